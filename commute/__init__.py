@@ -1,0 +1,1 @@
+"""Vectorized commutation tables."""
