@@ -1,0 +1,45 @@
+"""A text file as a grid."""
+
+from __future__ import annotations
+
+import csv
+import io
+
+from commute.errors import TableError
+from commute.files.cells.aligned import split_aligned
+from commute.files.cells.encoding import decode
+from commute.files.cells.grid import Cell, Grid, padded
+from commute.files.cells.limits import TABLE_LIMITS, Limits
+from commute.files.cells.separators import SPACES, declared_separator, sniff_separator
+
+_SAMPLE = 200_000
+
+
+def text_grid(
+    data: bytes, file: str, encoding: str | None = None, limits: Limits = TABLE_LIMITS
+) -> Grid:
+    """The cells of CSV with any separator, or of space-aligned text. All stay text."""
+    text = decode(data, file, encoding).rstrip("\0\x1a")
+    limits.check_cells(max(text.count("\n"), text.count("\r")), file)
+    separator = sniff_separator(text[:_SAMPLE])
+    if separator == SPACES:
+        limits.check_cells(len(text.split(maxsplit=limits.cells)), file)
+        rows = split_aligned(text)
+    else:
+        limits.check_cells(text.count(separator), file)
+        rows = _split_separated(text, separator, file)
+    if declared_separator(text):
+        rows = rows[1:]
+    limits.check_cells(len(rows) * max(map(len, rows), default=0), file)
+    return Grid("", padded(rows))
+
+
+def _split_separated(text: str, separator: str, file: str) -> list[list[Cell]]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    try:
+        return [list(row) for row in reader]
+    except csv.Error as error:
+        raise TableError(
+            f"{file} cannot be read as CSV at line {reader.line_num}: {error}. "
+            "Look for a quotation mark that is never closed."
+        ) from None
