@@ -9,7 +9,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from commute.arrays.types import Floats
 
 if TYPE_CHECKING:
     from commute.mortality.life import LifeTable
@@ -38,7 +40,7 @@ def by_attained_age(select_q: ArrayLike, start_age: int, ultimate: LifeTable) ->
     return False if as_issue < as_attained else None
 
 
-def to_issue_age(select_q: ArrayLike, start_age: int, ultimate: LifeTable) -> NDArray[np.float64]:
+def to_issue_age(select_q: ArrayLike, start_age: int, ultimate: LifeTable) -> Floats:
     """Rows by attained age, rearranged by issue age from the same `start_age`.
 
     The last issue ages are left out if their later select rates lie below the last row.
@@ -50,21 +52,21 @@ def to_issue_age(select_q: ArrayLike, start_age: int, ultimate: LifeTable) -> ND
     return rows[: np.flatnonzero(whole).max(initial=-1) + 1]
 
 
-def _shifted(q: NDArray[np.float64], step: int, length: int) -> NDArray[np.float64]:
+def _shifted(q: Floats, step: int, length: int) -> Floats:
     """`length` rows, with column k moved down by k times `step`."""
     columns = np.arange(q.shape[1])
     rows = np.arange(length)[:, None] - step * columns
     return np.where((rows >= 0) & (rows < len(q)), q[rows % len(q), columns], np.nan)
 
 
-def _has_attained_corner(q: NDArray[np.float64]) -> bool:
+def _has_attained_corner(q: Floats) -> bool:
     """By attained age, each column starts, or ends, one row below the one before."""
     known = ~np.isnan(q)
     starts, ends = known.argmax(axis=0), len(q) - known[::-1].argmax(axis=0)
     return bool((np.diff(starts) == 1).all() or (np.diff(ends) == 1).all())
 
 
-def _disorders(q: NDArray[np.float64], start_age: int, ultimate: LifeTable) -> int:
+def _disorders(q: Floats, start_age: int, ultimate: LifeTable) -> int:
     """How often a rate is above the next, in rows by attained age that end with the ultimate."""
     at = start_age + np.arange(len(q)) - ultimate.min_age
     inside = (at >= 0) & (at < len(ultimate.rates))

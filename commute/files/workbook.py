@@ -48,6 +48,13 @@ STYLES: dict[str, dict[str, object]] = {
 }
 
 
+class Exact(float):
+    """A number to be stored with all its digits. XlsxWriter keeps 16, and a double needs 17."""
+
+    def __format__(self, spec: str) -> str:
+        return repr(float(self)).upper()
+
+
 class Book:
     """A workbook being written. `raw` is the XlsxWriter workbook."""
 

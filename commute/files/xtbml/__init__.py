@@ -1,0 +1,1 @@
+"""XTbML, the format of the Society of Actuaries' table database."""
