@@ -32,7 +32,10 @@ class TableError(CommuteError):
 
 
 class CommuteWarning(UserWarning):
-    """The base of every warning that commute gives."""
+    """The base of every warning that commute gives. `where` and `reason` are as in InputError."""
+
+    where: NDArray[np.bool_] | None = None
+    reason: str | None = None
 
 
 class OpenTableWarning(CommuteWarning):

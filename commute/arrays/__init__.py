@@ -1,0 +1,1 @@
+"""Broadcasting, checks, pandas labels and distinct-cell evaluation. Knows no insurance."""

@@ -1,0 +1,114 @@
+"""Finding the few distinct values in a long array, without sorting it."""
+
+from __future__ import annotations
+
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from commute.arrays.blocks import pieces
+from commute.arrays.types import Array, Floats, Index, Keys
+
+MOST_LEVELS = 512
+SAMPLE_SIZE = 2_048
+HASH_BITS = 18
+GOLDEN = 0x9E3779B97F4A7C15
+
+
+class Axis(NamedTuple):
+    """An array as `levels[codes]`. A level may be unused, but never the lowest or highest."""
+
+    levels: Floats
+    codes: Array
+
+
+def axis_of(values: Array) -> Axis | None:
+    """An array of numbers as an axis, or None if it holds too many different ones."""
+    if values.size <= SAMPLE_SIZE:
+        levels, codes = np.unique(values, return_inverse=True)
+        return Axis(levels.astype(float), codes.reshape(values.shape).astype(np.uint16))
+    return _run_of_whole_numbers(values) or _hashed(values)
+
+
+def _run_of_whole_numbers(values: Array) -> Axis | None:
+    """The quick case, such as ages: whole numbers that span less than a byte."""
+    codes, high = np.empty(values.shape, np.uint8), 0
+    for block, piece in pieces(values):
+        if piece.dtype.kind == "f":
+            with np.errstate(invalid="ignore"):
+                floats, piece = piece, piece.astype(np.int32)
+            if not (piece == floats).all():
+                return None
+        # Read as unsigned, a negative number is huge: one pass guards both ends.
+        high = max(high, int(piece.view(f"u{piece.itemsize}").max()))
+        codes[block] = piece
+    if high >= 2 ** (8 * min(values.itemsize, 4) - 1):
+        return None
+    low = int((codes if high < 256 else values).min())
+    if high - low > 127:
+        return None
+    codes -= np.uint8(low % 256)
+    return Axis(np.arange(low, high + 1.0), codes)
+
+
+def _hashed(values: Array) -> Axis | None:
+    """Guess the levels from a sample, look each value up by a hash of its bits, and check it."""
+    sample = values.flat[:: values.size // SAMPLE_SIZE]
+    levels = np.unique(_bits(sample))
+    if len(levels) > MOST_LEVELS:
+        return None
+    multiplier, table = _perfect_hash(levels)
+    codes = np.empty(values.shape, table.dtype)
+    for block, piece in pieces(values):
+        bits = _bits(piece)
+        found = table.take(_hash(bits, multiplier), mode="wrap")
+        missed = levels.take(found, mode="wrap") != bits
+        if missed.any():
+            levels = np.concatenate([levels, np.unique(bits[missed])])
+            if len(levels) > MOST_LEVELS:
+                return None
+            multiplier, table = _perfect_hash(levels)
+            found = table.take(_hash(bits, multiplier))
+            codes = codes.astype(table.dtype, copy=False)
+        codes[block] = found
+    return Axis(levels.view(np.float64), codes)
+
+
+def _bits(values: Array) -> Array:
+    return values.astype(np.float64, copy=False).view(np.uint64)
+
+
+def _hash(bits: Array, multiplier: np.uint64) -> Array:
+    mixed = bits * multiplier
+    mixed >>= np.uint64(64 - HASH_BITS)
+    return mixed.view(np.int64)
+
+
+def _perfect_hash(levels: Array) -> tuple[np.uint64, Array]:
+    """A multiplier under which no two levels collide, and the table from hash to level."""
+    odd = GOLDEN
+    while len(np.unique(slots := _hash(levels, np.uint64(odd)))) < len(levels):
+        odd = (odd * GOLDEN + 2) % 2**64
+    table = np.zeros(2**HASH_BITS, np.min_scalar_type(len(levels) - 1))
+    table[slots] = np.arange(len(levels))
+    return np.uint64(odd), table
+
+
+def distinct_rows(keys: Keys) -> tuple[dict[str, Floats], Index]:
+    """The distinct combinations of the keys, as columns, and the row of each element."""
+    rows = {name: key.reshape(1, 1) for name, key in keys.items() if key.size == 1}
+    varying = {name: key for name, key in keys.items() if key.size != 1}
+    if not varying:
+        return rows, np.zeros((), np.intp)
+    shape = np.broadcast_shapes(*(key.shape for key in varying.values()))
+    row, first = np.zeros((), np.intp), np.arange(prod(shape))
+    for count, key in enumerate(varying.values()):
+        _, first, codes = np.unique(key, return_index=True, return_inverse=True)
+        row = row * len(first) + codes.reshape(key.shape)
+        if count:
+            _, first, codes = np.unique(row, return_index=True, return_inverse=True)
+            row = codes.reshape(row.shape)
+    for name, key in varying.items():
+        rows[name] = np.broadcast_to(key, shape).flat[first][:, None]
+    return rows, row

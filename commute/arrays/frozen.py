@@ -1,0 +1,39 @@
+"""Objects and arrays that cannot be changed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import FrozenInstanceError
+from typing import Any, TypeVar
+
+import numpy as np
+
+from commute.arrays.types import Array
+
+A = TypeVar("A", bound=Array)
+
+
+def read_only(array: A) -> A:
+    """Lock an array of our own."""
+    array.flags.writeable = False
+    return array
+
+
+class Frozen:
+    """An object whose attributes are set once, by `_set`, while it is built."""
+
+    def _set(self, **attributes: object) -> None:
+        self.__dict__.update(attributes)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"{type(self).__name__} cannot be changed: make a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        # Pickling does not keep an array locked.
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                read_only(value)
+        self._set(**state)
