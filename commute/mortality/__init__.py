@@ -1,0 +1,1 @@
+"""Life, select, generational and decrement tables, laws, two lives and fractional ages."""

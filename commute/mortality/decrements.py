@@ -1,0 +1,317 @@
+"""Tables with several causes of exit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, TypedDict, Unpack
+
+import numpy as np
+
+from commute.arrays.argument import Argument, number
+from commute.arrays.cells import Cells
+from commute.arrays.frozen import read_only
+from commute.arrays.functions import Function
+from commute.arrays.options import choice
+from commute.arrays.types import Floats, Mask, Numbers
+from commute.errors import InputError
+from commute.mortality.causes import SeveralCauses, Shares, closing_cause
+from commute.mortality.independence import ASSUMPTIONS, dependent, independent
+from commute.mortality.laws import ConstantForce, Law, rated
+from commute.mortality.life import LawTable, LifeTable
+from commute.mortality.lives import HIGHEST_RATING
+from commute.mortality.models import Competing, Model, OneLife, Statuses
+from commute.mortality.rates import (
+    RADIX,
+    by_age,
+    refuse_at,
+    require_probabilities,
+    survivors,
+    whole_age,
+)
+from commute.mortality.source import Source
+from commute.mortality.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Label(TypedDict, total=False):
+    name: str | None
+    source: Source | None
+
+
+class DecrementTable(Table):
+    """Dependent rates by cause. Build one with a `from_` method.
+
+    `total` is the life table of all causes together. The causes in `year_end` act only at the end
+    of each year of age, as maturity, retirement and lapse do.
+
+    >>> table = cm.DecrementTable.from_rates({"death": [0.1, 0.2], "lapse": [0.3, 0.8]})
+    >>> round(cm.Basis(table, 0).insurance(0, cause="death"), 9)
+    0.22
+    """
+
+    total: LifeTable
+    year_end: tuple[str, ...]
+    fractional: str | None
+    _rates: Floats
+    _shares: Shares
+    _laws: dict[str, LawTable] | None = None
+    _forces: Competing | None = None
+
+    def __init__(
+        self,
+        rates: Mapping[str, Numbers],
+        start_age: int = 0,
+        *,
+        year_end: Iterable[str] = (),
+        radix: float = RADIX,
+        fractional: str | None = None,
+        **label: Unpack[Label],
+    ) -> None:
+        start_age = whole_age("start_age", start_age)
+        q = _by_cause(rates, start_age)
+        total = q.sum(axis=0)
+        refuse_at(total > 1 + 1e-12, "The rates must add up to 1 at most", total, start_age)
+        total = np.where(total > 1 - 1e-12, 1, total)
+        late = _year_end(year_end, rates)
+        self._label(label.get("name"), label.get("source"))
+        self._set(
+            causes=tuple(rates),
+            year_end=late,
+            fractional=fractional,
+            total=LifeTable(total, start_age, radix=radix, name=self.name),
+            min_age=start_age,
+            max_age=start_age + len(total) - 1,
+            _rates=read_only(q),
+            _shares=Shares.of(dict(zip(rates, q, strict=True)), late, start_age),
+        )
+
+    @staticmethod
+    def from_rates(
+        rates: Mapping[str, Numbers],
+        start_age: int = 0,
+        *,
+        year_end: Iterable[str] = (),
+        radix: float = RADIX,
+        **label: Unpack[Label],
+    ) -> DecrementTable:
+        """From dependent rates: each cause's exits as a share of those who begin the year."""
+        return DecrementTable(rates, start_age, year_end=year_end, radix=radix, **label)
+
+    @staticmethod
+    def from_independent(
+        rates: Mapping[str, Numbers],
+        start_age: int = 0,
+        *,
+        assumption: str = "udd_single",
+        year_end: Iterable[str] = (),
+        radix: float = RADIX,
+        **label: Unpack[Label],
+    ) -> DecrementTable:
+        """From the rates that each cause would have alone.
+
+        `assumption` is "udd_single" (each is uniform in its own table), "udd_combined" (uniform in
+        the combined table) or "constant_force".
+        """
+        assumption = choice("assumption", assumption, ASSUMPTIONS)
+        start_age = whole_age("start_age", start_age)
+        alone, late = _by_cause(rates, start_age), _year_end(year_end, rates)
+        together = dependent(alone, _among(rates, late), assumption, start_age)
+        rule = assumption if assumption == "constant_force" else None
+        by_cause = dict(zip(rates, together, strict=True))
+        return DecrementTable(
+            by_cause, start_age, year_end=late, radix=radix, fractional=rule, **label
+        )
+
+    @staticmethod
+    def from_counts(
+        l: Numbers,
+        exits: Mapping[str, Numbers],
+        start_age: int = 0,
+        *,
+        year_end: Iterable[str] = (),
+        **label: Unpack[Label],
+    ) -> DecrementTable:
+        """From the numbers who leave by each cause, and l: at every age, or at the first alone."""
+        start_age = whole_age("start_age", start_age)
+        d = _by_cause(exits, start_age, counts=True)
+        present = _present(l, d, start_age)
+        rates = dict(zip(exits, d[:, : len(present)] / present, strict=True))
+        return DecrementTable(rates, start_age, year_end=year_end, radix=present[0], **label)
+
+    @staticmethod
+    def from_forces(
+        forces: Mapping[str, float | Function | Law],
+        start_age: int = 0,
+        end_age: int | None = None,
+        **label: Unpack[Label],
+    ) -> DecrementTable:
+        """From each cause's force: a constant, a function of age, or a law.
+
+        Between birthdays, and after its list of ages, the table follows the forces exactly.
+        """
+        _require_causes(forces)
+        closing = closing_cause(tuple(forces))
+        stop = None if end_age is None else whole_age("end_age", end_age) + 1
+        tables = {
+            cause: LifeTable.from_law(
+                _law(cause, force), start_age, end_age if cause == closing else stop
+            )
+            for cause, force in forces.items()
+        }
+        model = Competing(tuple((cause, OneLife(table)) for cause, table in tables.items()))
+        life = {"age": np.arange(start_age, min(t.max_age for t in tables.values()) + 1.0)}
+        with np.errstate(all="ignore"):
+            rates = {cause: model.rate(life, np.zeros(()), cause) for cause in forces}
+            # Quadrature leaves the sum a few digits short of the exact total.
+            exact = np.nan_to_num(model.rate(life, np.zeros(())) / sum(rates.values()))
+        rates = {cause: np.clip(q * exact, 0, 1) for cause, q in rates.items()}
+        table = DecrementTable(rates, start_age, **label)
+        table._set(_laws=tables, _forces=model)
+        return table
+
+    @property
+    def rates(self) -> Mapping[str, Floats]:
+        """The dependent rates of each cause, from `min_age` to `max_age`."""
+        return MappingProxyType(dict(zip(self.causes, self._rates, strict=True)))
+
+    @property
+    def forces(self) -> Mapping[str, LawTable] | None:
+        """Each cause's own table, if this one was built from forces."""
+        return None if self._laws is None else MappingProxyType(self._laws)
+
+    @property
+    def radix(self) -> float:
+        return self.total.radix
+
+    @property
+    def is_closed(self) -> bool:
+        return self.total.is_closed or self._forces is not None
+
+    def independent_rates(self, assumption: str | None = None) -> dict[str, Floats]:
+        """The rates that each cause would have alone, under an assumption of `from_independent`.
+
+        By default they are exact for a table of forces, and otherwise take "udd_single", or
+        "constant_force" if the table was built so.
+        """
+        if assumption is None and self._forces is not None:
+            life = {"age": np.arange(self.min_age, self.max_age + 1.0)}
+            with np.errstate(all="ignore"):
+                return {cause: own.rate(life, np.zeros(())) for cause, own in self._forces.causes}
+        assumption = choice(
+            "assumption", assumption or self.fractional or "udd_single", ASSUMPTIONS
+        )
+        alone = independent(self._rates, _among(self.causes, self.year_end), assumption)
+        return dict(zip(self.causes, alone, strict=True))
+
+    def scaled(self, factor: float, cause: str) -> DecrementTable:
+        """The table with one cause's independent rates times `factor`, but at most 1."""
+        factor, cause = (
+            number("factor", factor, 0, HIGHEST_RATING),
+            choice("cause", cause, self.causes),
+        )
+        assumption = "constant_force" if self._forces else self.fractional or "udd_single"
+        alone = self.independent_rates(assumption)
+        alone[cause] = rated(alone[cause], factor)
+        name = f"{self.name} with {cause} × {factor:g}"
+        return DecrementTable.from_independent(
+            alone, self.min_age, assumption=assumption, year_end=self.year_end, radix=self.radix
+        ).named(name, self.source)
+
+    def closed(self) -> DecrementTable:
+        """The table with one more age, in which all leave: by "death", or else its first cause."""
+        if self.is_closed:
+            return self
+        closing = closing_cause(self.causes, self.year_end)
+        rates = {cause: np.append(q, float(cause == closing)) for cause, q in self.rates.items()}
+        return DecrementTable(
+            rates,
+            self.min_age,
+            year_end=self.year_end,
+            radix=self.radix,
+            fractional=self.fractional,
+        ).named(f"{self.name} closed", self.source)
+
+    def to_frame(self) -> pd.DataFrame:
+        """l and the total q, then q and d of each cause, by age."""
+        frame = self.total.to_frame()[["l", "q"]]
+        l = survivors(self.total.rates, self.radix)
+        rates = {f"q_{cause}": q for cause, q in self.rates.items()}
+        return frame.assign(**rates, **{f"d_{cause}": l * q for cause, q in self.rates.items()})
+
+    def _content(self) -> Iterable[object]:
+        return self.min_age, self.causes, self.year_end, self._rates
+
+    def check(self, keys: Mapping[str, Argument]) -> None:
+        if "rating" in keys:
+            raise InputError(
+                f'rating does not say which cause of "{self.name}" it multiplies. Use '
+                "table.scaled(factor, cause)."
+            )
+        self.total.named(self.name).check(keys)
+
+    def admit(self, cells: Cells) -> None:
+        """Every age in the range is there."""
+
+    def _statuses(self, curve: str | None, alive: str) -> Statuses:
+        self.total.statuses(curve, alive)
+        model: Model = SeveralCauses(self.total, curve or self.fractional, shares=self._shares)
+        return Statuses.single(self._forces if self._forces and curve is None else model)
+
+
+def _require_causes(by_cause: object) -> None:
+    named = isinstance(by_cause, Mapping) and all(isinstance(key, str) and key for key in by_cause)
+    if not named or not by_cause:
+        raise InputError('The causes must be a mapping from names, such as {"death": q, ...}.')
+
+
+def _by_cause(columns: Mapping[str, Numbers], start_age: int, counts: bool = False) -> Floats:
+    """The columns as the rows of one array. A single number stands at every age."""
+    _require_causes(columns)
+    given = {cause: Argument(cause, values).values for cause, values in columns.items()}
+    rows = {cause: by_age(cause, columns[cause], start_age) for cause in given if given[cause].ndim}
+    if len({len(row) for row in rows.values()}) > 1:
+        lengths = ", ".join(f"{cause} has {len(row)}" for cause, row in rows.items())
+        raise InputError(f"Every cause must have the same number of ages, but {lengths}.")
+    grid = np.array(np.broadcast_arrays(*map(np.atleast_1d, given.values())), float)
+    for cause, row in zip(given, grid, strict=True):
+        if counts:
+            refuse_at(~((row >= 0) & (row < np.inf)), f"{cause} must be 0 or more", row, start_age)
+        else:
+            require_probabilities(cause, row, start_age)
+    return grid
+
+
+def _present(l: Numbers, d: Floats, start_age: int) -> Floats:
+    """l at each age that has anyone, checked against the exits."""
+    given = by_age("l", np.atleast_1d(Argument("l", l).values), start_age)
+    left = d.sum(axis=0)
+    if len(given) not in (1, len(left), len(left) + 1):
+        raise InputError(f"l has {len(given)} ages, but the exits have {len(left)}.")
+    if len(given) == 1:
+        given = given - np.concatenate([[0], np.cumsum(left)])
+        given[np.abs(given) < 1e-12 * given[0]] = 0
+    refuse_at(~((given >= 0) & (given < np.inf)), "l must be 0 or more", given, start_age)
+    # Printed counts are rounded, each by up to half of its last digit.
+    slack = (len(d) + 2) / 2 if given[0] >= 1000 else 1e-4 * given[0]
+    astray = np.abs(given[:-1] - left[: len(given) - 1] - given[1:]) > slack
+    refuse_at(astray, "l must be the year before's l less its exits", given[1:], start_age + 1)
+    return np.trim_zeros(given[: len(left)], "b")
+
+
+def _year_end(year_end: Iterable[str], causes: Iterable[str]) -> tuple[str, ...]:
+    names = [year_end] if isinstance(year_end, str) else year_end
+    chosen = {choice("year_end", cause, tuple(causes)) for cause in names}
+    return tuple(cause for cause in causes if cause in chosen)
+
+
+def _among(causes: Iterable[str], some: tuple[str, ...]) -> Mask:
+    return np.array([cause in some for cause in causes])
+
+
+def _law(cause: str, force: float | Function | Law) -> Law:
+    if isinstance(force, Law):
+        return force
+    return Law.from_force(force) if callable(force) else ConstantForce(number(cause, force, 0))

@@ -1,0 +1,183 @@
+"""The lives in a block of cells, and their chances of surviving from one time to another."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import TypedDict
+
+import numpy as np
+
+from commute.arrays.argument import Argument, key
+from commute.arrays.cells import Cells, Objection
+from commute.arrays.distinct import distinct_rows
+from commute.arrays.quadrature import integrate
+from commute.arrays.types import Floats, Index, Mask, Numbers
+from commute.errors import OpenTableWarning
+from commute.mortality.fractional import SNAP, split_year
+from commute.mortality.horizon import (
+    ALWAYS_FOLLOWED,
+    count_tracks,
+    horizon,
+    whole_years,
+    year_numbers,
+)
+from commute.mortality.models import Model
+
+LONGEST_TIME = 10_000
+HIGHEST_RATING = 100
+
+# A result leans on the end of an open table if the chance of getting there is above this.
+LEANING = 1e-4
+
+# Beyond this hazard, a chance of 1 in 10^260, the columns would underflow.
+DEADLY = 600
+
+
+class Life(TypedDict, total=False):
+    """What describes the lives, beside the age of the first."""
+
+    second_age: Numbers
+    birth_year: Numbers
+    rating: Numbers
+    second_birth_year: Numbers
+    second_rating: Numbers
+
+
+LIFE_KEYS = ("age", *Life.__annotations__)
+
+
+def life_keys(age: Numbers, life: Life) -> dict[str, Argument]:
+    """The arguments that describe lives, checked as far as is possible without a table."""
+    keys = {"age": time_key("age", age)}
+    for name, value in life.items():
+        if name not in LIFE_KEYS:
+            raise TypeError(f"got an unexpected keyword argument {name!r}")
+        if value is None:
+            continue
+        if name == "second_age":
+            keys[name] = time_key(name, value)
+        elif name.endswith("birth_year"):
+            keys[name] = key(name, value).within(1000, 3000).whole("a whole year")
+        else:
+            hint = "It is a multiple of q: 1.5 is 150%."
+            rating = key(name, value).within(0, HIGHEST_RATING, hint=hint)
+            if rating.values.ndim or rating.values != 1:
+                keys[name] = rating
+    return keys
+
+
+def time_key(name: str, value: Numbers) -> Argument:
+    """An age, duration or deferral: a real number of years."""
+    return key(name, value).within(0, LONGEST_TIME, f"be from 0 to {LONGEST_TIME:,} years")
+
+
+def term_key(name: str, value: Numbers, shortest: int = 0) -> Argument:
+    """A whole number of years, with None or inf for life."""
+    hint = "Use None, or inf inside an array, for life."
+    return key(name, inf if value is None else value).within(shortest, inf, hint=hint).whole()
+
+
+def guarantee_key(value: Numbers) -> Argument:
+    return key("guarantee", value).within(0, ALWAYS_FOLLOWED).whole()
+
+
+class Lives:
+    """The lives of some cells. Hazards are summed once for each distinct life, and kept."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells = cells
+        self._tracks: dict[Model, tuple[dict[str, Floats], Index]] = {}
+        self._summed: dict[Model, Floats] = {}
+
+    def keys_of(self, model: Model) -> dict[str, Floats]:
+        return {name: self.cells[name] for name in model.keys if name in self.cells}
+
+    def tracks(self, model: Model) -> tuple[dict[str, Floats], Index]:
+        """The distinct lives as columns, and the row of each cell."""
+        if model not in self._tracks:
+            self._tracks[model] = distinct_rows(self.keys_of(model))
+        return self._tracks[model]
+
+    def hazard(self, model: Model, start: Floats, end: Floats) -> Floats:
+        """-ln of the chance of living from `start` to `end`; inf if nobody is alive at `start`."""
+        after = self._since_issue(model, end)
+        if not start.ndim and not start:
+            return after
+        before = self._since_issue(model, start)
+        return np.where(before < inf, after - before, inf)
+
+    def survival(self, model: Model, start: Floats, end: Floats) -> Floats:
+        return np.exp(-self.hazard(model, start, end))
+
+    def are_gone(self, model: Model, time: Floats) -> Mask:
+        """Where nobody can be alive at this time."""
+        return (time > model.lifespan(self.cells) - SNAP) | (
+            self._since_issue(model, time) > DEADLY
+        )
+
+    def require_alive(self, model: Model, time: Floats) -> None:
+        rule = "age + duration must be an age that some live to on this table"
+        self.cells.object(self.are_gone(model, time), Objection(rule, (*LIFE_KEYS, "duration")))
+
+    def note_open_ends(self, model: Model, start: Floats, until: Floats) -> None:
+        """Warn where what happens from `start` to `until` depends on ages that a table lacks."""
+        for name, end in model.open_ends(self.cells):
+            beyond = until > np.maximum(start, end) + SNAP
+            if beyond.any():
+                reached = self.survival(model, start, np.maximum(start, end)) > LEANING
+                self.cells.object(beyond & reached, open_table(name))
+
+    def expectation(self, model: Model, time: Floats, complete: bool) -> Floats:
+        """The years still to be lived from `time`: all of them, or only the whole ones."""
+        tracks, row = distinct_rows({**self.keys_of(model), "time": time})
+
+        def log_alive(years: int) -> Floats:
+            times = tracks["time"] + year_numbers(tracks, years)
+            return -running_total(model.hazard(tracks, times, 1.0), count_tracks(tracks))
+
+        years = horizon(whole_years(model.lifespan(self.cells) - time), 0, log_alive)
+        alive = np.exp(log_alive(years))
+        self.note_open_ends(model, time, np.array(inf))
+        if not complete:
+            return np.asarray(alive[:, 1:].sum(axis=1)[row])
+        at = {**tracks, "time": tracks["time"] + np.arange(years)}
+        lived = integrate(
+            lambda at, s: np.exp(-model.hazard(at, at["time"], s)),
+            at,
+            0.0,
+            1.0 * (alive[:, :-1] > 0),
+            model.kinks(at, at["time"]),
+        )
+        return np.asarray((alive[:, :-1] * lived).sum(axis=1)[row])
+
+    def _since_issue(self, model: Model, time: Floats) -> Floats:
+        reachable = np.minimum(np.where(time < inf, time, 0), model.lifespan(self.cells))
+        needed = whole_years(reachable)
+        tracks, row = self.tracks(model)
+        summed = self._summed.get(model)
+        if summed is None or summed.shape[1] < needed + 2:
+            yearly = model.hazard(tracks, year_numbers(tracks, needed), 1.0)
+            summed = running_total(yearly, count_tracks(tracks))
+            summed = self._summed[model] = np.column_stack([summed, np.full(len(summed), inf)])
+        years, rest = split_year(np.minimum(time, summed.shape[1] - 1))
+        hazard: Floats = summed.take(row * summed.shape[1] + years.astype(np.intp))
+        if rest.any():
+            hazard = hazard + model.hazard(self.keys_of(model), years, rest)
+        return hazard
+
+
+def running_total(yearly: Floats, tracks: int) -> Floats:
+    """For each track, the sum of the years before 0, 1, ..., n."""
+    total = np.zeros((tracks, yearly.shape[-1] + 1))
+    total[:, 1:] = np.cumsum(yearly, axis=-1)
+    return total
+
+
+def open_table(name: str) -> Objection:
+    return Objection(
+        f'"{name}" never reaches q = 1 and has no rates after its last age',
+        ("age", "second_age", "duration"),
+        "The result leans on those ages, and takes all who get there to die within a year. Use "
+        "table.closed() to accept that, or table.extended() to carry the rates on.",
+        OpenTableWarning,
+    )

@@ -1,0 +1,103 @@
+"""Checks and arithmetic on a run of yearly rates."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from commute.arrays.argument import Argument, number, whole_number
+from commute.arrays.numbers import first_position, refusal, show
+from commute.arrays.types import Floats, Index, Mask, Numbers
+from commute.errors import InputError
+
+HIGHEST_AGE = 10_000
+RADIX = 100_000
+
+# The slope of old-age mortality is taken from this many of a table's last ages.
+FITTED_AGES = 10
+
+
+def whole_age(name: str, value: Numbers, low: int = 0) -> int:
+    return whole_number(name, value, low, HIGHEST_AGE)
+
+
+def checked_radix(radix: Numbers) -> float:
+    return number("radix", radix, 1e-30, 1e30)
+
+
+def by_age(name: str, value: Numbers, start_age: int, ndim: int = 1) -> Floats:
+    """A copy of a column, or of a grid, of numbers that run by age."""
+    argument = Argument(name, value)
+    shape = argument.values.shape
+    if len(shape) != ndim or not all(0 < length <= HIGHEST_AGE + 1 for length in shape):
+        form = "a list with a number for each age" if ndim == 1 else "a grid of rows and columns"
+        raise InputError(f"{name} must be {form}, but its shape is {shape}.")
+    if argument.labels and argument.labels[0].dtype.kind in "iuf":
+        _require_matching_index(name, np.asarray(argument.labels[0]), start_age)
+    return argument.values.astype(float)
+
+
+def _require_matching_index(name: str, index: Floats, start_age: int) -> None:
+    """An index that looks like ages and disagrees with start_age is surely a slip."""
+    if start_age == 0 and index[0] > 1 and (np.diff(index) > 0).all():
+        raise InputError(
+            f"{name} is indexed from {index[0]}, but start_age is 0. If the index is the age, "
+            f"pass start_age={index[0]}; if not, pass {name}.to_numpy()."
+        )
+
+
+def refuse_at(bad: Mask, rule: str, values: Floats, start_age: int, hint: str = "") -> None:
+    """Raise for the first bad value of a column or grid, giving its age."""
+    if bad.any():
+        at = first_position(bad)
+        column = f", column {at[1] + 1}," if len(at) > 1 else ""
+        found = f"at age {start_age + at[0]}{column} it is {show(values[at])}"
+        raise refusal(rule, bad, found, hint)
+
+
+def require_probabilities(name: str, q: Floats, start_age: int, *, gaps: bool = False) -> None:
+    bad = ~((q >= 0) & (q <= 1)) & ~(gaps & np.isnan(q))
+    hint = "Rates are decimals: divide per cent by 100, per mille by 1,000." * bool((q > 1).any())
+    refuse_at(bad, f"{name} must be from 0 to 1", q, start_age, hint)
+
+
+def up_to_first_one(q: Floats, start_age: int) -> Floats:
+    """The rates without the zeros or ones that pad a table after its end."""
+    if not (q == 1).any():
+        return q
+    end = int((q == 1).argmax()) + 1
+    later = (np.arange(len(q)) >= end) & (q > 0) & (q < 1)
+    rule = f"q is 1 at age {start_age + end - 1}, so no rate can follow"
+    refuse_at(later, rule, q, start_age)
+    return q[:end]
+
+
+def spans(grid: Floats, name: str, start: int) -> tuple[Index, Index]:
+    """The first and last filled column of each row, which must have no gap between them."""
+    filled = ~np.isnan(grid)
+    first, last = filled.argmax(axis=1), grid.shape[1] - 1 - filled[:, ::-1].argmax(axis=1)
+    holed = filled.any(axis=1) & (filled.sum(axis=1) != last - first + 1)
+    if holed.any() or not filled.any():
+        raise InputError(f"{name} has a rate missing in the row for {start + holed.argmax()}.")
+    return first, last
+
+
+def positions(values: Floats, length: int) -> Index:
+    """Whole numbers as places in an array, the ends standing for all that lies beyond them."""
+    return np.minimum(np.maximum(values, 0), length - 1).astype(np.intp)
+
+
+def survivors(q: Floats, radix: float) -> Floats:
+    """l at each age that has a rate."""
+    return radix * np.cumprod(np.concatenate([[1.0], 1 - q[:-1]]))
+
+
+def carried_on(q: Floats, length: int, name: str) -> Floats:
+    """The rates continued to a length, with ln(q / p) on a straight line, and closed there."""
+    known = q[q < 1] if (q == 1).any() else q
+    last = known[-FITTED_AGES:]
+    if len(last) < 2 or not last.all():
+        raise InputError(f'"{name}" cannot be extended: it must end in two or more rates above 0.')
+    odds = np.log(last / (1 - last))
+    slope = max(float(np.polyfit(np.arange(len(last)), odds, 1)[0]), 0.0)
+    steps = np.arange(1, length - len(known))
+    return np.concatenate([known, 1 / (1 + np.exp(-odds[-1] - slope * steps)), [1.0]])

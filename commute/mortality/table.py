@@ -1,0 +1,227 @@
+"""What every kind of table offers: its identity, and probabilities of living and dying."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
+from functools import cached_property
+from math import inf
+from typing import TYPE_CHECKING, Self, Unpack
+
+import numpy as np
+
+from commute.arrays.argument import Argument, key
+from commute.arrays.cells import Cells
+from commute.arrays.evaluate import evaluate
+from commute.arrays.frozen import Frozen
+from commute.arrays.options import choice, flag, instance
+from commute.arrays.types import Floats, Numbers, Result
+from commute.errors import InputError
+from commute.mortality.fractional import CURVES, checked_rule
+from commute.mortality.lives import Life, Lives, life_keys, time_key
+from commute.mortality.models import Model, Statuses
+from commute.mortality.source import Source
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Measure = Callable[[Lives, Model, Floats], Floats]
+
+
+class Table(Frozen, ABC):
+    """A table of any kind: life, select, generational, of two lives, or of several decrements.
+
+    `age` is the age at issue and `duration` the years since. Where they apply, the methods also
+    take `second_age`, `birth_year`, `rating`, `second_birth_year` and `second_rating`.
+    """
+
+    name: str
+    source: Source
+    min_age: int
+    max_age: int
+    causes: tuple[str, ...] = ()
+
+    def q(
+        self, age: Numbers, duration: Numbers = 0, *, cause: str | None = None, **life: Unpack[Life]
+    ) -> Result:
+        """q_[x]+t: the chance of dying within a year.
+
+        >>> cm.LifeTable.from_qx([0.1, 0.5, 1], start_age=60).q([60, 61])
+        array([0.1, 0.5])
+        """
+        cause = self.checked_cause(cause)
+
+        def rate(lives: Lives, model: Model, time: Floats) -> Floats:
+            lives.note_open_ends(model, time, time + 1)
+            return model.rate(lives.keys_of(model), time, cause)
+
+        return self._measure(rate, age, duration, None, life)
+
+    def survival(
+        self,
+        age: Numbers,
+        years: Numbers,
+        duration: Numbers = 0,
+        fractional: str | None = None,
+        **life: Unpack[Life],
+    ) -> Result:
+        """tp_x: the chance of living for `years` more, which may be any real span.
+
+        >>> round(cm.LifeTable.from_qx([0.12, 1]).survival(0.5, 0.25), 6)
+        0.968085
+        """
+
+        def chance(lives: Lives, model: Model, time: Floats) -> Floats:
+            end = time + lives.cells["years"]
+            lives.note_open_ends(model, time, end)
+            return lives.survival(model, time, end)
+
+        span = key("years", years).within(0, inf)
+        return self._measure(chance, age, duration, fractional, life, years=span)
+
+    def death_probability(
+        self,
+        age: Numbers,
+        years: Numbers = 1,
+        *,
+        deferral: Numbers = 0,
+        duration: Numbers = 0,
+        fractional: str | None = None,
+        **life: Unpack[Life],
+    ) -> Result:
+        """u|tq_x: the chance of living for `deferral` years and dying in the next `years`.
+
+        >>> round(cm.LifeTable.from_qx([0.1, 0.5, 1]).death_probability(0, deferral=1), 6)
+        0.45
+        """
+
+        def chance(lives: Lives, model: Model, time: Floats) -> Floats:
+            start = time + lives.cells["deferral"]
+            end = start + lives.cells["years"]
+            lives.note_open_ends(model, time, end)
+            return lives.survival(model, time, start) * -np.expm1(-lives.hazard(model, start, end))
+
+        span, wait = key("years", years).within(0, inf), time_key("deferral", deferral)
+        return self._measure(chance, age, duration, fractional, life, years=span, deferral=wait)
+
+    def life_expectancy(
+        self,
+        age: Numbers,
+        complete: bool = False,
+        *,
+        duration: Numbers = 0,
+        fractional: str | None = None,
+        **life: Unpack[Life],
+    ) -> Result:
+        """e_x, the whole years still to be lived; or, if `complete`, with the last part-year.
+
+        >>> round(cm.LifeTable.from_law(cm.DeMoivre(100)).life_expectancy(40, complete=True), 9)
+        30.0
+        """
+        complete = flag("complete", complete)
+
+        def years(lives: Lives, model: Model, time: Floats) -> Floats:
+            return lives.expectation(model, time, complete)
+
+        return self._measure(years, age, duration, fractional, life)
+
+    def _measure(
+        self,
+        measure: Measure,
+        age: Numbers,
+        duration: Numbers,
+        fractional: str | None,
+        life: Life,
+        **spans: Argument,
+    ) -> Result:
+        statuses = self.statuses(checked_rule(fractional))
+        keys = life_keys(age, life)
+        self.check(keys)
+
+        def formula(cells: Cells) -> Floats:
+            lives, time = self.lives(cells), cells["duration"]
+            lives.require_alive(statuses.alive, time)
+            terms = (weight * measure(lives, model, time) for weight, model in statuses.in_force)
+            return sum(terms, np.zeros(()))
+
+        return evaluate(formula, {**keys, "duration": time_key("duration", duration), **spans})
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame:
+        """The rates, by age."""
+
+    @property
+    @abstractmethod
+    def is_closed(self) -> bool:
+        """Whether the table accounts for every death, with no ages missing at its end."""
+
+    @cached_property
+    def checksum(self) -> str:
+        """The SHA-256 of the rates and their ages. The name and the source play no part."""
+        from hashlib import sha256
+
+        digest = sha256()
+        for item in self._content():
+            if isinstance(item, np.ndarray):
+                digest.update(np.nan_to_num(item + 0.0, nan=-9.0).astype("<f8").tobytes())
+                item = item.shape
+            digest.update(repr(item).encode())
+        return digest.hexdigest()
+
+    @abstractmethod
+    def _content(self) -> Iterable[object]:
+        """The arrays and plain values that make this table what it is."""
+
+    def named(self, name: str | None = None, source: Source | None = None) -> Self:
+        """The same table under another name or source."""
+        table = copy(self)
+        table._label(self.name if name is None else name, source or self.source)
+        return table
+
+    def _label(self, name: str | None, source: Source | None) -> None:
+        source = Source(source) if isinstance(source, str) else source or Source()
+        name = "unnamed table" if name is None else instance("name", name, str)
+        self._set(name=name, source=instance("source", source, Source))
+
+    def __repr__(self) -> str:
+        return f'<{type(self).__name__} "{self.name}", ages {self.min_age} to {self.max_age}>'
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        frame = self.to_frame().to_html(max_rows=12, max_cols=10, na_rep="")
+        return f"<p><b>{escape(repr(self)[1:-1])}</b><br>{escape(str(self.source))}</p>{frame}"
+
+    # What follows is how the rest of the package uses a table.
+
+    @abstractmethod
+    def check(self, keys: Mapping[str, Argument]) -> None:
+        """Refuse lives that lie outside the table, and arguments that it has no use for."""
+
+    @abstractmethod
+    def admit(self, cells: Cells) -> None:
+        """Object to the combinations of arguments that the table lacks."""
+
+    @abstractmethod
+    def _statuses(self, curve: str | None, alive: str) -> Statuses: ...
+
+    def statuses(self, fractional: str | None, alive: str = "both") -> Statuses:
+        """How the table's lives fail, under a fractional rule, when these are the ones alive."""
+        return self._statuses(fractional if fractional in CURVES else None, alive)
+
+    def first_age(self, birth_year: Numbers) -> int:
+        """The lowest age at issue, for those born in a year."""
+        return self.min_age
+
+    def lives(self, cells: Cells) -> Lives:
+        self.admit(cells)
+        return Lives(cells)
+
+    def checked_cause(self, cause: object) -> str | None:
+        if cause is not None and not self.causes:
+            raise InputError(
+                f'The cause {cause!r} has no meaning on "{self.name}", which has only one. '
+                "Causes need a DecrementTable or two lives."
+            )
+        return None if cause is None else choice("cause", cause, self.causes)

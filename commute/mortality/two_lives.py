@@ -1,0 +1,186 @@
+"""Two lives. Every status is a weighted sum of three: the first, the second, and both."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from commute.arrays.argument import Argument, number
+from commute.arrays.cells import Cells, Objection
+from commute.arrays.options import choice
+from commute.errors import InputError
+from commute.mortality.generational import GenerationalTable
+from commute.mortality.models import Competing, Force, Model, Status, Statuses
+from commute.mortality.single import SingleLife
+from commute.mortality.source import Source
+from commute.mortality.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# What a status is worth while both live, while only the first does, and while only the second.
+Shares = tuple[float, float, float]
+BOTH: Shares = (1, 0, 0)
+EITHER: Shares = (1, 1, 1)
+SECOND: Shares = (1, 0, 1)
+
+STATUSES = ("joint_life", "last_survivor", "reversionary", "joint_and_survivor")
+
+
+class TwoLives(Table):
+    """Two lives, each on its own table. Calls take `age` and `second_age`.
+
+    `rating` and `birth_year` are those of the first life, and `second_rating` and
+    `second_birth_year` of the second, whose year of birth otherwise follows from the two ages.
+    The cause of a death is "first", "second", or "both" by the common shock.
+    """
+
+    first: SingleLife
+    second: SingleLife
+    status: str
+    common_shock: float
+    share: float
+    reduces_on: str
+    causes = ("first", "second", "both")
+
+    def __init__(
+        self,
+        first: SingleLife,
+        second: SingleLife,
+        status: str,
+        common_shock: float = 0,
+        share: float = 1,
+        reduces_on: str = "first",
+        *,
+        name: str | None = None,
+        source: Source | None = None,
+    ) -> None:
+        for which, table in (("first", first), ("second", second)):
+            if not isinstance(table, SingleLife) or table.causes:
+                raise InputError(
+                    f"{which} must be a life, select or generational table, but it is {table!r}."
+                )
+        self._set(
+            first=first,
+            second=second,
+            status=choice("status", status, STATUSES),
+            common_shock=number("common_shock", common_shock, 0, 100),
+            share=number("share", share, 0, 1),
+            reduces_on=choice("reduces_on", reduces_on, ("first", "either")),
+            min_age=first.min_age,
+            max_age=first.max_age,
+        )
+        described = f"{status.replace('_', ' ')} of {first.name} and {second.name}"
+        self._label(described if name is None else name, source)
+
+    @property
+    def is_closed(self) -> bool:
+        return self.first.is_closed and self.second.is_closed
+
+    def to_frame(self) -> pd.DataFrame:
+        """The two tables side by side."""
+        import pandas as pd
+
+        return pd.concat({"first": self.first.to_frame(), "second": self.second.to_frame()}, axis=1)
+
+    def _content(self) -> Iterable[object]:
+        tables = self.first.checksum, self.second.checksum
+        return *tables, self.status, self.common_shock, self.share, self.reduces_on
+
+    def check(self, keys: Mapping[str, Argument]) -> None:
+        if "second_age" not in keys:
+            raise InputError(f'"{self.name}" is a table of two lives, so it needs second_age=.')
+        born, second_born = keys.get("birth_year"), keys.get("second_birth_year")
+        follows = self.second.needs_birth_year and second_born is None and born is not None
+        only_for_second = follows and not self.first.needs_birth_year
+        self.first.check_life(keys["age"], None if only_for_second else born)
+        if follows:
+            SingleLife.check_life(self.second, keys["second_age"], None)
+        else:
+            self.second.check_life(keys["second_age"], second_born)
+
+    def admit(self, cells: Cells) -> None:
+        if isinstance(self.second, GenerationalTable) and "second_birth_year" not in cells:
+            born = np.round(cells["birth_year"] + cells["age"] - cells["second_age"])
+            cells["second_birth_year"] = born
+            low, high = self.second.first_birth_year, self.second.last_birth_year
+            rule = f"The second life must be born from {low} to {high}"
+            shown = ("birth_year", "age", "second_age")
+            cells.object((born < low) | (born > high), Objection(rule, shown))
+        self.first.admit(cells)
+        self.second.admit(cells, "second_")
+
+    def shares(self) -> tuple[Shares, Shares]:
+        """What keeps a contract in force, and what an annuity pays, in each state."""
+        if self.status == "joint_and_survivor":
+            return EITHER, (1, self.share if self.reduces_on == "either" else 1, self.share)
+        if self.status == "reversionary":
+            return SECOND, (0, 0, 1)
+        return (BOTH, BOTH) if self.status == "joint_life" else (EITHER, EITHER)
+
+    def _statuses(self, curve: str | None, alive: str) -> Statuses:
+        alive = choice("alive", alive, ("both", "first", "second"))
+        if alive != "both" and self.status == "joint_life":
+            raise InputError(
+                f"alive={alive!r} has no meaning: a joint life ends at the first death."
+            )
+        shock = (("both", Force(self.common_shock)),) if self.common_shock else ()
+        one, other = (
+            ("first", self.first.model(curve)),
+            ("second", self.second.model(curve, "second_")),
+        )
+        models: dict[str, Model] = {
+            "both": Competing((one, other, *shock)),
+            "first": Competing((one, *shock)),
+            "second": Competing((other, *shock)),
+        }
+
+        def status(shares: Shares) -> Status:
+            both, first, second = shares
+            weights = {"first": first, "second": second, "both": both - first - second}
+            living = weights if alive == "both" else [alive]
+            return tuple((float(weights[who]), models[who]) for who in living if weights[who])
+
+        in_force, annuity = map(status, self.shares())
+        insurable = self.status in ("joint_life", "last_survivor")
+        cover, premiums = (in_force, in_force) if insurable else (None, status(BOTH))
+        return Statuses(models[alive], in_force, annuity, cover, premiums, status(BOTH))
+
+
+def joint_life(first: SingleLife, second: SingleLife, common_shock: float = 0) -> TwoLives:
+    """The status that lasts while both live.
+
+    `common_shock` is a constant force, on top of both tables, that kills both lives at once.
+
+    >>> ilt = cm.load_table("ilt")
+    >>> round(cm.Basis(cm.joint_life(ilt, ilt), 0.06).annuity(40, second_age=50), 4)
+    12.4784
+    """
+    return TwoLives(first, second, "joint_life", common_shock)
+
+
+def last_survivor(first: SingleLife, second: SingleLife, common_shock: float = 0) -> TwoLives:
+    """The status that lasts while either lives. At a later duration, both are taken as alive."""
+    return TwoLives(first, second, "last_survivor", common_shock)
+
+
+def reversionary(first: SingleLife, second: SingleLife, common_shock: float = 0) -> TwoLives:
+    """The status of an annuity paid to the second life once the first has died: a(y) - a(xy)."""
+    return TwoLives(first, second, "reversionary", common_shock)
+
+
+def joint_and_survivor(
+    first: SingleLife,
+    second: SingleLife,
+    share: float,
+    reduces_on: str = "first",
+    common_shock: float = 0,
+) -> TwoLives:
+    """The status of an annuity of which `share` continues to the survivor.
+
+    It falls to that share when the first life dies, or with `reduces_on="either"` at the first
+    death, whichever life that is.
+    """
+    return TwoLives(first, second, "joint_and_survivor", common_shock, share, reduces_on)
