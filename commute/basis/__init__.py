@@ -1,0 +1,1 @@
+"""Interest, the commutation columns, and the factors that they give."""

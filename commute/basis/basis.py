@@ -1,0 +1,264 @@
+"""A table with a rate of interest, and the factors that they give."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+from math import inf
+from typing import TYPE_CHECKING, Unpack
+
+from commute.arrays.argument import Argument, key, whole_number
+from commute.arrays.cache import Cache
+from commute.arrays.cells import Cells
+from commute.arrays.evaluate import evaluate, tabulate
+from commute.arrays.frozen import Frozen
+from commute.arrays.options import choice, instance
+from commute.arrays.types import Floats, Numbers, Result
+from commute.basis import factors
+from commute.basis.columns import Columns
+from commute.basis.flows import Flow
+from commute.basis.frequency import checked_frequency
+from commute.basis.interest import Interest, as_interest
+from commute.basis.listing import life_columns, table_columns
+from commute.basis.patterns import Pattern, as_pattern
+from commute.basis.prospect import Prospect
+from commute.basis.scalars import PLAIN_WHOLE_NUMBERS, Sheet
+from commute.errors import InputError
+from commute.mortality.fractional import WOOLHOUSE, checked_rule
+from commute.mortality.lives import Life, Lives, guarantee_key, life_keys, term_key, time_key
+from commute.mortality.table import Table
+from commute.mortality.two_lives import TwoLives
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Basis(Frozen):
+    """Mortality and interest together. Every factor takes arrays, which broadcast.
+
+    `age` is the age at issue and `duration` the years since; `deferral` and then `term` run from
+    that moment. `term=None` is for life. Where they apply, the factors also take `second_age`,
+    `birth_year`, `rating`, `second_birth_year` and `second_rating`.
+
+    `fractional` is "udd", "constant_force", "balducci", "woolhouse2" or "woolhouse3". The default
+    is the law's own curve for a table made from a law, and otherwise "udd".
+
+    >>> basis = cm.Basis(cm.load_table("sult"), interest=0.05)
+    >>> basis.annuity([20, 40]).round(4)
+    array([19.9664, 18.4578])
+    """
+
+    table: Table
+    interest: Interest
+    fractional: str | None
+    _cache: Cache
+
+    def __init__(
+        self, table: Table, interest: Interest | Numbers = 0.05, fractional: str | None = None
+    ) -> None:
+        self._set(
+            table=instance("table", table, Table, "Get one with load_table or LifeTable.from_qx."),
+            interest=as_interest(interest),
+            fractional=checked_rule(fractional),
+            _cache=Cache(),
+        )
+
+    def insurance(
+        self,
+        age: Numbers,
+        term: Numbers = None,
+        *,
+        deferral: Numbers = 0,
+        frequency: float = 1,
+        pattern: Pattern | str | Numbers = None,
+        moment: int = 1,
+        duration: Numbers = 0,
+        cause: str | None = None,
+        **life: Unpack[Life],
+    ) -> Result:
+        """1 paid on death within the term: (M(x+u) - M(x+u+n)) / D(x).
+
+        It is paid at the end of the 1/frequency of a year in which death falls. `moment=2` gives
+        the mean of the square of the present value.
+
+        >>> round(cm.Basis(cm.load_table("sult"), 0.05).insurance(20), 5)
+        0.04922
+        """
+        flow = Flow(
+            on_death=True,
+            frequency=checked_frequency("frequency", frequency),
+            pattern=as_pattern("pattern", pattern),
+            cause=self.table.checked_cause(cause),
+            moment=_moment(moment),
+        )
+        return self._factor(factors.insurance, flow, age, term, life, duration, deferral)
+
+    def endowment(
+        self,
+        age: Numbers,
+        term: Numbers,
+        *,
+        frequency: float = 1,
+        moment: int = 1,
+        duration: Numbers = 0,
+        **life: Unpack[Life],
+    ) -> Result:
+        """1 paid on death within the term, or at its end: (M(x) - M(x+n) + D(x+n)) / D(x).
+
+        >>> round(cm.Basis(cm.load_table("sult"), 0.05).endowment(20, 10), 5)
+        0.61433
+        """
+        flow = Flow(True, checked_frequency("frequency", frequency), moment=_moment(moment))
+        return self._factor(factors.endowment, flow, age, term, life, duration)
+
+    def pure_endowment(
+        self,
+        age: Numbers,
+        term: Numbers,
+        *,
+        moment: int = 1,
+        duration: Numbers = 0,
+        **life: Unpack[Life],
+    ) -> Result:
+        """1 paid on surviving the term, which may be any real span: D(x+n) / D(x).
+
+        >>> round(cm.Basis(cm.LifeTable.from_qx([0.16, 1]), 0.05).pure_endowment(0, 1), 9)
+        0.8
+        """
+        flow = Flow(moment=_moment(moment))
+        return self._factor(factors.pure_endowment, flow, age, term, life, duration)
+
+    def annuity(
+        self,
+        age: Numbers,
+        term: Numbers = None,
+        *,
+        deferral: Numbers = 0,
+        frequency: float = 1,
+        timing: str = "due",
+        guarantee: Numbers = 0,
+        pattern: Pattern | str | Numbers = None,
+        duration: Numbers = 0,
+        **life: Unpack[Life],
+    ) -> Result:
+        """1 a year while alive, in `frequency` instalments: (N(x+u) - N(x+u+n)) / D(x).
+
+        `timing` is "due" (in advance) or "immediate" (in arrears). Once the annuity has begun,
+        its first `guarantee` years are paid whether or not the life survives.
+
+        >>> round(cm.Basis(cm.load_table("ilt"), 0.06).annuity(60, frequency=12), 6)
+        10.680364
+        """
+        flow = Flow(
+            frequency=checked_frequency("frequency", frequency),
+            immediate=choice("timing", timing, ("due", "immediate")) == "immediate",
+            pattern=as_pattern("pattern", pattern),
+        )
+        return self._factor(factors.annuity, flow, age, term, life, duration, deferral, guarantee)
+
+    @cached_property
+    def columns(self) -> Columns:
+        """l, d, D, N, S, C, M and R, indexed by age. Of a select table, the ultimate ones."""
+        return table_columns(self.table, self.interest)
+
+    def columns_for(self, age: int, **life: Unpack[Life]) -> Columns:
+        """The columns of one life, or couple, from issue at `age`. They are indexed by its age."""
+        return life_columns(self.table, self.interest, life_keys(age, life))
+
+    def to_frame(
+        self, age: int | None = None, *, age_gap: int | None = None, **life: Unpack[Life]
+    ) -> pd.DataFrame:
+        """The commutation table, or that of one life as in `columns_for`.
+
+        For two lives, `age_gap` is how much older the second is. It may stand for `second_age`.
+        """
+        if age_gap is not None:
+            if not isinstance(self.table, TwoLives) or life.get("second_age") is not None:
+                raise InputError("age_gap is for a table of two lives, in place of second_age.")
+            gap = whole_number("age_gap", age_gap, -200, 200)
+            age = max(self.table.min_age, self.table.second.min_age - gap) if age is None else age
+            life["second_age"] = whole_number("age", age, 0, inf) + gap
+        if age is None and not life_keys(0, life).keys() - {"age"}:
+            return self.columns.to_frame()
+        if age is None:
+            age = self.table.first_age(life.get("birth_year"))
+        return self.columns_for(age, **life).to_frame()
+
+    def __repr__(self) -> str:
+        rule = f", {self.fractional}" if self.fractional else ""
+        return f'<Basis "{self.table.name}" at {self.interest}{rule}>'
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        heading = f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
+        try:
+            return heading + self.to_frame().to_html(max_rows=12)
+        except InputError:
+            return heading + self.table._repr_html_()
+
+    def _factor(
+        self,
+        factor: factors.Factor,
+        flow: Flow,
+        age: Numbers,
+        term: Numbers,
+        life: Life,
+        duration: Numbers,
+        deferral: Numbers = 0,
+        guarantee: Numbers = 0,
+    ) -> Result:
+        formula = partial(self._formula, factor, flow)
+        times = (duration, deferral, guarantee)
+
+        def checked(age: Numbers, term: Numbers) -> dict[str, Argument]:
+            if factor is factors.pure_endowment:
+                years = key("term", inf if term is None else term).within(0, inf)
+            else:
+                years = term_key("term", term)
+            return {
+                **self.keys(life_keys(age, life)),
+                "term": years,
+                "duration": time_key("duration", duration),
+                "deferral": time_key("deferral", deferral),
+                "guarantee": guarantee_key(guarantee),
+            }
+
+        def fill(ages: Floats, terms: Floats) -> Floats:
+            return tabulate(formula, checked(ages, terms))
+
+        kinds = map(type, (age, 0 if term is None else term, *times))
+        if not life and PLAIN_WHOLE_NUMBERS.issuperset(kinds) and self._has_one_rate:
+            sheet = self._cache.get((factor, flow, times), self._new_sheet)
+            value = sheet.read(age, term, fill)
+            if value == value:
+                return value
+        return evaluate(formula, checked(age, term))
+
+    def _formula(self, factor: factors.Factor, flow: Flow, cells: Cells) -> Floats:
+        prospect = self.prospect(self.table.lives(cells), cells["duration"])
+        prospect.lives.require_alive(prospect.statuses.alive, prospect.time)
+        return factor(prospect, flow)
+
+    @cached_property
+    def _has_one_rate(self) -> bool:
+        return not any(rate.values.ndim for rate in self.interest.keys.values())
+
+    def _new_sheet(self) -> Sheet:
+        return Sheet(self.table.min_age, getattr(self.table, "max_issue_age", self.table.max_age))
+
+    # What follows is how the rest of the package uses a basis.
+
+    def keys(self, lives: dict[str, Argument]) -> dict[str, Argument]:
+        """The lives' arguments, checked against the table, with those of the interest."""
+        self.table.check(lives)
+        return {**lives, **self.interest.keys}
+
+    def prospect(self, lives: Lives, time: Floats, alive: str = "both") -> Prospect:
+        """The view forward from a time since issue."""
+        statuses = self.table.statuses(self.fractional, alive)
+        woolhouse = WOOLHOUSE.get(self.fractional or "", 0)
+        return Prospect(lives, statuses, self.interest, woolhouse, self._cache, time)
+
+
+def _moment(moment: int) -> int:
+    return 1 if type(moment) is int and moment == 1 else whole_number("moment", moment, 1, 10)

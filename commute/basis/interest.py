@@ -1,0 +1,234 @@
+"""Interest: a flat rate, an array of flat rates, or a curve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import inf, nextafter
+
+import numpy as np
+
+from commute.arrays.argument import Argument, key
+from commute.arrays.evaluate import evaluate
+from commute.arrays.frozen import Frozen, read_only
+from commute.arrays.functions import Function, call, function
+from commute.arrays.labels import relabel
+from commute.arrays.options import choice
+from commute.arrays.types import Floats, Keys, Numbers, Real, Result
+from commute.basis.frequency import CONTINUOUS, checked_frequency
+from commute.errors import InputError
+from commute.mortality.fractional import split_year
+from commute.mortality.lives import time_key
+from commute.mortality.rates import positions
+
+ABOVE_MINUS_ONE = nextafter(-1, 0)
+HIGHEST_RATE = 1e6
+DECIMALS = "Rates are decimals: 0.05 is 5%."
+
+
+def decimal_rate(name: str, value: Numbers) -> Argument:
+    """A yearly rate, for which a value above 1 is surely a percentage."""
+    return key(name, value).within(ABOVE_MINUS_ONE, 1, "be above -1 and at most 1", DECIMALS)
+
+
+class Interest(Frozen):
+    """An effective yearly rate, or an array of them that broadcasts against the ages.
+
+    >>> round(cm.Interest.from_nominal(0.06, 12).i, 6)
+    0.061678
+    """
+
+    # The arguments that it adds to a call.
+    keys: dict[str, Argument]
+    starts_at_valuation = False
+
+    def __init__(self, i: Numbers) -> None:
+        rate = key("interest", i).within(ABOVE_MINUS_ONE, HIGHEST_RATE, "be finite and above -1")
+        self._set(keys={"interest": rate})
+
+    @staticmethod
+    def from_force(delta: Numbers) -> Interest:
+        """From the force of interest: i = e^δ - 1."""
+        return _converted(key("delta", delta).within(-10, 10), np.expm1)
+
+    @staticmethod
+    def from_discount(d: Numbers) -> Interest:
+        """From the rate of discount: i = d / (1 - d)."""
+        return _converted(key("d", d).within(-100, 0.9999, hint=DECIMALS), lambda d: d / (1 - d))
+
+    @staticmethod
+    def from_nominal(rate: Numbers, frequency: float) -> Interest:
+        """From a nominal rate convertible m times a year: i = (1 + rate / m)^m - 1."""
+        m, nominal = checked_frequency("frequency", frequency), decimal_rate("rate", rate)
+        if m == CONTINUOUS:
+            return Interest.from_force(nominal)
+        return _converted(nominal, lambda rate: np.expm1(m * np.log1p(rate / m)))
+
+    @staticmethod
+    def from_spot_rates(rates: Numbers, *, start: str = "issue") -> Interest:
+        """From the spot rates for 1, 2, ... years: v(t) = (1 + rates[t - 1])^-t.
+
+        The last rate holds for all later terms, and the force is constant within each year. The
+        curve's time 0 is the date of issue, or with `start="valuation"` the date of valuation.
+        """
+        spot = np.log1p(_by_year(rates))
+        forward = np.diff(spot * np.arange(1, len(spot) + 1), prepend=0)
+        return YearlyCurve(np.append(forward, spot[-1]), start)
+
+    @staticmethod
+    def from_forward_rates(rates: Numbers, *, start: str = "issue") -> Interest:
+        """From the rates earned in years 1, 2, ...; the last repeats. `start` is as for spot."""
+        return YearlyCurve(np.log1p(_by_year(rates)), start)
+
+    @staticmethod
+    def from_function(v_of_t: Function, *, start: str = "issue") -> Interest:
+        """From a discount function, with v(0) = 1. `start` is as for spot rates."""
+        return FunctionCurve(function("v_of_t", v_of_t), start)
+
+    @property
+    def is_flat(self) -> bool:
+        return "interest" in self.keys
+
+    @property
+    def i(self) -> Result:
+        """The effective rate."""
+        return self._flat(lambda i: i)
+
+    @property
+    def v(self) -> Result:
+        """The discount factor, 1 / (1 + i)."""
+        return self._flat(lambda i: 1 / (1 + i))
+
+    @property
+    def d(self) -> Result:
+        """The rate of discount, i / (1 + i)."""
+        return self._flat(lambda i: i / (1 + i))
+
+    @property
+    def delta(self) -> Result:
+        """The force of interest, ln(1 + i)."""
+        return self._flat(np.log1p)
+
+    def nominal(self, frequency: float) -> Result:
+        """i^(m) = m ((1 + i)^(1/m) - 1)."""
+        m = checked_frequency("frequency", frequency)
+        return (
+            self.delta if m == CONTINUOUS else m * self._flat(lambda i: np.expm1(np.log1p(i) / m))
+        )
+
+    def nominal_discount(self, frequency: float) -> Result:
+        """d^(m) = m (1 - (1 + i)^(-1/m))."""
+        nominal = self.nominal(frequency)
+        return nominal / (1 + nominal / checked_frequency("frequency", frequency))
+
+    def discount(self, years: Numbers) -> Result:
+        """v(t): the value at time 0 of 1 due after `years`."""
+        keys = {"years": time_key("years", years), **self.keys}
+        return evaluate(lambda at: np.exp(-self.decay(at, np.zeros(()), at["years"])), keys)
+
+    def _flat(self, convert: Callable[[Floats], Floats]) -> Result:
+        if not self.is_flat:
+            raise InputError("A curve has no single rate. Its discount(years) gives v(t).")
+        rate = self.keys["interest"]
+        return relabel(np.asarray(convert(np.asarray(rate.values, float))), rate.labels)
+
+    def __str__(self) -> str:
+        rate = self.keys["interest"].values
+        return f"{rate.size:,} rates" if rate.ndim else f"{100 * rate:.10g}%"
+
+    def __repr__(self) -> str:
+        return f"<Interest {self}>"
+
+    # What follows is how the rest of the package uses interest.
+
+    def setting(self, cells: Keys, valued_at: Floats) -> dict[str, Floats]:
+        """The keys on which discounting depends, for a valuation at a time since issue."""
+        if self.is_flat:
+            return {"interest": cells["interest"]}
+        return {"curve_start": valued_at} if self.starts_at_valuation else {}
+
+    def decay(self, at: Keys, time: Floats, span: Real) -> Floats:
+        """∫ δ over a span that begins at a time since issue: -ln of the discount factor."""
+        return np.log1p(at["interest"]) * span
+
+    def kinks(self, at: Keys, time: Floats) -> list[Floats]:
+        """How long after `time` the force may change abruptly."""
+        return []
+
+
+class Curve(Interest):
+    """Interest that depends on the time."""
+
+    def __init__(self, start: str) -> None:
+        start = choice("start", start, ("issue", "valuation"))
+        self._set(keys={}, starts_at_valuation=start == "valuation")
+
+    def accumulated(self, time: Floats) -> Floats:
+        """-ln v(t)."""
+        raise NotImplementedError
+
+    def decay(self, at: Keys, time: Floats, span: Real) -> Floats:
+        time = time - at.get("curve_start", 0.0)
+        before, after = (self.accumulated(np.maximum(t, 0)) for t in (time, time + span))
+        return np.where(before < inf, after - before, np.where(span > 0, inf, 0))
+
+    def kinks(self, at: Keys, time: Floats) -> list[Floats]:
+        return [1 - split_year(time - at.get("curve_start", 0.0))[1]]
+
+    def __str__(self) -> str:
+        return f"a curve from the date of {'valuation' if self.starts_at_valuation else 'issue'}"
+
+
+class YearlyCurve(Curve):
+    """A force of interest for each year; the last goes on."""
+
+    forces: Floats
+
+    def __init__(self, forces: Floats, start: str) -> None:
+        super().__init__(start)
+        self._set(forces=read_only(forces))
+
+    def accumulated(self, time: Floats) -> Floats:
+        year = positions(time, len(self.forces))
+        before = np.cumsum(self.forces) - self.forces
+        return np.asarray(before[year] + (time - year) * self.forces[year])
+
+
+class FunctionCurve(Curve):
+    v_of_t: Function
+
+    def __init__(self, v_of_t: Function, start: str) -> None:
+        super().__init__(start)
+        self._set(v_of_t=v_of_t)
+        if not abs((first := float(call(v_of_t, np.zeros(())))) - 1) < 1e-12:
+            raise InputError(f"v_of_t must be a discount function, 1 at time 0, but it is {first}.")
+
+    def accumulated(self, time: Floats) -> Floats:
+        v = call(self.v_of_t, time)
+        # After centuries, a function may underflow to 0 without being at fault.
+        if (bad := ~(((v > 0) & (v < inf)) | ((v == 0) & (time > 200)))).any():
+            first = np.where(bad, time, inf).argmin()
+            raise InputError(
+                f"v_of_t must be finite and above 0, but at time {np.ravel(time)[first]:g} it is "
+                f"{v.flat[first]:g}."
+            )
+        return -np.log(v)
+
+
+def as_interest(interest: Interest | Numbers) -> Interest:
+    """The `interest` argument, which may be a bare rate or an array of them."""
+    return (
+        interest if isinstance(interest, Interest) else Interest(decimal_rate("interest", interest))
+    )
+
+
+def _converted(given: Argument, convert: Callable[[Floats], Floats]) -> Interest:
+    return Interest(relabel(np.asarray(convert(np.asarray(given.values, float))), given.labels))
+
+
+def _by_year(rates: Numbers) -> Floats:
+    values = decimal_rate("rates", rates).values
+    if values.ndim != 1 or not values.size:
+        raise InputError(
+            f"rates must be a list, one for each year, but its shape is {values.shape}."
+        )
+    return np.asarray(values, float)

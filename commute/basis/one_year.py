@@ -1,0 +1,145 @@
+"""What one year of a flow is worth, for any frequency and any fractional rule.
+
+Nothing here divides by i, d or δ, so zero interest is no special case. Beside the keys of the
+lives and the interest, `at` holds:
+
+    year    the number of the year within the flow, from 0
+    phase   how much of that year has passed at the moment of valuation: usually 0
+    time    that moment, in years since issue
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from math import prod
+
+import numpy as np
+
+from commute.arrays.quadrature import integrate, integrate_against
+from commute.arrays.types import Floats, Keys, Real
+from commute.basis.flows import Flow
+from commute.basis.frequency import CONTINUOUS, next_date
+from commute.basis.interest import Interest
+from commute.mortality.fractional import SNAP
+from commute.mortality.models import Model
+
+VALUES_AT_ONCE = 2**16
+
+
+@dataclass(frozen=True)
+class OneYear:
+    model: Model
+    interest: Interest
+    flow: Flow
+    woolhouse: int = 0
+
+    def value(self, at: Keys) -> Floats:
+        """The value, for one alive at `time`, of the rest of the year's payments."""
+        if self.flow.on_death:
+            return self._insurance(at)
+        if not self.woolhouse or self.flow.frequency == 1:
+            return self._annuity(at)
+        # Woolhouse's formula is for whole years. A part-year follows the table's own curve.
+        return self._annuity(at) if at["phase"].any() else self._woolhouse(at)
+
+    def _annuity(self, at: Keys) -> Floats:
+        """Σ v^s sp / m over the dates of payment, or ∫ v^s sp ds."""
+        m, phase = self.flow.frequency, at["phase"]
+        if m == CONTINUOUS:
+            return integrate(self._payment, at, phase, 1.0, self._kinks(at))
+        if m == 1 and not self.flow.immediate:
+            return np.where(phase > 0, 0.0, self.flow.amount(at, phase, phase))
+        total = np.zeros(())
+        for s in _batches((np.arange(m) + self.flow.immediate) / m, at):
+            to_come = s > phase + (SNAP if self.flow.immediate else -SNAP)
+            total = total + np.where(to_come, self._payment(at, s), 0.0).sum(axis=0)
+        return total / m
+
+    def _woolhouse(self, at: Keys) -> Floats:
+        """The trapezoidal rule with its corrections. Summed over years, it is the usual formula."""
+        m, start, end = self.flow.frequency, np.zeros(()), np.ones(())
+        first, last = self._payment(at, start), self._payment(at, end)
+        value = (first + last) / 2 + (-1 if self.flow.immediate else 1) * (first - last) / (2 * m)
+        if self.woolhouse == 3:
+            value = value + (1 - m**-2) / 12 * (self._slope(at, start) - self._slope(at, end))
+        return value
+
+    def _slope(self, at: Keys, s: Floats) -> Floats:
+        """The derivative of the payment's value, from inside the year: -(δ + μ) v^s sp if level."""
+        h = -1e-5 if s else 1e-5
+        w0, w1, w2 = (self._worth(at, s + step * h, s) for step in range(3))
+        mu = self.model.force(at, at["time"] + s)
+        return ((4 * w1 - 3 * w0 - w2) / (2 * h) - mu * w0) * self._alive(at, s)
+
+    def _insurance(self, at: Keys) -> Floats:
+        """Σ v^(date of payment) × the chance of dying in each part of the year, or ∫ v^s dq."""
+        frequencies = [self.flow.frequency, self.flow.refunding or 1]
+        dates = np.unique(np.concatenate([_dates(m) for m in frequencies]))
+        total = np.zeros(())
+        if CONTINUOUS in frequencies:
+            return sum((self._on_death_within(at, *part) for part in pairwise(dates)), total)
+        dead_before = np.zeros(())
+        for s in _batches(dates[1:], at):
+            dead = self._dead(at, s)
+            dying = dead - dead_before if len(s) == 1 else _steps(dead, dead_before)
+            total = total + (self._claim(at, s, s) * dying).sum(axis=0)
+            dead_before = dead[-1:]
+        return total
+
+    def _on_death_within(self, at: Keys, start: float, end: float) -> Floats:
+        low, high = np.maximum(start, at["phase"]), np.maximum(end, at["phase"])
+        return integrate_against(
+            lambda at, s: self._claim(at, s, np.array(end)),
+            self._dead,
+            at,
+            low,
+            high,
+            self._kinks(at),
+        )
+
+    def _claim(self, at: Keys, death: Floats, part_end: Floats) -> Floats:
+        """The value of the claim for a death in the part of the year that ends at `part_end`."""
+        paid_at, died_by = (
+            death if m == CONTINUOUS else next_date(part_end, m)
+            for m in (self.flow.frequency, self.flow.refunding or 1)
+        )
+        return self._worth(at, paid_at, died_by)
+
+    def _payment(self, at: Keys, s: Floats) -> Floats:
+        return self._worth(at, s, s) * self._alive(at, s)
+
+    def _worth(self, at: Keys, paid_at: Floats, died_by: Floats) -> Floats:
+        decay = self.interest.decay(at, at["time"], _since(at, paid_at))
+        return self.flow.amount(at, paid_at, died_by) * np.exp(-self.flow.moment * decay)
+
+    def _alive(self, at: Keys, s: Floats) -> Floats:
+        return np.exp(-self.model.hazard(at, at["time"], _since(at, s)))
+
+    def _dead(self, at: Keys, s: Floats) -> Floats:
+        return self.model.exits(at, at["time"], _since(at, s), self.flow.cause)
+
+    def _kinks(self, at: Keys) -> list[Floats]:
+        kinks = (*self.model.kinks(at, at["time"]), *self.interest.kinks(at, at["time"]))
+        return [at["phase"] + kink for kink in kinks]
+
+
+def _since(at: Keys, s: Real) -> Floats:
+    return np.maximum(s - at["phase"], 0)
+
+
+def _dates(frequency: float) -> Floats:
+    return np.arange(2.0) if frequency == CONTINUOUS else np.arange(frequency + 1) / frequency
+
+
+def _steps(totals: Floats, before: Floats) -> Floats:
+    return np.diff(totals, axis=0, prepend=np.broadcast_to(before, totals[:1].shape))
+
+
+def _batches(dates: Floats, at: Keys) -> Iterator[Floats]:
+    """The dates along a new first axis, as many at a time as fit in memory."""
+    shape = np.broadcast_shapes(*(key.shape for key in at.values()))
+    size = max(1, VALUES_AT_ONCE // prod(shape))
+    for first in range(0, len(dates), size):
+        yield dates[first : first + size].reshape(-1, *(1,) * len(shape))
