@@ -1,0 +1,156 @@
+"""One policy, or a million: who is insured, what is paid, and when."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any
+
+from commute.arrays.argument import Argument, amount, broadcast
+from commute.arrays.options import choice
+from commute.arrays.types import Numbers, Shape
+from commute.basis.frequency import checked_frequency
+from commute.basis.patterns import Pattern, as_pattern
+from commute.contracts.terms import Terms, checked_amounts, checked_times
+from commute.mortality.lives import Life, life_keys
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Policy:
+    """A contract on one life or two. Ages, times and amounts may be arrays, which broadcast.
+
+    The cover starts `deferral` years after issue and lasts for `term` years, or for life.
+
+    death_benefit       paid on death during the cover; or a mapping from cause to amount
+    maturity_benefit    paid on survival to the end of the cover
+    annuity_benefit     a yearly total, paid while alive during the cover, "due" or "immediate"
+    premium_term        by default the whole contract; for an annuity the deferral, or one premium
+    benefit_pattern     shapes the death and annuity benefits, from the start of the cover
+    refund_years        on death in these first years, the premiums paid so far are returned
+    refund              "paid" returns the premiums that are paid; "net" always the net premiums
+    guarantee           the first years of the annuity, paid even after death
+    premiums_until      with two lives, "first_death" or "second_death"
+
+    Arrays of more than 100,000 values are not copied: leave them unchanged while it is in use.
+
+    >>> policy = cm.Policy.endowment([30, 40], 20, sum_assured=100_000)
+    >>> cm.net_premium(policy, cm.Basis(cm.load_table("sult"), 0.05)).round(2)
+    array([2906.19, 2934.27])
+    """
+
+    age: Numbers
+    term: Numbers = None
+    _: KW_ONLY
+    death_benefit: Numbers = 0
+    maturity_benefit: Numbers = 0
+    annuity_benefit: Numbers = 0
+    deferral: Numbers = 0
+    premium_term: Numbers = None
+    premium_frequency: float = 1
+    benefit_frequency: float = 1
+    benefit_pattern: Pattern | str | Numbers = None
+    premium_pattern: Pattern | str | Numbers = None
+    refund_years: Numbers = 0
+    guarantee: Numbers = 0
+    timing: str = "due"
+    refund: str = "paid"
+    premiums_until: str | None = None
+    second_age: Numbers = None
+    birth_year: Numbers = None
+    rating: Numbers = 1
+    second_birth_year: Numbers = None
+    second_rating: Numbers = 1
+
+    # The arguments as the valuation uses them.
+    terms: Terms = field(init=False)
+
+    def __post_init__(self) -> None:
+        life = Life(**{name: getattr(self, name) for name in Life.__annotations__})
+        lives = life_keys(self.age, life)
+        times = checked_times(self)
+        amounts = checked_amounts(self.death_benefit, self.maturity_benefit, self.annuity_benefit)
+        choice("timing", self.timing, ("due", "immediate"))
+        choice("refund", self.refund, ("paid", "net"))
+        if self.premiums_until is not None:
+            choice("premiums_until", self.premiums_until, ("first_death", "second_death"))
+        patterns = {name: as_pattern(name, getattr(self, name)) for name in _PATTERNS}
+        kept: dict[str, Any] = {
+            "terms": Terms(lives, times, amounts, **patterns),
+            **{name: checked_frequency(name, getattr(self, name)) for name in _FREQUENCIES},
+            **{name: _kept(getattr(self, name), patterns[name]) for name in _PATTERNS},
+        }
+        kept |= kept["terms"].public()
+        if self.term is None:
+            del kept["term"]
+        self.__dict__.update(kept)
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        self.__dict__.update(state)
+        for name, value in self.terms.public().items():
+            self.__dict__[name] = None if state[name] is None else value
+
+    @classmethod
+    def whole_life(cls, age: Numbers, sum_assured: Numbers = 1, **options: Any) -> Policy:
+        """The sum is paid on death, whenever that is."""
+        return cls(age, None, death_benefit=_sum(sum_assured), **options)
+
+    @classmethod
+    def term_life(
+        cls, age: Numbers, term: Numbers, sum_assured: Numbers = 1, **options: Any
+    ) -> Policy:
+        """The sum is paid on death within the term."""
+        return cls(age, term, death_benefit=_sum(sum_assured), **options)
+
+    @classmethod
+    def endowment(
+        cls, age: Numbers, term: Numbers, sum_assured: Numbers = 1, **options: Any
+    ) -> Policy:
+        """The sum is paid on death within the term, or at its end."""
+        checked = amount("sum_assured", sum_assured)
+        return cls(age, term, death_benefit=checked, maturity_benefit=checked, **options)
+
+    @classmethod
+    def pure_endowment(
+        cls, age: Numbers, term: Numbers, sum_assured: Numbers = 1, **options: Any
+    ) -> Policy:
+        """The sum is paid on survival to the end of the term."""
+        return cls(age, term, maturity_benefit=amount("sum_assured", sum_assured), **options)
+
+    @classmethod
+    def annuity(cls, age: Numbers, payment: Numbers = 1, **options: Any) -> Policy:
+        """`payment` a year while alive; `term=`, `deferral=` and `guarantee=` shape it."""
+        return cls(age, annuity_benefit=amount("payment", payment), **options)
+
+    @property
+    def shape(self) -> Shape:
+        """The shape to which the policy's arrays broadcast: () for one policy."""
+        return broadcast(self.terms.arguments.values())[0]
+
+    def __repr__(self) -> str:
+        shown = []
+        for given in fields(self):
+            value = getattr(self, given.name)
+            if getattr(value, "shape", ()) and given.init:
+                shown.append(f"{given.name}=<{value.size:,} values>")
+            elif given.init and value != given.default:
+                shown.append(f"{given.name}={_plain(value)!r}")
+        return f"Policy({', '.join(shown)})"
+
+
+_PATTERNS = ("benefit_pattern", "premium_pattern")
+_FREQUENCIES = ("premium_frequency", "benefit_frequency")
+
+
+def _sum(sum_assured: Numbers) -> Argument | Mapping[str, Numbers]:
+    return sum_assured if isinstance(sum_assured, Mapping) else amount("sum_assured", sum_assured)
+
+
+def _kept(given: object, pattern: Pattern) -> object:
+    """A pattern as it was given, except that a list can no longer be changed."""
+    if given is None or isinstance(given, str | Pattern):
+        return given
+    return getattr(pattern, "values", None)
+
+
+def _plain(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,0 +1,1 @@
+"""Premiums, reserves, nonforfeiture, asset shares, loss distributions and identities."""

@@ -1,0 +1,109 @@
+"""Many reserves at real durations, quickly: one step back from the next date of payment.
+
+Durations in days make nearly every policy a cell of its own. But between two dates nothing is
+paid except on death, so under UDD the reserve at a time r before the next date is exactly
+
+    V = v^r V⁺ (1 - w) + w × the value of the claim,    w = r q / (p⁺ + r q)
+
+where V⁺ is the reserve on that date, and p⁺ the chance of living to it from the last birthday.
+V⁺, the claim and p⁺ / q belong to the few cells of whole dates. Other cases go the long way.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from commute.arrays.argument import Argument
+from commute.arrays.blocks import pieces
+from commute.arrays.cells import Cells, Factor, Objection
+from commute.arrays.evaluate import FEWEST_FOR_A_GRID, Finish, Parts
+from commute.arrays.types import Floats, Result
+from commute.basis.frequency import CONTINUOUS, next_date
+from commute.errors import InputError
+from commute.mortality.fractional import SNAP
+from commute.mortality.single import SingleLife
+from commute.valuation.case import Case
+from commute.valuation.ledger import Ledger
+
+MOST_DATES = 12
+NOT_ALIVE = Objection("The life must be able to reach the next date")
+
+Reserve = Callable[[Ledger, Ledger], tuple[Floats, ...]]
+
+
+def step_back(case: Case, duration: Argument, reserve: Reserve, finish: Finish) -> Result | None:
+    """The reserves, or None if this way does not apply."""
+    many = duration.values.size >= FEWEST_FOR_A_GRID and duration.axis is None
+    if not many or not _applies(case):
+        return None
+    m = case.policy.premium_frequency
+    dates = _dates(duration, m)
+    if dates is None:
+        return None
+    at_once = case.policy.benefit_frequency == CONTINUOUS
+    try:
+        return case.evaluate(
+            partial(_at_next_date, case, reserve),
+            {"duration": dates},
+            partial(_stepped, finish, m, at_once),
+            along=(duration,),
+        )
+    except InputError:
+        # The long way finds the value, or else the error in the caller's own terms.
+        return None
+
+
+def _applies(case: Case) -> bool:
+    policy, basis, table = case.policy, case.basis, case.basis.table
+    claims, premiums = policy.benefit_frequency, policy.premium_frequency
+    return (
+        isinstance(table, SingleLife)
+        and (basis.fractional or ("udd" if table.law is None else "law")) == "udd"
+        and basis.interest.is_flat
+        and premiums <= MOST_DATES
+        and (claims == CONTINUOUS or premiums % claims == 0)
+        and "annuity_benefit" not in case.amounts
+        and policy.terms.benefit_pattern.is_stepwise
+        and case.keys["refund_years"].is_zero
+        and case.keys["age"].is_whole
+        and case.keys["deferral"].is_whole
+    )
+
+
+def _dates(duration: Argument, m: float) -> Argument | None:
+    """The next date of each duration, as a key."""
+    count = int(np.ceil(duration.bounds[1] * m)) + 1
+    if count > 2**16:
+        return None
+    codes = np.empty(duration.values.shape, np.min_scalar_type(count))
+    for block, piece in pieces(duration.values):
+        codes[block] = np.ceil((np.asarray(piece, float) - SNAP) * m)
+    return duration.rounded(np.arange(count) / m, codes)
+
+
+def _at_next_date(case: Case, reserve: Reserve, cells: Cells) -> Parts:
+    issue, date = case.at_issue(cells), cells["duration"]
+    then = issue.at(date)
+    lives, model = then.prospect.lives, then.prospect.statuses.alive
+    cells.object(lives.are_gone(model, date) & (date < then.end + 1), NOT_ALIVE)
+    year = np.maximum(np.ceil(date - SNAP) - 1, 0)
+    q = model.rate(lives.keys_of(model), year)
+    odds = np.clip((1 - (date - year) * q) / q, 1e-300, 1e300)
+    force, m = np.log1p(cells["interest"]), case.policy.benefit_frequency
+    claim = then.claim_in_year(year) * np.exp(-force * (next_date(date, m) - date))
+    return claim, Factor(odds), Factor(force), *reserve(issue, then)
+
+
+def _stepped(finish: Finish, m: float, at_once: bool, *values: Floats) -> Floats:
+    claim, odds, force, *reserves, duration = values
+    r = next_date(duration, m) - duration
+    decay = force * -r
+    v, w = np.exp(decay), r / (odds + r)
+    if at_once:
+        # Death is uniform over the r years, so the claim is worth ā(r) / r.
+        claim = claim * np.where(decay == 0, 1, np.expm1(decay) / decay)
+        return finish(*(v * V + w * (claim - v * V) for V in reserves))
+    return finish(*(v * (V + w * (claim - V)) for V in reserves))

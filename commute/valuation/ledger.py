@@ -1,0 +1,250 @@
+"""The value, at one moment, of each part of a policy: benefits, expenses and premiums."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from commute.arrays.cells import Objection
+from commute.arrays.types import Floats, Mask, Real
+from commute.basis.basis import Basis
+from commute.basis.flows import Flow
+from commute.basis.patterns import LEVEL, ByYear, Pattern, Whenever
+from commute.basis.prospect import ZERO
+from commute.contracts.expenses import Expenses
+from commute.contracts.policy import Policy
+from commute.errors import PastTableWarning
+from commute.mortality.fractional import SNAP
+from commute.mortality.lives import LIFE_KEYS, Lives
+from commute.mortality.models import Status
+
+BROKEN_PREMIUM_YEAR = Objection(
+    "Premiums paid more than once a year must run for whole years",
+    ("deferral",),
+    "Give a premium_term.",
+)
+ENDLESS_PREMIUM_SUM = Objection(
+    "Premiums for life, on a law with no last age, have no total",
+    ("age",),
+    "Give a premium_term, or an end_age for the table.",
+)
+PAST_TABLE = Objection(
+    "A policy in force must have an age + duration that some live to on this table",
+    (*LIFE_KEYS, "duration"),
+    "Its cover has ended with the table, and its value is given as 0.",
+    PastTableWarning,
+)
+
+
+class Ledger:
+    """Values of what is still to come, just before any premium or annuity-due payment at `time`.
+
+    `benefits` and `costs` are money. What depends on premiums is per 1 of yearly premium.
+    """
+
+    def __init__(
+        self,
+        policy: Policy,
+        basis: Basis,
+        expenses: Expenses,
+        lives: Lives,
+        time: Floats,
+        alive: str = "both",
+    ) -> None:
+        self.policy, self.basis, self.expenses = policy, basis, expenses
+        self.cells, self.time = lives.cells, time
+        self.prospect = basis.prospect(lives, time, alive)
+        self.start, self.term = self.cells["deferral"], self.cells["term"]
+        self.end = self.start + self.term
+
+    def at(self, time: Floats, alive: str = "both") -> Ledger:
+        """The same policies at another time since issue."""
+        return Ledger(self.policy, self.basis, self.expenses, self.prospect.lives, time, alive)
+
+    @cached_property
+    def a_year_on(self) -> Ledger:
+        return self.at(self.time + 1)
+
+    # The contract's dates
+
+    @cached_property
+    def is_single_premium(self) -> Mask:
+        """An annuity that starts at once is bought with one payment, whatever the frequency."""
+        return (self.cells.get("is_annuity", ZERO) > 0) & (self.start < SNAP)
+
+    @cached_property
+    def premium_years(self) -> Floats:
+        if "premium_term" in self.cells:
+            return self.cells["premium_term"]
+        span = self.end
+        if "is_annuity" in self.cells:
+            span = np.where(self.cells["is_annuity"] > 0, self.start, span)
+        years = np.ceil(span - SNAP)
+        if self.policy.premium_frequency != 1:
+            self.cells.object(years - span > SNAP, BROKEN_PREMIUM_YEAR)
+        return np.maximum(years, 1)
+
+    @property
+    def premium_status(self) -> Status:
+        statuses = self.prospect.statuses
+        until = {"first_death": statuses.first_death, "second_death": statuses.in_force}
+        return until.get(self.policy.premiums_until or "", statuses.premiums)
+
+    # Money
+
+    @cached_property
+    def benefits(self) -> Floats:
+        """The death, maturity and annuity benefits, without any refund of premiums."""
+        policy, prospect, cells = self.policy, self.prospect, self.cells
+        pattern, total = policy.terms.benefit_pattern, ZERO
+        for name, cause in policy.terms.death_benefits():
+            flow = Flow(True, policy.benefit_frequency, pattern=pattern, cause=cause)
+            total = total + cells[name] * prospect.value(
+                flow, prospect.cover, self.start, self.term
+            )
+        if "maturity_benefit" in cells:
+            survival = prospect.pure_endowment(prospect.statuses.in_force, self.end)
+            total = total + cells["maturity_benefit"] * survival
+        if "annuity_benefit" in cells:
+            flow = Flow(False, policy.benefit_frequency, policy.timing == "immediate", pattern)
+            annuity = prospect.annuity(flow, self.start, self.term, cells["guarantee"])
+            total = total + cells["annuity_benefit"] * annuity
+        return total
+
+    @cached_property
+    def costs(self) -> Floats:
+        """The expenses that do not depend on the premium."""
+        expenses, cells, total = self.expenses, self.cells, ZERO
+        if "one" in cells:
+            total = cells["one"] * self._yearly("per_policy", inflation=expenses.inflation)
+        if any(expenses.by_year("per_sum") + expenses.by_year("per_sum_paid_up")):
+            if expenses.per_sum_paid_up is None:
+                on_sum = self._yearly("per_sum")
+            else:
+                paying = self.premium_years
+                on_sum = self._yearly("per_sum", paying) + self._yearly(
+                    "per_sum_paid_up", skip=paying
+                )
+            total = total + cells["sum"] * on_sum
+        if any(expenses.by_year("settlement")):
+            for _, cause in self.policy.terms.death_benefits():
+                total = total + cells[f"insured:{cause}"] * self._settlement(cause)
+        return total
+
+    def claim_in_year(self, year: Floats, cause: str | None = None, s: Real = 0.0) -> Floats:
+        """The death benefit of a cause, with its settlement, `s` into a policy year from 0."""
+        name = "death_benefit" if cause is None else f"death_benefit:{cause}"
+        if name not in self.cells:
+            return ZERO
+        pattern, covered = self.policy.terms.benefit_pattern, year - self.start
+        claim = self.cells[name] * pattern.at(covered, s, self.term)
+        if any(costs := self.expenses.by_year("settlement")):
+            cost = ByYear(costs).at(year, s, 0.0) * (1 + self.expenses.inflation) ** year
+            paid = Whenever(pattern).at(covered, s, self.term)
+            claim = claim + self.cells[f"insured:{cause}"] * cost * paid
+        return np.where((covered >= 0) & (covered < self.term), claim, 0.0)
+
+    def _yearly(
+        self, name: str, years: Floats | None = None, skip: Floats = ZERO, inflation: float = 0
+    ) -> Floats:
+        """An expense at the start of each year in force."""
+        flow = Flow(by_policy_year=ByYear(self.expenses.by_year(name)), inflation=inflation)
+        years = np.ceil(self.end - SNAP) if years is None else years
+        return self.prospect.value(flow, self.prospect.statuses.in_force, ZERO, years, skip)
+
+    def _settlement(self, cause: str | None) -> Floats:
+        flow = Flow(
+            on_death=True,
+            frequency=self.policy.benefit_frequency,
+            pattern=Whenever(self.policy.terms.benefit_pattern),
+            cause=cause,
+            by_policy_year=ByYear(self.expenses.by_year("settlement")),
+            inflation=self.expenses.inflation,
+        )
+        return self.prospect.value(flow, self.prospect.cover, self.start, self.term)
+
+    # Per 1 of yearly premium
+
+    @cached_property
+    def premiums(self) -> Floats:
+        """The premium annuity."""
+        return self.premiums_times(LEVEL)
+
+    @cached_property
+    def first_year_premiums(self) -> Floats:
+        return self.premiums_times(ByYear((1.0, 0.0)))
+
+    def premiums_times(self, by_policy_year: Pattern, frequency: float | None = None) -> Floats:
+        """The premiums, each weighted by its policy year; at another frequency if one is given."""
+        frequency = frequency or self.policy.premium_frequency
+        pattern = self.policy.terms.premium_pattern
+        flow = Flow(False, frequency, pattern=pattern, by_policy_year=by_policy_year)
+        value = self.prospect.value(flow, self.premium_status, ZERO, self.premium_years)
+        if frequency == 1 or not self.is_single_premium.any():
+            return value
+        return np.where(self.is_single_premium, self.premiums_times(by_policy_year, 1), value)
+
+    @cached_property
+    def premium_sum(self) -> Floats:
+        """The total of all premiums, with no interest or deaths. For life is to the table's end."""
+        spans = [model.lifespan(self.cells) for _, model in self.at(ZERO).premium_status]
+        lifespan = np.max(np.broadcast_arrays(*spans), axis=0)
+        years = np.minimum(self.premium_years, np.ceil(lifespan - SNAP))
+        self.cells.object(years == inf, ENDLESS_PREMIUM_SUM)
+        return self._paid_within(years)
+
+    def _paid_within(self, years: Floats) -> Floats:
+        pattern, term = self.policy.terms.premium_pattern, self.premium_years
+        paid = pattern.paid(years, self.policy.premium_frequency, term)
+        return np.where(self.is_single_premium, pattern.at(ZERO, 0.0, term), paid)
+
+    @cached_property
+    def premium_costs(self) -> Floats:
+        """The expenses that are a share of each premium, or of their total."""
+        total = ZERO
+        if any(shares := self.expenses.by_year("per_premium")):
+            total = self.premiums_times(ByYear(shares))
+        if any(self.expenses.by_year("per_premium_sum")):
+            total = total + self.premium_sum * self._yearly("per_premium_sum")
+        return total
+
+    @cached_property
+    def refunds(self) -> Floats:
+        """The premiums that are returned on death."""
+        if not self.cells["refund_years"].any():
+            return ZERO
+        policy, prospect = self.policy, self.prospect
+        years = np.minimum(self.cells["refund_years"], np.ceil(self.end - SNAP))
+        paying = np.where(self.is_single_premium, 0, self.premium_years)
+        claim = Flow(True, policy.benefit_frequency, cause=self.refunded_cause)
+        growing = claim._replace(
+            pattern=policy.terms.premium_pattern, refunding=policy.premium_frequency
+        )
+        value = prospect.value(growing, prospect.cover, ZERO, paying, stop=years)
+        if (years > paying).any():
+            paid_up = prospect.value(claim, prospect.cover, ZERO, years, paying)
+            value = value + np.where(years > paying, self._paid_within(paying) * paid_up, 0)
+        return value
+
+    @property
+    def refunded_cause(self) -> str | None:
+        """On a table of several decrements, only the cause "death" brings a refund."""
+        table = self.basis.table
+        several = table.causes and "second_age" not in self.cells
+        return table.checked_cause("death") if several else None
+
+    # Lives that the table no longer has
+
+    def in_force(self, value: Floats) -> Floats:
+        """A value per policy in force: 0, with a warning, where nobody can be alive."""
+        gone = self.prospect.lives.are_gone(self.prospect.statuses.alive, self.time)
+        if not gone.any():
+            return value
+        running = self.time < self.end - SNAP
+        # The sum that falls due just as the table ends is still the value at maturity.
+        span = self.prospect.statuses.alive.lifespan(self.cells)
+        maturing = (np.abs(self.time - self.end) < SNAP) & (self.time < span + SNAP)
+        self.cells.object(gone & running, PAST_TABLE)
+        return np.where(gone, maturing * self.cells.get("maturity_benefit", ZERO), value)

@@ -1,0 +1,167 @@
+"""Reserves, by any method and at any duration."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from commute.arrays.argument import Argument, key
+from commute.arrays.cells import Cells, Objection
+from commute.arrays.options import choice, flag
+from commute.arrays.types import Floats, Numbers, Result
+from commute.basis.basis import Basis
+from commute.basis.interest import DECIMALS
+from commute.contracts.expenses import Expenses
+from commute.contracts.policy import Policy
+from commute.errors import InputError
+from commute.mortality.fractional import SNAP
+from commute.mortality.lives import time_key
+from commute.valuation.between_dates import step_back
+from commute.valuation.case import NO_EXPENSES, Case
+from commute.valuation.ledger import Ledger
+from commute.valuation.methods import METHODS, Method
+from commute.valuation.statutory import require_level_insurance
+
+NO_SURVIVORS = Objection("A retrospective reserve needs survivors to share the fund", ("duration",))
+
+
+def reserve(
+    policy: Policy,
+    basis: Basis,
+    duration: Numbers,
+    method: str = "net",
+    *,
+    premium: Numbers = None,
+    expenses: Expenses | None = None,
+    zillmer: Numbers = None,
+    zillmer_on: str = "sum",
+    floor: bool = False,
+    retrospective: bool = False,
+    alive: str = "both",
+) -> Result:
+    """The value of future benefits less future premiums, per policy in force.
+
+    It is taken just before any premium or annuity-due payment at `duration`, which may be any real
+    number of years. At maturity it is the maturity benefit, and after that 0.
+
+    method          "net", "gross" (with `expenses`), "fpt", "crvm" or "zillmer"
+    premium         the yearly premium that is charged; by default the method's own
+    zillmer         the Zillmer allowance: a share of the sum, or with `zillmer_on="premium_sum"`
+                    of all gross premiums, which `expenses` or `premium` then gives
+    floor           raises negative reserves to 0
+    retrospective   past premiums less past outgo, accumulated; it differs only with `premium`
+    alive           with two lives, who is alive at `duration`: "both", "first" or "second"
+
+    >>> basis = cm.Basis(cm.load_table("sult"), 0.05)
+    >>> cm.reserve(cm.Policy.endowment(40, 20, 1000), basis, [0, 10, 20, 21]).round(2)
+    array([   0.  ,  380.07, 1000.  ,    0.  ])
+    """
+    valuation = Valuation.of(
+        policy, basis, method, premium, expenses, zillmer, zillmer_on, floor, retrospective, alive
+    )
+    return valuation.at(time_key("duration", duration))
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """A case with its reserve method and options, checked."""
+
+    case: Case
+    method: Method
+    floor: bool
+    retrospective: bool
+    alive: str
+
+    @classmethod
+    def of(
+        cls,
+        policy: Policy,
+        basis: Basis,
+        method: str = "net",
+        premium: Numbers = None,
+        expenses: Expenses | None = None,
+        zillmer: Numbers = None,
+        zillmer_on: str = "sum",
+        floor: bool = False,
+        retrospective: bool = False,
+        alive: str = "both",
+    ) -> Valuation:
+        case = Case(policy, basis, expenses, premium)
+        method = choice("method", method, METHODS)
+        on_premiums = choice("zillmer_on", zillmer_on, ("sum", "premium_sum")) == "premium_sum"
+        if (method == "zillmer") != (zillmer is not None) or (on_premiums and zillmer is None):
+            raise InputError('method="zillmer" and zillmer=, its rate, must be given together.')
+        if method == "zillmer":
+            _add_zillmer(case, zillmer, on_premiums)
+        if method == "crvm":
+            require_level_insurance(case, "CRVM")
+        if method != "gross" and not on_premiums:
+            _refuse_unused(case, method)
+        basis.table.statuses(basis.fractional, alive)
+        if flag("retrospective", retrospective) and len(basis.table.statuses(None).in_force) > 1:
+            raise InputError(
+                "A retrospective reserve has no meaning while either life may be dead."
+            )
+        return cls(case, METHODS[method], flag("floor", floor), retrospective, alive)
+
+    def at(self, duration: Argument) -> Result:
+        quick = (
+            None if self.retrospective else step_back(self.case, duration, self.parts, self.finish)
+        )
+        if quick is not None:
+            return quick
+        finish = self.finish if self.floor or self.method.choose else None
+        return self.case.evaluate(self._formula, {"duration": duration}, finish)
+
+    def _formula(self, cells: Cells) -> tuple[Floats, ...]:
+        issue = self.case.at_issue(cells)
+        return self.parts(issue, issue.at(cells["duration"], self.alive))
+
+    def parts(self, issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
+        """The reserve, in parts that are linear in the amounts."""
+        parts = self.method.parts(issue, now)
+        if self.retrospective and "premium" in now.cells:
+            parts = (parts[0] - _accumulated(self.method.parts(issue, issue)[0], issue, now),)
+        return tuple(now.in_force(part) for part in parts)
+
+    def finish(self, *parts: Floats) -> Floats:
+        """The reserve from its parts."""
+        value = self.method.choose(*parts) if self.method.choose else parts[0]
+        return np.maximum(value, 0) if self.floor else value
+
+
+def _accumulated(loss: Floats, issue: Ledger, now: Ledger) -> Floats:
+    """The expected loss at issue, with interest and shared among the survivors.
+
+    All flows together are worth that loss at issue. So the past ones, accumulated, are the
+    prospective reserve less this; and with the equivalence premium the two reserves are one.
+    """
+    survivors = issue.prospect.pure_endowment(issue.prospect.statuses.in_force, now.time)
+    running = now.time < now.end + SNAP
+    now.cells.object(running & (survivors == 0), NO_SURVIVORS)
+    return np.where(running, loss / survivors, 0.0)
+
+
+def _add_zillmer(case: Case, rate: Numbers, on_premiums: bool) -> None:
+    share = key("zillmer", rate).within(0, 1, hint=DECIMALS)
+    if not on_premiums:
+        case.with_sum().keys["zillmer"] = share
+        return
+    if (case.expenses is NO_EXPENSES) == ("premium" not in case.amounts):
+        raise InputError(
+            'zillmer_on="premium_sum" needs the gross premium: give either expenses= or premium=.'
+        )
+    case.keys["zillmer_on_premiums"] = share
+    if "premium" in case.amounts:
+        case.amounts["charged"] = case.amounts.pop("premium")
+
+
+def _refuse_unused(case: Case, method: str) -> None:
+    if case.expenses != NO_EXPENSES:
+        raise InputError(f'method="{method}" takes no expenses. Use method="gross", or drop them.')
+    if "premium" in case.amounts and method != "net":
+        raise InputError(
+            f'method="{method}" sets its own premiums. To value with a given premium, use '
+            'method="net" or "gross".'
+        )

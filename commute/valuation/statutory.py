@@ -1,0 +1,29 @@
+"""Which policies the US statutory methods are built for. Others are refused."""
+
+from __future__ import annotations
+
+from commute.basis.patterns import LEVEL
+from commute.errors import InputError
+from commute.mortality.two_lives import TwoLives
+from commute.valuation.case import Case
+
+
+def require_level_insurance(case: Case, what: str) -> None:
+    """Insurance of a uniform amount with uniform premiums: whole life, term or endowment."""
+    terms, table = case.policy.terms, case.basis.table
+    two_lives = isinstance(table, TwoLives)
+    unfit = {
+        "no single death_benefit": "death_benefit" not in terms.amounts,
+        "an annuity_benefit": "annuity_benefit" in terms.amounts,
+        "a benefit_pattern": terms.benefit_pattern != LEVEL,
+        "a premium_pattern": terms.premium_pattern != LEVEL,
+        "a table of several decrements": bool(table.causes) and not two_lives,
+        "a status other than joint_life": two_lives
+        and getattr(table, "status", "") != "joint_life",
+    }
+    covered = "insurance with a level death benefit from issue and level premiums"
+    for fault, present in unfit.items():
+        if present:
+            raise InputError(f"{what} is defined here for {covered}, but this policy has {fault}.")
+    for name in ("deferral", "refund_years"):
+        terms.times[name].within(0, 0, f"be 0 for {what}", f"It is defined here for {covered}.")
