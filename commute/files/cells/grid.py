@@ -14,13 +14,15 @@ class Grid:
     """`rows` are of equal length, start at cell A1, and hold "" where a cell is empty.
 
     A text file has the name "", and only text cells. A formula with no stored value is its own
-    text ("=B2*2") and is listed in `uncomputed`. Positions are (row, column), from 0.
+    text ("=B2*2") and is listed in `uncomputed`. `per_cent` lists the cells formatted to show 0.01
+    as 1%, or is None if the formats cannot be read. Positions are (row, column), from 0.
     """
 
     name: str
     rows: list[list[Cell]]
     merged: tuple[tuple[Position, Position], ...] = ()
     uncomputed: frozenset[Position] = frozenset()
+    per_cent: frozenset[Position] | None = frozenset()
 
     @property
     def height(self) -> int:

@@ -10,6 +10,7 @@ from typing import Literal
 
 Mark = Literal[".", ","]
 
+_SIMPLE = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]{1,30})?")
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[.,]?\d[\d.,' ]*?)(?:[eE](?P<exponent>[-+]?\d{1,3}))?"
     r" ?(?P<unit>[%‰]?)"
@@ -32,6 +33,8 @@ def parse_number(text: str, decimal: Mark = ".") -> float | None:
     >>> parse_number("1 234,5", ","), parse_number("2.5‰"), parse_number("0,5")
     (1234.5, 0.0025, None)
     """
+    if decimal == "." and _SIMPLE.fullmatch(text):
+        return float(text)
     parts = _NUMBER.fullmatch(_plain(text))
     if not parts:
         return None

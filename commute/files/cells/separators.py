@@ -30,6 +30,9 @@ def sniff_separator(sample: str) -> str:
     """
     if declared := declared_separator(sample):
         return declared
+    # The first line of a table that commute wrote, also after a spreadsheet has saved it.
+    if marked := re.match(r'"?# commute table format"?([,;\t|])', sample):
+        return marked[1]
     lines = [line[:2000] for line in re.split("[\r\n]+", sample) if line.strip()]
     lines = lines[:: len(lines) // _LINES + 1]
     present = [mark for mark in _SEPARATORS if mark == SPACES or any(mark in s for s in lines)]

@@ -30,6 +30,8 @@ def text_grid(
         rows = _split_separated(text, separator, file)
     if declared_separator(text):
         rows = rows[1:]
+    if separator == "\t":
+        rows = _with_keys_apart(rows)
     limits.check_cells(len(rows) * max(map(len, rows), default=0), file)
     return Grid("", padded(rows))
 
@@ -43,3 +45,16 @@ def _split_separated(text: str, separator: str, file: str) -> list[list[Cell]]:
             f"{file} cannot be read as CSV at line {reader.line_num}: {error}. "
             "Look for a quotation mark that is never closed."
         ) from None
+
+
+def _with_keys_apart(rows: list[list[Cell]]) -> list[list[Cell]]:
+    """Statistical databases pack a row's keys into one cell, under a header like "sex,age\\time"."""
+    corner = str(rows[0][0]) if rows and rows[0] else ""
+    count = corner.count(",")
+    if (
+        not count
+        or "\\" not in corner
+        or any(str(row[0]).count(",") != count for row in rows if row)
+    ):
+        return rows
+    return [[*str(row[0]).split(","), *row[1:]] if row else row for row in rows]

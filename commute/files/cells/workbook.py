@@ -30,7 +30,10 @@ class Workbook:
     def grids(self, names: Sequence[str]) -> list[Grid]:
         """The sheets of these names, which together must keep within the limit on cells."""
         if not self._package:
-            return [Grid(n, self._sheets[n][1], tuple(self._sheets[n][2])) for n in names]
+            sheets = ((name, *self._sheets[name]) for name in names)
+            return [
+                Grid(name, rows, tuple(merged), per_cent=None) for name, _, rows, merged in sheets
+            ]
         with self._reporting_damage():
             return self._xlsx_grids(self._package, list(names))
 
@@ -53,12 +56,13 @@ class Workbook:
 
     def _xlsx_grids(self, package: Package, names: list[str]) -> list[Grid]:
         limits = self._limits
-        fits, formulas, errors = True, {}, {}
+        fits, formulas, errors, per_cent = True, {}, {}, {}
         for name in names:
             xml = package.sheet_xml(name)
             limits.check_cells(xml.count(b"</c>"), self._file)
             fits = fits and package.fits(xml, limits.cells, limits.unpacked_bytes)
             formulas[name], errors[name] = package.bare_formulas(xml), error_cells(xml)
+            per_cent[name] = package.per_cent_cells(xml)
         sheets = self._unpack(names, apart=not fits)
         return [
             Grid(
@@ -66,6 +70,7 @@ class Workbook:
                 self._overlaid(sheets[name][1], errors[name] | formulas[name]),
                 tuple(sheets[name][2]),
                 frozenset(formulas[name]),
+                per_cent[name],
             )
             for name in names
         ]

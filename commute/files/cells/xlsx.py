@@ -1,4 +1,4 @@
-"""What the XML of an .xlsx workbook says beyond its values: sizes, bare formulas and errors."""
+"""What the XML of an .xlsx workbook says beyond its values: sizes, formulas, errors, formats."""
 
 from __future__ import annotations
 
@@ -7,10 +7,13 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
 
 from commute.errors import TableError
 from commute.files.cells.grid import Position, column_number
 
+_MOST_PER_CENT = 100_000
 _REFERENCE = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"')
 _CELL_START = re.compile(rb"[<:]c[\s>/]")
 _FORMULA = re.compile(
@@ -79,6 +82,33 @@ class Package:
             for column, row, attributes, formula, value in formulas
             if all_bare or not (value or b't="str"' in attributes)
         }
+
+    def per_cent_cells(self, xml: bytes) -> frozenset[Position] | None:
+        """The cells formatted as per cent, or None if they are too many to list or cannot be."""
+        if not self._per_cent_styles:
+            return frozenset()
+        styled = rb'<c r="([A-Z]{1,3})(\d{1,7})"[^<>]* s="(?:%b)"' % b"|".join(
+            self._per_cent_styles
+        )
+        found = list(islice(re.finditer(styled, xml), _MOST_PER_CENT))
+        if len(found) == _MOST_PER_CENT or not _REFERENCE.search(xml):
+            return None
+        return frozenset(_position(*cell.groups()) for cell in found)
+
+    @cached_property
+    def _per_cent_styles(self) -> list[bytes]:
+        styles = self._part("xl/styles.xml")
+        if b"%" not in styles and not re.search(rb'numFmtId="(9|10)"', styles):
+            return []
+        formats = {"9", "10"} | {
+            form.get("numFmtId")
+            for form in _elements(styles, "numFmt")
+            if "%" in re.sub(r'"[^"]*"|[\\_].', "", form.get("formatCode", ""))
+        }
+        of_cells = _elements(styles.partition(b"cellXfs")[2].partition(b"cellXfs")[0], "xf")
+        return [
+            b"%d" % at for at, style in enumerate(of_cells) if style.get("numFmtId", "") in formats
+        ]
 
 
 def error_cells(xml: bytes) -> dict[Position, str]:

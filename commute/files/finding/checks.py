@@ -1,0 +1,173 @@
+"""The checks that a chosen column must pass. Each fault is reported with its cell."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from commute.errors import CommuteWarning, TableError, warn
+from commute.files.finding import shapes
+from commute.files.finding.ages import Span
+from commute.files.finding.series import Series
+from commute.files.finding.sheet import Flags, Floats
+
+_FEWEST_PADDING_ZEROS = 3
+_VERY_OLD = 95
+
+
+def check_ages_are_known(series: Series) -> None:
+    axis = series.panel.axis
+    if not axis.is_doubtful:
+        return
+    if axis.column < 0:
+        why = "has no column of ages"
+    else:
+        first = series.sheet.cell(axis.rows[0], axis.column)
+        why = f"has numbers from {first} that may be ages or may only count the rows"
+    raise TableError(
+        f"{series.sheet.where} {why}. Give the age of the first row, as in start_age=0."
+    )
+
+
+def check_formulas_have_values(series: Series) -> None:
+    bare = series.sheet.has_bare_formula[series.rows, series.columns]
+    if bare.any():
+        raise _first_fault(
+            series,
+            bare,
+            "is a formula with no stored value",
+            "Open the workbook in a spreadsheet program and save it, which works out its formulas.",
+        )
+
+
+def with_figures(series: Series) -> Series:
+    """The rows from the first figure to the last. Text that may be a mistyped figure stays in."""
+    check_formulas_have_values(series)
+    has_figure = ~np.isnan(series.values)
+    for index in np.flatnonzero(~has_figure):
+        has_figure[index] = re.match(r"\W?\d", series.text(index)) is not None
+    # An open group in mid-table, such as "85+" before 85, is for the years that stop there.
+    is_last = np.arange(len(has_figure)) >= np.flatnonzero(has_figure).max(initial=0)
+    kept = _between(has_figure) & (is_last | (series.spans != Span.OPEN))
+    if not has_figure.any():
+        raise TableError(f"{series.sheet.where} has no figures in {series.cells}.")
+    return series.part(kept)
+
+
+def without_groups(series: Series) -> Series:
+    """Leave out subtotals such as "1-4" in a table of single ages."""
+    single = ~np.isin(series.spans, (Span.GROUP, Span.UP_TO))
+    return series.part(single) if single.any() else series
+
+
+def without_padding(series: Series, *, is_survivors: bool) -> Series:
+    """Leave out the zeros that fill a column before its first age and after its last."""
+    nonzero = series.values != 0
+    if not (series.values > 0).any() and not (series.values < 0).any():
+        raise TableError(f"{series.sheet.where} has no figure but 0 in {series.cells}.")
+    kept = _between(nonzero)
+    first, end = int(kept.argmax()), len(kept) - int(kept[::-1].argmax())
+    if is_survivors:
+        # The first zero closes the table, and blanks among the later ones do not matter.
+        last = np.flatnonzero(nonzero & ~np.isnan(series.values))[-1]
+        end = last + 2 if (series.values[last + 1 : last + 2] == 0).any() else end
+    elif first < _FEWEST_PADDING_ZEROS:
+        first = 0
+    return series.part(slice(first, end))
+
+
+def _between(flags: Flags) -> Flags:
+    return np.asarray(np.logical_or.accumulate(flags) & np.logical_or.accumulate(flags[::-1])[::-1])
+
+
+def check_no_age_twice(series: Series) -> None:
+    twice = np.flatnonzero(np.diff(series.ages) == 0)
+    if len(twice):
+        raise series.fault(
+            twice[0] + 1,
+            f"the age comes twice, here and at {series.cell(twice[0])}. Correct it, or add a "
+            "column or a title that tells the tables apart.",
+        )
+
+
+def check_every_age(series: Series) -> None:
+    check_no_age_twice(series)
+    gaps = np.flatnonzero(np.diff(series.ages) > 1)
+    if len(gaps):
+        more = f" (the first of {len(gaps)} gaps)" if len(gaps) > 1 else ""
+        raise series.fault(
+            gaps[0] + 1,
+            f"the age before it is {series.ages[gaps[0]]}, so age {series.ages[gaps[0]] + 1} is "
+            f"missing{more}. Add the row, or correct its age.",
+        )
+
+
+def check_all_are_numbers(series: Series) -> None:
+    missing = np.isnan(series.values)
+    if missing.any():
+        raise _first_fault(
+            series, missing, "is not a number", "Every age from the first to the last needs one."
+        )
+
+
+def check_probabilities(series: Series, q: Floats) -> None:
+    outside = (q < 0) | (q > 1)
+    if outside.any():
+        raise _first_fault(
+            series,
+            outside,
+            "is no probability",
+            "Correct it, or give unit= if the column is per cent or per mille.",
+        )
+
+
+def closing_row(series: Series, q: Floats) -> int:
+    """How many rows there are up to the first q = 1, after which come only 1, 0 or blanks."""
+    ones = np.flatnonzero(q == 1)
+    if len(ones) == 0:
+        return len(q)
+    later = q[ones[0] + 1 :]
+    # Among the few who reach the highest ages, all may happen to die in one year.
+    if series.ages[ones[0]] < _VERY_OLD and ((later > 0) & (later != 1)).any():
+        raise series.fault(
+            ones[0], "the rate of death is 1, yet other rates follow it. Correct it, or clear it."
+        )
+    return int(ones[0]) + 1
+
+
+def check_survivors(series: Series) -> None:
+    l = series.values
+    faulty = (l < 0) | np.append(False, np.diff(l) > 0)
+    if faulty.any():
+        raise _first_fault(
+            series,
+            faulty,
+            "is negative or above the figure before it",
+            "Survivors cannot rise: correct it, or choose another column.",
+        )
+    if len(l) < 2:
+        raise series.fault(0, "one number of survivors gives no rate. At least two are needed.")
+
+
+def compare_with_survivors(series: Series, q: Floats, witness: Series) -> str:
+    """Warn of a rate that the survivors beside it contradict, and return the warning's words."""
+    _, ours, theirs = np.intersect1d(series.ages, witness.ages, return_indices=True)
+    off = np.flatnonzero(shapes.disagreements(q[ours], witness.values[theirs], 0.25)[:-1] == 1)
+    if len(off) == 0:
+        return ""
+    note = f"q and l disagree at age {series.ages[ours[off[0]]]}"
+    warn(
+        CommuteWarning(
+            f"{series.sheet.where}: {note} ({series.cell(ours[off[0]])} against "
+            f"{witness.cell(theirs[off[0]])}). The rate is used as it stands; check it."
+        )
+    )
+    return note
+
+
+def _first_fault(series: Series, faulty: Flags, what: str, advice: str) -> TableError:
+    index, more = int(faulty.argmax()), int(faulty.sum()) - 1
+    shown = f'"{series.text(index)[:40]}"' if series.text(index) else "an empty cell"
+    others = f" (and {more} more)" if more else ""
+    return series.fault(index, f"{shown} {what}{others}. {advice}")

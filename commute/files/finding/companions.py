@@ -1,0 +1,126 @@
+"""Columns seen together: q, p and l that are one table, and the m and L that only look like it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from commute.files.finding import shapes
+from commute.files.finding.candidates import RATES, READABLE, Candidate, Standing, one_minus
+from commute.files.finding.quantities import Quantity, quantity_named
+from commute.files.finding.sheet import Floats
+
+_REACH = 20  # how many columns away a companion may stand
+
+
+def relate(candidates: list[Candidate]) -> None:
+    """Settle, in place, what the columns over the same ages say about one another."""
+    _spread_scales(candidates)
+    runs: dict[tuple[bytes, bytes], list[Candidate]] = {}
+    for candidate in candidates:
+        series = candidate.series
+        if candidate.standing and not candidate.durations:
+            # In long form the q and the l of one table lie in different rows.
+            place = b"" if series.keys else series.rows.tobytes()
+            runs.setdefault((series.ages.tobytes(), place), []).append(candidate)
+    for run in runs.values():
+        tables: dict[tuple[object, ...], list[Candidate]] = {}
+        for candidate in run:
+            tables.setdefault((candidate.series.sex, candidate.series.year), []).append(candidate)
+        for rule in (_unmask_lookalike, _find_witness, _give_way):
+            for table in tables.values():
+                for candidate, other in _pairs(table):
+                    rule(candidate, other)
+        _keep_fellows_in_view(run)
+
+
+def _spread_scales(candidates: list[Candidate]) -> None:
+    """A year or two of an improvement scale may look like mortality; the others give it away."""
+    by_year = [c for c in candidates if c.series.year and not c.is_named]
+    if sum(c.quantity == Quantity.IMPROVEMENT for c in by_year) > max(len(by_year) * 0.6, 2):
+        for candidate in by_year:
+            candidate.quantity, candidate.standing = Quantity.IMPROVEMENT, Standing.NO_TABLE
+
+
+def _pairs(table: list[Candidate]) -> Iterator[tuple[Candidate, Candidate]]:
+    """Each candidate with each other one, the nearest first."""
+    for distance in range(1, min(len(table), _REACH)):
+        for first, second in zip(table, table[distance:], strict=False):
+            for pair in ((first, second), (second, first)):
+                if first.quantity in READABLE and second.quantity in READABLE:
+                    yield pair
+
+
+def _rates(candidate: Candidate) -> Floats:
+    ages, values = candidate.series.ages, candidate.series.values
+    if candidate.quantity == Quantity.SURVIVORS:
+        return shapes.implied_q(values)
+    if candidate.quantity == Quantity.P:
+        return one_minus(values)
+    is_fraction = not (values > 1.5).any()
+    return values if is_fraction else values / (shapes.evident_unit(ages, values) or 1)
+
+
+def _unmask_lookalike(candidate: Candidate, other: Candidate) -> None:
+    if candidate.is_named and candidate.quantity != Quantity.RATE:
+        return
+    if candidate.quantity in RATES and shapes.is_central_rate(_rates(candidate), _rates(other)):
+        candidate.quantity, candidate.standing = Quantity.CENTRAL_RATE, Standing.NO_TABLE
+    elif candidate.quantity == other.quantity == Quantity.SURVIVORS and shapes.is_years_lived(
+        candidate.series.values, other.series.values
+    ):
+        candidate.quantity, candidate.standing = Quantity.YEARS_LIVED, Standing.NO_TABLE
+
+
+def _find_witness(candidate: Candidate, other: Candidate) -> None:
+    if other.quantity != Quantity.SURVIVORS or candidate.quantity == Quantity.SURVIVORS:
+        return
+    if candidate.witness and other.yields_to:
+        return
+    values = candidate.series.values
+    rates = one_minus(values) if candidate.quantity == Quantity.P else values
+    if not _are_set_apart(candidate, other) and shapes.unit_that_agrees(rates, other.series.values):
+        candidate.witness = candidate.witness or other.series
+        candidate.standing = Standing.SURE
+        other.yields_to = other.yields_to or candidate
+
+
+def _give_way(candidate: Candidate, other: Candidate) -> None:
+    """p gives way to q, and "mortality rate" to a column that is plainly q or l."""
+    if candidate.yields_to or other.standing != Standing.SURE or _are_set_apart(candidate, other):
+        return
+    are_named = candidate.is_named and other.is_named and _context(candidate) == _context(other)
+    if candidate.quantity == Quantity.P and other.quantity in RATES:
+        close = np.isclose(_rates(candidate), _rates(other), rtol=0.02, atol=1e-5)
+        if are_named or close.mean() > 0.8:
+            candidate.yields_to = other
+    elif candidate.quantity == Quantity.RATE and are_named:
+        is_better = other.quantity == Quantity.Q or not (candidate.witness or other.yields_to)
+        if is_better and other.quantity != Quantity.RATE:
+            candidate.yields_to = other
+
+
+def _context(candidate: Candidate) -> set[str]:
+    """The banners and keys that say which table a column belongs to."""
+    series = candidate.series
+    texts = (*series.banners, *(text for _, text in series.keys))
+    return {text for text in texts if quantity_named(text) is None}
+
+
+def _are_set_apart(candidate: Candidate, other: Candidate) -> bool:
+    ours, theirs = _context(candidate), _context(other)
+    return not (ours <= theirs or theirs <= ours) and len(ours & theirs) < len(ours) / 2
+
+
+def _keep_fellows_in_view(run: list[Candidate]) -> None:
+    """If "Female" looks like a table and "Male" less so, there are still two to choose from."""
+    unnamed = [candidate for candidate in run if not candidate.is_named]
+    sure = [candidate for candidate in unnamed if candidate.standing == Standing.SURE]
+    kinds = {candidate.quantity for candidate in sure}
+    tables = {(c.series.sex, c.series.year) for c in run if c.standing == Standing.SURE}
+    for candidate in unnamed:
+        series = candidate.series
+        is_another = series.labels and (series.sex, series.year) not in tables
+        if candidate.standing == Standing.ON_REQUEST and candidate.quantity in kinds and is_another:
+            candidate.standing = Standing.SURE
