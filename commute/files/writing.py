@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -39,14 +39,15 @@ def write_table(
     *,
     age: int | None = None,
     second_age: int | None = None,
+    age_gap: int | None = None,
     birth_year: int | None = None,
 ) -> None:
     """Write a table or a scale to .xlsx, .csv or .xml (XTbML), so that it reads back the same.
 
     With `interest`, the commutation columns are written too. They are those of
-    `Basis.to_frame`: `age` gives the columns of a life selected at that age, two lives need `age`
-    and `second_age`, and a generational table needs `birth_year`. An old file is replaced only
-    when the new one is complete.
+    `Basis.to_frame`: `age` gives the columns of a life selected at that age, two lives need
+    `age_gap` (how much older the second is) or both ages, and a generational table needs
+    `birth_year`. An old file is replaced only when the new one is complete.
 
     >>> cm.write_table(cm.load_table("sult"), "sult.xlsx", interest=0.05)
     >>> cm.read_table("sult.xlsx")
@@ -57,7 +58,7 @@ def write_table(
     write = _WRITERS.get(Path(path).suffix.lower())
     if write is None:
         raise InputError(f"The output must end in .xlsx, .csv or .xml, but it is {path}.")
-    life = {"age": age, "second_age": second_age, "birth_year": birth_year}
+    life = {"age": age, "second_age": second_age, "age_gap": age_gap, "birth_year": birth_year}
     life = {name: value for name, value in life.items() if value is not None}
     if interest is not None:
         columns = _columns(table, interest, life)
@@ -75,7 +76,7 @@ def write_table(
 
 
 def _columns(
-    table: Table | ImprovementScale, interest: float | Interest, life: dict[str, int | None]
+    table: Table | ImprovementScale, interest: float | Interest, life: dict[str, Any]
 ) -> Section:
     from commute.basis.basis import Basis
 
@@ -84,7 +85,7 @@ def _columns(
     basis = Basis(table, interest)
     frame = basis.to_frame(**life)
     figures = Figures("age", int(frame.index[0]), tuple(frame.columns), frame.to_numpy(float))
-    chosen = [(name.replace("_", " "), float(value or 0)) for name, value in life.items()]
+    chosen = [(name.replace("_", " "), float(value)) for name, value in life.items()]
     facts: list[Fact] = [("Interest", str(basis.interest))]
     facts += [(name.capitalize(), value) for name, value in chosen]
     caption = ", ".join(

@@ -62,7 +62,7 @@ def subject(name: str, content: str, code: str) -> str | None:
     return f'figures of the kind "{content}"'
 
 
-def entries(document: Document) -> list[Entry]:
+def entries(document: Document, expand: bool = False, select_by: str | None = None) -> list[Entry]:
     """Every table or scale in a file. A file with none gets a TableError that says what it is."""
     blocks = [_age_first(block) for block in document.blocks]
     what = subject(document.name, document.content, document.content_code)
@@ -73,7 +73,8 @@ def entries(document: Document) -> list[Entry]:
         raise document.error(f"holds {what} ({document.content}), and is not a life table.")
     else:
         _check_axes(blocks, document)
-        found = list(_mortality(blocks, document))
+        abridged = _abridged(blocks, document, expand)
+        found = [abridged] if abridged else list(_mortality(blocks, document, select_by))
     labels = _short_labels([entry.label for entry in found])
     if len({(label, entry.year) for label, entry in zip(labels, found, strict=True)}) < len(found):
         labels = [f"table {number}" for number in range(1, len(found) + 1)]
@@ -97,15 +98,24 @@ def _check_axes(blocks: Sequence[Block], document: Document) -> None:
         by_age = not axes or "age" in axes
         if not by_age or re.search("month|week|day\\b|quarter", axes.replace("birthday", "")):
             raise document.error(f"holds rates by {axes}, and not yearly rates by age.")
-        steps = np.diff(block.rows)
-        if not block.columns and len(steps) and (steps > 1).all():
-            raise document.error(
-                f"is an abridged table, with one figure for every {steps.max()} years of age. "
-                "A life table needs every age."
-            )
 
 
-def _mortality(blocks: Sequence[Block], document: Document) -> Iterator[Entry]:
+def _abridged(blocks: Sequence[Block], document: Document, expand: bool) -> Entry | None:
+    by_age = [block.rows for block in blocks if not block.columns]
+    widest = max((np.diff(ages).min() for ages in by_age if len(ages) > 1), default=1)
+    if widest == 1:
+        return None
+    if expand and len(by_age) == len(blocks):
+        return Entry("life", "", partial(rates.expanded_table, blocks))
+    raise document.error(
+        f"is an abridged table, with one figure for up to {widest} years of age. To interpolate "
+        "the single ages, pass expand=True."
+    )
+
+
+def _mortality(
+    blocks: Sequence[Block], document: Document, select_by: str | None
+) -> Iterator[Entry]:
     select: list[Block] = []
     for block, after in zip(blocks, [*blocks[1:], None], strict=True):
         if block.columns and block.columns[0] >= rates.FIRST_YEAR:
@@ -113,7 +123,8 @@ def _mortality(blocks: Sequence[Block], document: Document) -> Iterator[Entry]:
         elif _is_select(block, after):
             select.append(block)
         elif select:
-            yield Entry("select", select[0].description, partial(rates.select_table, select, block))
+            build = partial(rates.select_table, select, block, select_by)
+            yield Entry("select", select[0].description, build)
             select = []
         else:
             yield Entry("life", block.description, partial(rates.life_table, block))

@@ -10,6 +10,7 @@ import numpy as np
 
 from commute.arrays.types import Floats
 from commute.errors import InputError
+from commute.files.finding.abridged import single_age_rates
 from commute.files.select_layout import by_attained_age, to_issue_age
 from commute.files.xtbml.document import MAX_VALUES, Block, Document
 from commute.mortality.generational import CohortTable, from_cohorts
@@ -21,12 +22,20 @@ from commute.mortality.source import Source
 FIRST_YEAR = 1000  # a key from here up is a calendar year
 _SPIKE = 4.0
 _ADULT = 25
+_OLDEST = 150
 
 
 def life_table(block: Block) -> LifeTable:
     """A block of one dimension, which holds q or l."""
     values, first = _run(block.values[:, 0], block.rows)
     if _are_survivors(values):
+        if len(rises := np.flatnonzero(np.diff(values) > 0)):
+            at = rises[0]
+            raise InputError(
+                f"it holds survivors (l) in place of rates, and one must be a misprint: l rises "
+                f"from {values[at]:g} at age {first + at} to {values[at + 1]:g} a year later. "
+                "Correct a copy of the file."
+            )
         return LifeTable.from_lx(values, first, source=Source(notes=("the file gives l, not q",)))
     q = _unpadded(values)
     notes = _doubts(q[:, None], first)
@@ -47,7 +56,7 @@ def _run(values: Floats, ages: Sequence[int]) -> tuple[Floats, int]:
 
 
 def _are_survivors(values: Floats) -> bool:
-    return bool(len(values) > 2 and values[0] >= 1 and (np.diff(values) <= 0).all())
+    return bool(values[0] >= 1 and values[-1] < values[0] and np.mean(np.diff(values) <= 0) > 0.9)
 
 
 def _unpadded(q: Floats) -> Floats:
@@ -72,7 +81,29 @@ def _doubts(q: Floats, first_age: int) -> tuple[str, ...]:
     )
 
 
-def select_table(select: Sequence[Block], last: Block) -> SelectTable:
+def expanded_table(blocks: Sequence[Block]) -> LifeTable:
+    """Single ages from an abridged table, which has a block for each width of age group."""
+    ages = np.concatenate([block.rows for block in blocks])
+    values = np.concatenate([block.values[:, 0] for block in blocks])
+    if (np.diff(ages) <= 0).any() or ages[-1] > _OLDEST or not (values >= 0).all():
+        raise InputError("its blocks are not one run of age groups.")
+    by_survivors = _are_survivors(values)
+    if not by_survivors and values[-1] != 1:
+        raise InputError("its last rate is not 1, so its rates may be yearly ones at sample ages.")
+    with np.errstate(all="ignore"):
+        grouped = 1 - values[1:] / values[:-1] if by_survivors else values[:-1]
+    if not ((grouped >= 0) & (grouped <= 1)).all() or (grouped[:-1] == 1).any():
+        raise InputError(
+            "its figures are neither survivors nor the chances of dying in each group."
+        )
+    q = single_age_rates(ages, grouped)
+    source = Source(notes=("single ages interpolated from an abridged table",))
+    if by_survivors:
+        return LifeTable.from_qx(q, ages[0], radix=values[0], source=source)
+    return LifeTable.from_qx(np.append(q, 1), ages[0], source=source)
+
+
+def select_table(select: Sequence[Block], last: Block, select_by: str | None) -> SelectTable:
     """Blocks by issue age and duration, which may skip issue ages, and the ultimate block."""
     q, first = _select_rows(select)
     notes: tuple[str, ...] = ()
@@ -80,7 +111,7 @@ def select_table(select: Sequence[Block], last: Block) -> SelectTable:
         last = replace(last, rows=tuple(age + q.shape[1] for age in last.rows))
         notes += (f"the file lists the ultimate rates by issue age, {q.shape[1]} years early",)
     ultimate = life_table(last)
-    if by_attained_age(q, first, ultimate):
+    if select_by == "attained_age" or (not select_by and by_attained_age(q, first, ultimate)):
         q = to_issue_age(q, first, ultimate)
         notes += ("the file lists the select rates by attained age",)
     offered = np.flatnonzero(~np.isnan(q[:, 0]))

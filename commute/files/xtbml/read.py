@@ -34,13 +34,16 @@ def read_xtbml(
     column: str | int | None = None,
     sex: str | None = None,
     year: int | str | None = None,
+    expand: bool = False,
+    select_by: str | None = None,
 ) -> Table:
     """The table in an XTbML file. `column` or `sheet` is a sub-table's label, or its number from 1.
 
     `year` takes one year from a table by age and calendar year, or by age and birth year.
+    `expand` and `select_by` are as in `read_table`.
     """
     document = parse(data, file)
-    found = _entries(document)
+    found = _entries(document, expand, select_by)
     if found[0].kind == SCALE:
         return as_table(None, f'{file} ("{document.name}")')
     entry = _choose(found, document, {"sheet": sheet, "column": column, "sex": sex, "year": year})
@@ -80,9 +83,9 @@ def list_xtbml(data: bytes, file: str) -> list[dict[str, object]]:
     ]
 
 
-def _entries(document: Document) -> list[Entry]:
+def _entries(document: Document, expand: bool = False, select_by: str | None = None) -> list[Entry]:
     if not is_own(document):
-        return entries(document)
+        return entries(document, expand, select_by)
     table = decode(list(own_sections(document)), document.file)
     return [Entry(kind_of(table), "", lambda: table)]
 
