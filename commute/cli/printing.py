@@ -1,0 +1,50 @@
+"""Tables on standard output. No digit is ever cut: a wide table is printed in parts."""
+
+from __future__ import annotations
+
+import math
+import shutil
+import sys
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+
+from commute.arrays.types import Floats
+
+_GAP = "  "
+
+
+def print_table(columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> None:
+    """Print columns of text under their names. Those in `left` are words; the rest are numbers."""
+    stub, *others = (_aligned(name, cells, name in left) for name, cells in columns.items())
+    fits = sys.stdout.isatty() and not left
+    width = shutil.get_terminal_size().columns if fits else math.inf
+    for number, part in enumerate(_parts(stub, others, width)):
+        lines = (_GAP.join(cells).rstrip() for cells in zip(*part, strict=True))
+        print("\n" * bool(number) + "\n".join(lines))
+
+
+def figures(values: Floats, places: int) -> list[str]:
+    """Numbers with a fixed count of decimals, and nothing for NaN."""
+    return ["" if math.isnan(value) else f"{value:z.{places}f}" for value in values.tolist()]
+
+
+def _aligned(name: str, cells: Sequence[str], is_words: bool) -> list[str]:
+    texts = [" ".join(text.split()) for text in (name, *cells)]
+    width = max(map(_width, texts))
+    texts.insert(1, "-" * width)
+    spaces = (" " * (width - _width(text)) for text in texts)
+    return [t + pad if is_words else pad + t for t, pad in zip(texts, spaces, strict=True)]
+
+
+def _width(text: str) -> int:
+    return len(text) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+
+
+def _parts(stub: list[str], others: list[list[str]], width: float) -> Iterator[list[list[str]]]:
+    part = [stub]
+    for column in others:
+        if len(part) > 1 and sum(len(one[1] + _GAP) for one in part) + len(column[1]) > width:
+            yield part
+            part = [stub]
+        part.append(column)
+    yield part

@@ -1,0 +1,1 @@
+"""Rate sheets, portfolio runs, live workbooks, explanations and charts."""

@@ -1,0 +1,154 @@
+"""A rate book as plain frozen data: what is sold, to whom, and on what basis."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import inf
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from commute.arrays.types import Floats
+from commute.basis.basis import Basis
+from commute.basis.interest import Interest
+from commute.contracts.expenses import Expenses
+from commute.mortality.single import SingleLife
+from commute.mortality.table import Table
+from commute.mortality.two_lives import TwoLives
+
+FORMAT = 1
+UNIT = 1000
+
+# What each kind pays, in multiples of the sum assured or of the yearly payment.
+BENEFITS: dict[str, dict[str, float]] = {
+    "whole_life": {"death_benefit": 1},
+    "term_life": {"death_benefit": 1},
+    "endowment": {"death_benefit": 1, "maturity_benefit": 1},
+    "pure_endowment": {"maturity_benefit": 1},
+    "annuity": {"annuity_benefit": 1},
+    "custom": {},
+}
+
+
+class Span(NamedTuple):
+    """A time as it is offered: so many years (inf for life), or until an age."""
+
+    number: float
+    is_age: bool = False
+
+    def years(self, from_age: Floats) -> Floats:
+        return self.number - from_age if self.is_age else np.full(from_age.shape, self.number)
+
+    def __str__(self) -> str:
+        if self.is_age:
+            return f"to age {self.number:g}"
+        return "life" if self == LIFE else f"{self.number:g} year{'s' * (self.number != 1)}"
+
+
+LIFE, NO_TIME = Span(inf), Span(0)
+
+
+class Plan(NamedTuple):
+    """One way to take a product. With no `premium_term`, premiums run as in Policy."""
+
+    term: Span
+    premium_term: Span | None
+    deferral: Span
+
+
+class Band(NamedTuple):
+    """Sums from `lowest` up to the next band, priced as a policy of `priced_at`."""
+
+    lowest: float
+    priced_at: float
+
+
+@dataclass(frozen=True)
+class Insured:
+    """The mortality of one life: a table, and a multiple of its q."""
+
+    table: SingleLife
+    rating: float = 1
+
+
+@dataclass(frozen=True)
+class RiskClass:
+    """Who is insured. `ages`, if given, are the only ones at which this class is taken."""
+
+    name: str
+    first: Insured
+    second: Insured | None = None
+    ages: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Values by duration. `options` go to `reserve`; `interest` replaces the product's."""
+
+    interest: Interest | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Product:
+    """A kind of policy with all the ways in which it is offered. Fields are the book's keys."""
+
+    name: str
+    kind: str
+    classes: tuple[RiskClass, ...]
+    interest: Interest
+    ages: tuple[int, ...]
+    benefits: Mapping[str, float | Mapping[str, float]]
+    # The other arguments of Policy, and those of TwoLives.
+    options: Mapping[str, Any]
+    couple: Mapping[str, Any]
+    fractional: str | None = None
+    expenses: Expenses | None = None
+    terms: tuple[Span, ...] = (LIFE,)
+    premium_terms: tuple[Span | None, ...] = (None,)
+    deferrals: tuple[Span, ...] = (NO_TIME,)
+    modes: tuple[float, ...] = (1,)
+    bands: tuple[Band, ...] = ()
+    second_ages: tuple[int, ...] = ()
+    age_gaps: tuple[int, ...] = ()
+    issue_year: int | None = None
+    birth_year: int | None = None
+    max_expiry_age: int | None = None
+    policy_fee: float = 0
+    tax: float = 0
+    modal_loadings: Mapping[float, float] = field(default_factory=dict)
+    rounding: float | None = None
+    reserves: Factors | None = None
+    cash_values: Factors | None = None
+    durations: tuple[int, ...] = ()
+
+    @property
+    def plans(self) -> tuple[Plan, ...]:
+        return tuple(
+            Plan(term, premium_term, deferral)
+            for deferral in self.deferrals
+            for premium_term in self.premium_terms
+            for term in self.terms
+        )
+
+    def table_for(self, risk_class: RiskClass) -> Table:
+        first, second = risk_class.first, risk_class.second
+        return TwoLives(first.table, second.table, **self.couple) if second else first.table
+
+    def basis_for(self, risk_class: RiskClass, interest: Interest | None = None) -> Basis:
+        """The basis, less the class's ratings: those go in the policy."""
+        return Basis(self.table_for(risk_class), interest or self.interest, self.fractional)
+
+
+@dataclass(frozen=True)
+class RateBook:
+    """A whole book. `file` is where it was read from, and `inputs` all the files that it reads."""
+
+    title: str
+    products: tuple[Product, ...]
+    notes: str = ""
+    file: Path | None = None
+    checksum: str = ""
+    inputs: tuple[str, ...] = ()
