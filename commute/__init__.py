@@ -48,9 +48,11 @@ _LATER = {
     "valuation.schedule": "premium_split net_amount_at_risk schedule",
     "valuation.tariff": "zillmer_premium written_premium round_to",
     "valuation.risk.variables": "present_value loss",
-    "valuation.risk.block": "percentile_premium sum_assured_for",
+    "valuation.risk.block": "percentile_premium",
+    "valuation.solving": "sum_assured_for",
     "reports.rates.sheet": "rate_sheet",
-    "reports.portfolio.valuing": "value_portfolio",
+    "reports.portfolio.valuing": "value_portfolio portfolio_totals",
+    "reports.portfolio.runs": "value_portfolio_file",
     "reports.explain": "explain",
 }
 

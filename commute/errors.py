@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -46,8 +48,25 @@ class PastTableWarning(CommuteWarning):
     """A policy is valued at an age that nobody on its table lives to, so its value is 0."""
 
 
+_COLLECTED: ContextVar[list[CommuteWarning] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[CommuteWarning]]:
+    """Gather this thread's warnings in a list. `warnings.catch_warnings` is unsafe in threads."""
+    found: list[CommuteWarning] = []
+    token = _COLLECTED.set(found)
+    try:
+        yield found
+    finally:
+        _COLLECTED.reset(token)
+
+
 def warn(warning: CommuteWarning) -> None:
     """Give a warning at the caller's own line, however deep in commute it arose."""
+    if (found := _COLLECTED.get()) is not None:
+        found.append(warning)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("commute."):
         frame, level = frame.f_back, level + 1

@@ -62,7 +62,7 @@ class Findings:
             if self.flags is None:
                 self.flags = np.zeros(self.shape, np.uint16)
             bit = self.bits.setdefault(objection, 1 << len(self.bits))
-            self.flags[*block, ...] |= where * np.uint16(bit)
+            self.flags[block] |= where * np.uint16(bit)
 
     def report(self, flags: Array | None, arguments: Mapping[str, Argument]) -> None:
         """Raise the first error that an element has, or else give each kind of warning once."""

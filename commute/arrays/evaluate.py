@@ -210,7 +210,7 @@ def _solve(
         parts = found if isinstance(found, tuple) else (found,)
         for values in parts:
             bad = ~np.isfinite(_plain(values))
-            cells.object(bad.any(axis=0) if bad.ndim > len(block) else bad, NOT_FINITE)
+            cells.object(np.asarray(bad.any(axis=0)) if bad.ndim > len(block) else bad, NOT_FINITE)
         findings.add(block, cells)
         yield block, parts
 

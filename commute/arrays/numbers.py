@@ -16,7 +16,7 @@ def as_numbers(name: str, value: object) -> tuple[Array, Labels]:
     """An array of an integer or float type, not copied if it need not be, and its labels."""
     raw, labels = unlabel(value)
     if isinstance(raw, np.ndarray) and (mask := getattr(raw, "mask", None)) is not None:
-        raw = np.where(mask, None, np.asarray(raw)) if np.any(mask) else np.asarray(raw)
+        raw = np.where(mask, np.nan, np.asarray(raw)) if np.any(mask) else np.asarray(raw)
     if isinstance(raw, range) and len(raw[: 2**30]) == 2**30:
         raise InputError(f"{name} is {raw}, which has too many values.")
     try:

@@ -55,7 +55,7 @@ def _rule() -> Rule:
     x, weights = legendre.leggauss(NODES)
     coefficients = np.linalg.inv(legendre.legvander(x, NODES - 1))
     slopes = 2 * legendre.legvander(x, NODES - 2) @ legendre.legder(coefficients)
-    return Rule((x + 1) / 2, weights / 2, slopes.T, coefficients[-2:].T)
+    return Rule((x + 1) / 2, weights / 2, slopes.T.astype(float), coefficients[-2:].T.astype(float))
 
 
 def _roughness(values: Floats) -> Floats:

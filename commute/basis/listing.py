@@ -95,7 +95,7 @@ def _enough_years(status: Status, interest: Interest, life: Keys, listed: int) -
         times = np.arange(float(years))
         hazards = np.min([np.cumsum(model.hazard(life, times, 1.0)) for _, model in status], axis=0)
         v = _discount(interest, 0, years - 1).reshape(years, -1).T
-        return np.log(v) - hazards
+        return np.asarray(np.log(v) - hazards)
 
     return horizon(MOST_YEARS, listed, log_terms)
 

@@ -178,7 +178,7 @@ class Whenever(Pattern):
         return self.pattern.listed_years
 
     def amount(self, year: Floats, s: Real, term: Real) -> Floats:
-        return 1.0 * (self.pattern.amount(year, 0.5, term) > 1e-12)
+        return np.where(self.pattern.amount(year, 0.5, term) > 1e-12, 1.0, 0.0)
 
 
 NAMED = {"level": LEVEL, "increasing": Arithmetic(1), "decreasing": Decreasing()}

@@ -47,7 +47,8 @@ class Column(NamedTuple):
         )
 
     def _at(self, row: Index, year: Floats) -> Index:
-        return row * self.N.shape[1] + positions(year, self.N.shape[1])
+        length: int = self.N.shape[1]
+        return row * length + positions(year, length)
 
 
 def column_for(

@@ -65,8 +65,7 @@ class Policy:
     terms: Terms = field(init=False)
 
     def __post_init__(self) -> None:
-        life = Life(**{name: getattr(self, name) for name in Life.__annotations__})
-        lives = life_keys(self.age, life)
+        lives = life_keys(self.age, {name: getattr(self, name) for name in Life.__annotations__})
         times = checked_times(self)
         amounts = checked_amounts(self.death_benefit, self.maturity_benefit, self.annuity_benefit)
         choice("timing", self.timing, ("due", "immediate"))

@@ -282,7 +282,7 @@ class CohortTable(GenerationalTable):
     def remade(self, remake: Callable[[SingleLife], SingleLife | None]) -> CohortTable:
         """Each generation's table put through a function, which may drop it."""
         born = self.first_birth_year + np.flatnonzero(self._first_age < np.inf)
-        return from_cohorts({int(year): remake(self.cohort(year)) for year in born})
+        return from_cohorts({year: remake(self.cohort(year)) for year in born.tolist()})
 
 
 def from_cohorts(cohorts: dict[int, SingleLife | None]) -> CohortTable:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from math import inf
 from typing import TypedDict
 
@@ -46,7 +47,7 @@ class Life(TypedDict, total=False):
 LIFE_KEYS = ("age", *Life.__annotations__)
 
 
-def life_keys(age: Numbers, life: Life) -> dict[str, Argument]:
+def life_keys(age: Numbers, life: Mapping[str, Numbers]) -> dict[str, Argument]:
     """The arguments that describe lives, checked as far as is possible without a table."""
     keys = {"age": time_key("age", age)}
     for name, value in life.items():
@@ -145,7 +146,7 @@ class Lives:
             lambda at, s: np.exp(-model.hazard(at, at["time"], s)),
             at,
             0.0,
-            1.0 * (alive[:, :-1] > 0),
+            np.sign(alive[:, :-1]),
             model.kinks(at, at["time"]),
         )
         return np.asarray((alive[:, :-1] * lived).sum(axis=1)[row])

@@ -84,8 +84,9 @@ class Rates(Protocol):
     """What a model needs of the table of one life."""
 
     name: str
-    law: Law | None
 
+    @property
+    def law(self) -> Law | None: ...
     @property
     def is_closed(self) -> bool: ...
     def lookup(self, age: Floats, years: Floats, birth_year: Floats | None) -> Floats: ...

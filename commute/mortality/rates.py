@@ -81,14 +81,14 @@ def spans(grid: Floats, name: str, start: int) -> tuple[Index, Index]:
     return first, last
 
 
-def positions(values: Floats, length: int) -> Index:
+def positions(values: Floats | Index, length: int) -> Index:
     """Whole numbers as places in an array, the ends standing for all that lies beyond them."""
     return np.minimum(np.maximum(values, 0), length - 1).astype(np.intp)
 
 
 def survivors(q: Floats, radix: float) -> Floats:
     """l at each age that has a rate."""
-    return radix * np.cumprod(np.concatenate([[1.0], 1 - q[:-1]]))
+    return np.asarray(radix * np.concatenate([[1.0], 1 - q[:-1]]).cumprod())
 
 
 def carried_on(q: Floats, length: int, name: str) -> Floats:

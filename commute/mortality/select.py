@@ -90,7 +90,7 @@ class SelectTable(SingleLife):
         ages, period = np.arange(self.min_age, self.max_issue_age + 1), self.select_period
         names = ["q[x]", *(f"q[x]+{year}" for year in range(1, period))]
         frame = pd.DataFrame(self.select_rates.copy(), pd.Index(ages, name="age"), names)
-        joined = self.ultimate.lookup(ages + 0.0, np.array(float(period)))
+        joined = self.ultimate.lookup(ages.astype(float), np.array(float(period)))
         frame[f"q x+{period}"] = np.where(ages + period <= self.ultimate.max_age, joined, np.nan)
         return frame
 

@@ -1,0 +1,64 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[2] / "commute"
+LAYERS = (
+    "version errors arrays mortality basis contracts valuation files reports cli __main__".split()
+)
+SOURCES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
+FILE_MODULES = {"pathlib", "os", "io", "csv", "shutil", "tempfile", "openpyxl", "xlsxwriter"}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def layer(path):
+    return LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+
+
+def test_a_folder_imports_only_from_those_before_it():
+    backwards = [
+        (path.name, name)
+        for path in SOURCES
+        for name in imports(path)
+        if name.split(".")[0] == "commute"
+        and name.partition(".")[2].split(".")[0] not in LAYERS[: layer(path) + 1]
+    ]
+    assert backwards == []
+
+
+def test_nothing_before_files_touches_a_file():
+    early = [path for path in SOURCES if layer(path) < LAYERS.index("files")]
+    assert {name.split(".")[0] for path in early for name in imports(path)} & FILE_MODULES == set()
+
+
+@pytest.mark.parametrize(
+    ("code", "absent"),
+    [
+        ("import commute", "pandas openpyxl typer rich xlsxwriter"),
+        (
+            "import commute as cm\n"
+            "cm.reserve(cm.Policy.whole_life([40]), cm.Basis(cm.load_table('sult'), 0.05), 1)",
+            "pandas openpyxl",
+        ),
+        (
+            "import contextlib, sys; from commute.cli import main; sys.argv[1:] = ['--help']\n"
+            "with contextlib.suppress(SystemExit): main()",
+            "pandas openpyxl",
+        ),
+    ],
+)
+def test_heavy_libraries_load_only_when_they_are_needed(code, absent):
+    code += f"\nimport sys; print('loaded:', [m for m in {absent.split()} if m in sys.modules])"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, cwd=PACKAGE.parent)
+    assert done.stdout.strip().endswith(b"loaded: []"), done.stderr
