@@ -25,7 +25,7 @@ def dependent(alone: Floats, year_end: Mask, assumption: str, start_age: int) ->
     for cause in np.flatnonzero(year_end):
         rates[cause] = left * alone[cause]
         left = left * (1 - alone[cause])
-    return rates
+    return np.minimum(rates, 1)
 
 
 def independent(rates: Floats, year_end: Mask, assumption: str) -> Floats:

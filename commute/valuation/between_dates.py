@@ -88,7 +88,7 @@ def _at_next_date(case: Case, reserve: Reserve, cells: Cells) -> Parts:
     issue, date = case.at_issue(cells), cells["duration"]
     then = issue.at(date)
     lives, model = then.prospect.lives, then.prospect.statuses.alive
-    cells.object(lives.are_gone(model, date) & (date < then.end + 1), NOT_ALIVE)
+    cells.object(then.nobody_left & (date < then.end + 1), NOT_ALIVE)
     year = np.maximum(np.ceil(date - SNAP) - 1, 0)
     q = model.rate(lives.keys_of(model), year)
     odds = np.clip((1 - (date - year) * q) / q, 1e-300, 1e300)

@@ -146,6 +146,21 @@ class Ledger:
             claim = claim + self.cells[f"insured:{cause}"] * cost * paid
         return np.where((covered >= 0) & (covered < self.term), claim, 0.0)
 
+    def costs_in_year(self, year: Floats, premium: Floats) -> Floats:
+        """The expenses that fall at the start of a policy year, from 0, given the yearly premium."""
+
+        def rate(name: str) -> Floats:
+            return ByYear(self.expenses.by_year(name)).at(year, 0.0, 0.0)
+
+        cells, paying = self.cells, year < self.premium_years
+        total = cells.get("one", ZERO) * rate("per_policy") * (1 + self.expenses.inflation) ** year
+        total = total + cells.get("sum", ZERO) * np.where(
+            paying, rate("per_sum"), rate("per_sum_paid_up")
+        )
+        if any(self.expenses.by_year("per_premium_sum")):
+            total = total + premium * self.premium_sum * rate("per_premium_sum")
+        return total
+
     def _yearly(
         self, name: str, years: Floats | None = None, skip: Floats = ZERO, inflation: float = 0
     ) -> Floats:
@@ -237,9 +252,13 @@ class Ledger:
 
     # Lives that the table no longer has
 
+    @cached_property
+    def nobody_left(self) -> Mask:
+        return self.prospect.lives.are_gone(self.prospect.statuses.alive, self.time)
+
     def in_force(self, value: Floats) -> Floats:
         """A value per policy in force: 0, with a warning, where nobody can be alive."""
-        gone = self.prospect.lives.are_gone(self.prospect.statuses.alive, self.time)
+        gone = self.nobody_left
         if not gone.any():
             return value
         running = self.time < self.end - SNAP

@@ -4,40 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from commute.arrays.types import Floats, Mask
+from commute.arrays.types import Floats
 from commute.basis.flows import Flow
+from commute.basis.patterns import LEVEL
 from commute.basis.prospect import ZERO
 from commute.valuation.ledger import Ledger
-from commute.valuation.premiums import (
-    gross_income,
-    gross_level,
-    gross_outgo,
-    net_income,
-    net_level,
-)
+from commute.valuation.premiums import gross_income, gross_level, gross_outgo, net_level
 
-ONE = np.ones(())
 CAP_PREMIUM_YEARS = np.array(19.0)
 
 
-def net(issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
-    """tV = benefits - P ä."""
-    premium = now.cells["premium"] if "premium" in now.cells else net_level(issue)
-    return (less(now.benefits, premium * net_income(now)),)
+class Premium(NamedTuple):
+    """A valuation premium: β a year, and `first_year_less` below that in the first year."""
+
+    beta: Floats
+    first_year_less: Floats = ZERO
 
 
-def gross(issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
-    """tV = benefits + expenses - G ä."""
-    premium = now.cells["premium"] if "premium" in now.cells else gross_level(issue)
-    return (less(gross_outgo(now, issue), premium * gross_income(now)),)
+def net(issue: Ledger) -> tuple[Premium, ...]:
+    return (Premium(issue.cells["premium"] if "premium" in issue.cells else net_level(issue)),)
 
 
-def zillmer(issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
-    """tV = the net reserve - the part of the allowance that later premiums are still to repay."""
-    return (net(issue, now)[0] - zillmer_allowance(issue) * now.premiums / issue.premiums,)
+def gross(issue: Ledger) -> tuple[Premium, ...]:
+    return (Premium(issue.cells["premium"] if "premium" in issue.cells else gross_level(issue)),)
+
+
+def zillmer(issue: Ledger) -> tuple[Premium, ...]:
+    """P + Z / ä: the net premium, raised to repay an allowance Z that is spent at issue."""
+    return (_repaying(issue, zillmer_allowance(issue)),)
 
 
 def zillmer_allowance(issue: Ledger) -> Floats:
@@ -48,52 +46,44 @@ def zillmer_allowance(issue: Ledger) -> Floats:
     return cells["zillmer_on_premiums"] * premium * issue.premium_sum
 
 
-def fpt(issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
-    """Full preliminary term: the first year's premium pays for that year's cover, and no more."""
-    alpha, beta = preliminary_term_premiums(issue)
-    return (_modified(issue, now, beta - alpha),)
+def fpt(issue: Ledger) -> tuple[Premium, ...]:
+    """Full preliminary term: β is the net premium a year on, so that the reserve then is 0.
+
+    With no premium after the first year there is nothing to modify.
+    """
+    P, later = net_level(issue), issue.a_year_on
+    beta = _if_renewed(issue, (later.benefits + P * later.refunds) / later.premiums, P)
+    return (Premium(beta, (beta - P) * issue.premiums / issue.first_year_premiums),)
 
 
-def crvm(issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
-    """The net level reserve, and those with the full and with the capped first-year allowance."""
-    return tuple(_modified(issue, now, gap) for gap in (ZERO, *crvm_gaps(issue)))
+def crvm(issue: Ledger) -> tuple[Premium, ...]:
+    """The premiums with no allowance, with the full one, and with that capped by 19P a year on.
+
+    The law states the allowance in annual premiums, whatever the policy's own frequency.
+    """
+    later, policy = issue.a_year_on, issue.policy
+    claim, prospect = Flow(True, policy.benefit_frequency), later.prospect
+    whole_life = prospect.value(claim, prospect.cover, later.time, np.array(np.inf))
+    nineteen_pay = prospect.value(Flow(), prospect.cover, later.time, CAP_PREMIUM_YEARS)
+    death = issue.cells["death_benefit"]
+    one_year_term = death * issue.prospect.value(claim, prospect.cover, ZERO, later.time)
+    renewals = (later.benefits / later.premiums_times(LEVEL, 1), death * whole_life / nineteen_pay)
+    allowances = (_if_renewed(issue, renewal - one_year_term, ZERO) for renewal in renewals)
+    return tuple(_repaying(issue, allowance) for allowance in (ZERO, *allowances))
 
 
 def crvm_choice(level: Floats, full: Floats, capped: Floats) -> Floats:
-    """The smaller allowance, but none below 0, gives the reserve; and that is never below 0."""
-    return np.maximum(np.minimum(level, np.maximum(full, capped)), 0)
+    """The smaller of the two allowances applies, unless it is below 0."""
+    return np.minimum(level, np.maximum(full, capped))
 
 
-def crvm_gaps(issue: Ledger) -> tuple[Floats, Floats]:
-    """β - α with the full allowance, and with β capped by 19P one year older. The less applies."""
-    alpha, beta = preliminary_term_premiums(issue)
-    later, policy = issue.a_year_on.prospect, issue.policy
-    cover = later.value(Flow(True, policy.benefit_frequency), later.cover, ONE, np.array(np.inf))
-    paying = later.value(Flow(False, policy.premium_frequency), later.cover, ONE, CAP_PREMIUM_YEARS)
-    cap = issue.cells["death_benefit"] * cover / paying
-    return beta - alpha, np.where(_has_renewals(issue), cap - alpha, 0.0)
+def _repaying(issue: Ledger, allowance: Floats) -> Premium:
+    return Premium(net_level(issue) + allowance / issue.premiums)
 
 
-def preliminary_term_premiums(issue: Ledger) -> tuple[Floats, Floats]:
-    """α for the first year and β for the others, such that the reserve after one year is 0.
-
-    With no premium after the first year there is nothing to modify, and both are the net premium.
-    """
-    P, later, renews = net_level(issue), issue.a_year_on, _has_renewals(issue)
-    beta = np.where(renews, (later.benefits + P * later.refunds) / later.premiums, P)
-    return beta - (beta - P) * issue.premiums / issue.first_year_premiums, beta
-
-
-def _has_renewals(issue: Ledger) -> Mask:
+def _if_renewed(issue: Ledger, value: Floats, otherwise: Floats) -> Floats:
     later = issue.a_year_on
-    return (later.premiums > 0) & ~later.prospect.lives.are_gone(later.prospect.statuses.alive, ONE)
-
-
-def _modified(issue: Ledger, now: Ledger, gap: Floats) -> Floats:
-    """The reserve when the first year's premium is `gap` less than the later ones."""
-    share = issue.first_year_premiums / issue.premiums
-    unpaid = gap * less(share * now.premiums, now.first_year_premiums)
-    return less(now.benefits, net_level(issue) * net_income(now) + unpaid)
+    return np.where((later.premiums > 0) & ~later.nobody_left, value, otherwise)
 
 
 def less(outgo: Floats, income: Floats) -> Floats:
@@ -104,16 +94,34 @@ def less(outgo: Floats, income: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Method:
-    """Parts that are linear in the amounts, and the choice among them if there are several."""
+    """Premiums that are linear in the amounts, and the choice among their reserves if several."""
 
-    parts: Callable[[Ledger, Ledger], tuple[Floats, ...]]
+    premiums: Callable[[Ledger], tuple[Premium, ...]]
     choose: Callable[..., Floats] | None = None
+    never_negative: bool = False
+
+    @property
+    def is_gross(self) -> bool:
+        return self.premiums is gross
+
+    def parts(self, issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
+        """tV = the benefits (and expenses) - β ä, for each of the method's premiums."""
+        if self.is_gross:
+            outgo, income = gross_outgo(now, issue), gross_income(now)
+        else:
+            outgo, income = now.benefits, now.premiums
+            if now.refunds.any():
+                outgo = outgo + net(issue)[0].beta * now.refunds
+        return tuple(
+            less(outgo + gap * now.first_year_premiums if gap is not ZERO else outgo, beta * income)
+            for beta, gap in self.premiums(issue)
+        )
 
 
 METHODS = {
     "net": Method(net),
     "gross": Method(gross),
     "fpt": Method(fpt),
-    "crvm": Method(crvm, crvm_choice),
+    "crvm": Method(crvm, crvm_choice, never_negative=True),
     "zillmer": Method(zillmer),
 }

@@ -17,6 +17,7 @@ from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import time_key
+from commute.valuation.approximations import APPROXIMATIONS, approximate
 from commute.valuation.between_dates import step_back
 from commute.valuation.case import NO_EXPENSES, Case
 from commute.valuation.ledger import Ledger
@@ -39,6 +40,7 @@ def reserve(
     floor: bool = False,
     retrospective: bool = False,
     alive: str = "both",
+    approximation: str | None = None,
 ) -> Result:
     """The value of future benefits less future premiums, per policy in force.
 
@@ -52,6 +54,8 @@ def reserve(
     floor           raises negative reserves to 0
     retrospective   past premiums less past outgo, accumulated; it differs only with `premium`
     alive           with two lives, who is alive at `duration`: "both", "first" or "second"
+    approximation   in place of the exact value between anniversaries: "interpolated", with the
+                    unearned premium, or "mean", the mean reserve of that policy year
 
     >>> basis = cm.Basis(cm.load_table("sult"), 0.05)
     >>> cm.reserve(cm.Policy.endowment(40, 20, 1000), basis, [0, 10, 20, 21]).round(2)
@@ -60,7 +64,10 @@ def reserve(
     valuation = Valuation.of(
         policy, basis, method, premium, expenses, zillmer, zillmer_on, floor, retrospective, alive
     )
-    return valuation.at(time_key("duration", duration))
+    time = time_key("duration", duration)
+    if approximation is None:
+        return valuation.at(time)
+    return approximate(valuation, time, choice("approximation", approximation, APPROXIMATIONS))
 
 
 @dataclass(frozen=True)
@@ -103,7 +110,8 @@ class Valuation:
             raise InputError(
                 "A retrospective reserve has no meaning while either life may be dead."
             )
-        return cls(case, METHODS[method], flag("floor", floor), retrospective, alive)
+        floor = flag("floor", floor) or METHODS[method].never_negative
+        return cls(case, METHODS[method], floor, retrospective, alive)
 
     def at(self, duration: Argument) -> Result:
         quick = (
@@ -120,15 +128,22 @@ class Valuation:
 
     def parts(self, issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
         """The reserve, in parts that are linear in the amounts."""
+        return tuple(now.in_force(part) for part in self.unchecked_parts(issue, now))
+
+    def unchecked_parts(self, issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
+        """The parts, which mean nothing where nobody is left."""
         parts = self.method.parts(issue, now)
         if self.retrospective and "premium" in now.cells:
             parts = (parts[0] - _accumulated(self.method.parts(issue, issue)[0], issue, now),)
-        return tuple(now.in_force(part) for part in parts)
+        return parts
+
+    def chosen(self, *parts: Floats) -> Floats:
+        """The reserve from its parts, before any floor."""
+        return self.method.choose(*parts) if self.method.choose else parts[0]
 
     def finish(self, *parts: Floats) -> Floats:
         """The reserve from its parts."""
-        value = self.method.choose(*parts) if self.method.choose else parts[0]
-        return np.maximum(value, 0) if self.floor else value
+        return np.maximum(self.chosen(*parts), 0) if self.floor else self.chosen(*parts)
 
 
 def _accumulated(loss: Floats, issue: Ledger, now: Ledger) -> Floats:

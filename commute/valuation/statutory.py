@@ -25,5 +25,10 @@ def require_level_insurance(case: Case, what: str) -> None:
     for fault, present in unfit.items():
         if present:
             raise InputError(f"{what} is defined here for {covered}, but this policy has {fault}.")
+    death, maturity = terms.amounts["death_benefit"], terms.amounts.get("maturity_benefit")
+    if maturity not in (None, death) and death.bounds[0] == 0:
+        uninsured = (death.values == 0) & (terms.amounts["maturity_benefit"].values > 0)
+        if uninsured.any():
+            raise death.refuse(uninsured, f"be above 0 for {what}", f"It is for {covered}.")
     for name in ("deferral", "refund_years"):
         terms.times[name].within(0, 0, f"be 0 for {what}", f"It is defined here for {covered}.")
