@@ -48,6 +48,8 @@ class Span(NamedTuple):
 
 
 LIFE, NO_TIME = Span(inf), Span(0)
+# As a premium term. One year of monthly premiums is another thing.
+SINGLE = NO_TIME
 
 
 class Plan(NamedTuple):
@@ -82,6 +84,11 @@ class RiskClass:
     second: Insured | None = None
     ages: tuple[int, ...] | None = None
 
+    @property
+    def lives(self) -> dict[str, Insured]:
+        """By the prefix of their arguments in Policy."""
+        return {"": self.first} | ({"second_": self.second} if self.second else {})
+
 
 @dataclass(frozen=True)
 class Factors:
@@ -89,6 +96,12 @@ class Factors:
 
     interest: Interest | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def needs_gross_premium(self) -> bool:
+        return self.options.get("method") == "gross" or (
+            self.options.get("zillmer_on") == "premium_sum"
+        )
 
 
 @dataclass(frozen=True)
@@ -123,6 +136,8 @@ class Product:
     reserves: Factors | None = None
     cash_values: Factors | None = None
     durations: tuple[int, ...] = ()
+    # Where it stands in its book, for messages.
+    place: str = ""
 
     @property
     def plans(self) -> tuple[Plan, ...]:
@@ -132,6 +147,19 @@ class Product:
             for premium_term in self.premium_terms
             for term in self.terms
         )
+
+    @property
+    def is_annuity(self) -> bool:
+        return bool(self.benefits.get("annuity_benefit"))
+
+    def is_single(self, plan: Plan) -> bool:
+        """Whether this plan is bought with one premium."""
+        if plan.premium_term is None:
+            return self.is_annuity and plan.deferral == NO_TIME
+        return plan.premium_term == SINGLE
+
+    def ages_for(self, risk_class: RiskClass) -> list[int]:
+        return sorted(set(self.ages).intersection(risk_class.ages or self.ages))
 
     def table_for(self, risk_class: RiskClass) -> Table:
         first, second = risk_class.first, risk_class.second

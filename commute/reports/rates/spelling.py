@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import numbers
 import re
+import reprlib
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 
-from commute.basis.frequency import CONTINUOUS, checked_frequency
+from commute.basis.frequency import CONTINUOUS, HIGHEST_FREQUENCY
 from commute.basis.interest import DECIMALS
 from commute.errors import InputError, suggestion
 
@@ -25,8 +26,10 @@ def shown(value: object) -> str:
         return str(value).lower()
     if isinstance(value, int) and abs(value) > 10**30:
         return "a huge number"
-    text = f'"{value}"' if isinstance(value, str) else str(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    spelt = f'"{value}"' if isinstance(value, str) else reprlib.repr(value)
+    if not isinstance(value, str | list | dict):
+        spelt = str(value)
+    return spelt if len(spelt) <= 60 else f"{spelt[:57]}..."
 
 
 def must(rule: str, value: object, hint: str = "") -> InputError:
@@ -34,24 +37,43 @@ def must(rule: str, value: object, hint: str = "") -> InputError:
     return InputError(f"must be {rule}, but it is {shown(value)}. {hint.strip()}".strip())
 
 
-def real(value: object, low: float = 0, high: float = 1e15) -> float:
+def _number(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise must("a number", value, "Write it with no quotes." * isinstance(value, str))
-    if value < low or not value <= high:
+        is_quoted = isinstance(value, str) and re.fullmatch(_NUMBER, value)
+        raise must("a number", value, "Write it with no quotes." if is_quoted else "")
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
+def real(value: object, low: float = 0, high: float = 1e15) -> float:
+    if not low <= (number := _number(value)) <= high:
         raise must(f"from {low:,g} to {high:,.0f}", value)
-    return float(value)
+    return number
 
 
 def whole(value: object, low: int, high: int) -> int:
-    if not (number := real(value, -math.inf, math.inf) if _fits(value) else math.nan).is_integer():
+    if not (number := _number(value)).is_integer() or not low <= number <= high:
         raise must(f"a whole number from {low} to {high}", value)
-    if not low <= number <= high:
-        raise must(f"from {low} to {high}", value)
     return int(number)
 
 
-def _fits(value: object) -> bool:
-    return not isinstance(value, int) or abs(value) < 10**30
+def text(value: object, longest: int = 200) -> str:
+    if not isinstance(value, str) or not 0 < len(value.strip()) <= longest:
+        raise must(f"text in quotes, of 1 to {longest:,} characters", value)
+    return value.strip()
+
+
+def name(value: object) -> str:
+    """Text on one line."""
+    return " ".join(re.sub(r"[\x00-\x1f]", " ", text(value)).split()) or text("")
+
+
+def switch(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise must("true or false", value)
+    return value
 
 
 def share(value: object, low: float = 0, high: float = 1) -> float:
@@ -63,13 +85,13 @@ def share(value: object, low: float = 0, high: float = 1) -> float:
     number = value
     if isinstance(value, str):
         # "1,250%" might be either of two numbers; "2,5%" is plain.
-        text = re.sub(r"(?<=\d),(?=\d\d?\s*[%‰])", ".", value.strip().replace("−", "-"))
-        if not (found := re.fullmatch(rf"({_NUMBER})\s*([%‰]?)", text)):
+        typed = re.sub(r"(?<=\d),(?=\d\d?\s*[%‰])", ".", value.strip().replace("−", "-"))
+        if not (found := re.fullmatch(rf"({_NUMBER})\s*([%‰]?)", typed)):
             raise must('a decimal or a percentage, as in 0.04 or "4%"', value)
         number = float(Decimal(found[1]) / _UNITS[found[2]])
-    if not _fits(number) or not low <= (number := real(number, -math.inf, math.inf)) <= high:
+    if not low <= (decimal := _number(number)) <= high:
         raise must(f"from {percent(low)} to {percent(high)}", value, DECIMALS)
-    return number
+    return decimal
 
 
 def yearly_rate(value: object) -> float:
@@ -84,12 +106,16 @@ def items(value: object) -> list[object]:
     """The parts of a list, or of text with commas; anything else is a list of one."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",")]
-    if isinstance(value, Mapping) or not isinstance(value, Iterable):
+    if (
+        isinstance(value, Mapping)
+        or not isinstance(value, Iterable)
+        or getattr(value, "ndim", 1) == 0
+    ):
         return [value]
     if isinstance(value, range) and value[10_000:]:
         raise must("a list of at most 10,000 values", value)
     if not (found := list(value)):
-        raise must("a list with something in it", "[]")
+        raise must("a list with something in it", [])
     return found
 
 
@@ -99,41 +125,43 @@ def whole_numbers(value: object, low: int = 0, high: int = 200) -> tuple[int, ..
     >>> whole_numbers("18, 20-22, 30-40/5")
     (18, 20, 21, 22, 30, 35, 40)
     """
-    found: list[int] = []
+    found: dict[int, None] = {}
     for item in items(value):
-        found += _range(item, low, high) if isinstance(item, str) else [whole(item, low, high)]
-    return tuple(dict.fromkeys(found))
+        for part in items(item) if isinstance(item, str) else [item]:
+            listed = _range(part, low, high) if isinstance(part, str) else [whole(part, low, high)]
+            found |= dict.fromkeys(listed)
+    return tuple(found)
 
 
-def _range(text: str, low: int, high: int) -> range:
-    found = _RANGE.fullmatch(re.sub("[–—−]", "-", " ".join(text.lower().split())))
+def _range(item: str, low: int, high: int) -> range:
+    found = _RANGE.fullmatch(re.sub("[–—−]", "-", " ".join(item.lower().split())))
     if not found:
-        raise must('whole numbers or ranges, as in "20-65" or "20-60/5, 65"', text)
+        raise must('whole numbers or ranges, as in "20-65" or "20-60/5, 65"', item)
     first, last = (whole(int(end), low, high) for end in (found[1], found[2] or found[1]))
     step = int(found[3] or 1)
     if last < first or not step or (last - first) % step:
-        raise must("a range that rises to its end in whole steps", text)
+        raise must("a range that rises to its end in whole steps", item)
     return range(first, last + 1, step)
 
 
 def frequency(value: object) -> float:
     """Payments a year, from a number or a word such as "monthly"."""
     if not isinstance(value, str):
-        return CONTINUOUS if value == CONTINUOUS else whole(value, 1, 100_000)
+        return CONTINUOUS if _number(value) == CONTINUOUS else whole(value, 1, HIGHEST_FREQUENCY)
     word = value.strip().lower()
     if re.fullmatch(r"\d{1,6}", word):
-        return checked_frequency("frequency", whole(int(word), 1, 100_000))
+        return whole(int(word), 1, HIGHEST_FREQUENCY)
     if word not in MODES | _OTHER_MODES:
         raise must(f"payments a year, or one of {', '.join(MODES)}", value, suggestion(word, MODES))
     return (MODES | _OTHER_MODES)[word]
 
 
 def mode_name(payments: float) -> str:
-    return next((name for name, m in MODES.items() if m == payments), f"{payments:g} a year")
+    return next((word for word, m in MODES.items() if m == payments), f"{payments:g} a year")
 
 
 def one_of(value: object, known: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in known:
-        names = ", ".join(f'"{name}"' for name in known)
+        names = ", ".join(f'"{word}"' for word in known)
         raise must(f"one of {names}", value, suggestion(shown(value).strip('"'), known))
     return value
