@@ -140,6 +140,6 @@ def _steps(totals: Floats, before: Floats) -> Floats:
 def _batches(dates: Floats, at: Keys) -> Iterator[Floats]:
     """The dates along a new first axis, as many at a time as fit in memory."""
     shape = np.broadcast_shapes(*(key.shape for key in at.values()))
-    size = max(1, VALUES_AT_ONCE // prod(shape))
+    size = max(1, VALUES_AT_ONCE // max(1, prod(shape)))
     for first in range(0, len(dates), size):
         yield dates[first : first + size].reshape(-1, *(1,) * len(shape))

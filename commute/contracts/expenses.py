@@ -23,7 +23,8 @@ class Expenses:
     per_policy        money, at the start of each year in force
     per_premium       a share of each instalment (β): [0.5, 0.05] is 50% in year 1 and 5% after
     per_sum           a share of the largest benefit amount (γ), at the start of each year in force
-    per_premium_sum   a share of the total of all premiums (α), at issue
+    per_premium_sum   a share of the total of all premiums (α), at issue; none count that would
+                      fall due after the end of the table
     settlement        money, paid with a death benefit
     inflation         the yearly growth of `per_policy` and `settlement`, from the second year
     per_sum_paid_up   takes the place of `per_sum` once premiums have stopped

@@ -31,6 +31,9 @@ class Policy:
     guarantee           the first years of the annuity, paid even after death
     premiums_until      with two lives, "first_death" or "second_death"
 
+    On a table of several decrements, a plain `death_benefit` is paid on every exit, and only the
+    cause "death" brings a refund.
+
     Arrays of more than 100,000 values are not copied: leave them unchanged while it is in use.
 
     >>> policy = cm.Policy.endowment([30, 40], 20, sum_assured=100_000)

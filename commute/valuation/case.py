@@ -96,6 +96,9 @@ class Case:
         if any(by_year("per_policy")):
             self.amounts["one"] = amount("one", 1)
         if any(by_year("settlement")):
+            varies = self.expenses.inflation or len(set(by_year("settlement"))) > 1
+            if varies and any(self.policy.terms.death_benefits()):
+                self.keys["deferral"].whole("whole years if the settlement changes by policy year")
             for name, cause in self.policy.terms.death_benefits():
                 self.amounts[f"insured:{cause}"] = _above_zero(self.amounts[name])
 
