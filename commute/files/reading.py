@@ -1,4 +1,4 @@
-"""Reading life tables, decrement tables and improvement scales from files as they were published."""
+"""Reading life tables, decrement tables and improvement scales from published files."""
 
 from __future__ import annotations
 
@@ -83,10 +83,17 @@ def read_table(
     _check_one_of("select_by", select_by, ["issue_age", "attained_age"])
     opened = Opened(path, encoding)
     if opened.is_xtbml:
-        _refuse_unused(opened.file, unit=unit, quantity=quantity, select_by=select_by)
+        _refuse_unused(opened.file, unit=unit, quantity=quantity)
         sex = None if choice.sex is None else str(choice.sex)
         table = read_xtbml(
-            opened.data, opened.file, sheet=sheet, column=column, sex=sex, year=choice.year
+            opened.data,
+            opened.file,
+            sheet=sheet,
+            column=column,
+            sex=sex,
+            year=choice.year,
+            expand=expand,
+            select_by=select_by,
         )
         return _starting_at(table, hints.start_age, opened.file)
     found = opened.contents(_label("sheet", sheet), hints)

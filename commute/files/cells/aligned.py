@@ -44,7 +44,7 @@ def split_aligned(text: str) -> list[list[Cell]]:
 
 def _spaces_group_thousands(lines: list[str]) -> bool:
     """Whether columns are two spaces apart, and a single space only ever precedes three digits."""
-    sample = "\n".join(line for line in lines[:2000] if not re.search(r"[^\W\d]{3}", line))
+    sample = "\n".join(line for line in lines[:2000] if re.match(r"\s*\d{1,3}\b.*\d\s*$", line))
     return bool(re.search(r"\d  +\d", sample)) and not re.search(r"\d (?!\d{3}\b)\d", sample)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 from dataclasses import dataclass
 
-Cell = str | float | bool | datetime.date | datetime.time | datetime.timedelta
+Cell = str | float | int | bool | datetime.date | datetime.time | datetime.timedelta
 Position = tuple[int, int]
 
 

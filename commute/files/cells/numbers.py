@@ -53,7 +53,11 @@ def _plain(text: str) -> str:
     if len(text) > _LONGEST:
         return ""
     if not text.isascii():
-        text = "" if "×" in text else unicodedata.normalize("NFKC", text.translate(_PLAINER))
+        text = (
+            ""
+            if re.search("10[⁰¹²³⁴-⁹]", text[:3])
+            else unicodedata.normalize("NFKC", text.translate(_PLAINER))
+        )
     if text.startswith(("'", '="')):  # two ways of making a spreadsheet keep a number as text
         text = text.strip("='\"")
     if text.startswith("(") and text.endswith(")") and re.search("[.,]", text):

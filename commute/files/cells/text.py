@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 
 from commute.errors import TableError
 from commute.files.cells.aligned import split_aligned
@@ -31,7 +32,7 @@ def text_grid(
     if declared_separator(text):
         rows = rows[1:]
     if separator == "\t":
-        rows = _with_keys_apart(rows)
+        rows = _with_keys_apart(_without_padding_tabs(rows))
     limits.check_cells(len(rows) * max(map(len, rows), default=0), file)
     return Grid("", padded(rows))
 
@@ -39,16 +40,35 @@ def text_grid(
 def _split_separated(text: str, separator: str, file: str) -> list[list[Cell]]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     try:
-        return [list(row) for row in reader]
+        rows: list[list[Cell]] = [list(row) for row in reader]
+        if reader.line_num > len(rows):
+            _check_no_rows_are_swallowed(rows, separator)
     except csv.Error as error:
         raise TableError(
-            f"{file} cannot be read as CSV at line {reader.line_num}: {error}. "
-            "Look for a quotation mark that is never closed."
+            f"{file} cannot be read as CSV: {error}. Look for a quotation mark that is never "
+            f"closed, at or before line {reader.line_num}."
         ) from None
+    return rows
+
+
+def _check_no_rows_are_swallowed(rows: list[list[Cell]], separator: str) -> None:
+    row_of_figures = re.compile(rf"[\r\n]\d+{re.escape(separator)}[\d.]+(?:[^\w ]|$)")
+    for number, row in enumerate(rows, 1):
+        if any(row_of_figures.search(str(cell)) for cell in row):
+            raise csv.Error(f"a cell of row {number} runs on over other rows")
+
+
+def _without_padding_tabs(rows: list[list[Cell]]) -> list[list[Cell]]:
+    """Tabs that only line columns up show in rows of unequal length with equally many figures."""
+    packed = [[cell for cell in row if str(cell).strip()] for row in rows]
+    data = [at for at, row in enumerate(packed) if len(row) > 1 and str(row[-1])[-1].isdigit()]
+    counts = {len(packed[at]) for at in data}
+    is_ragged = len({len(rows[at]) for at in data if rows[at][-1] != ""}) > 1
+    return packed if is_ragged and counts == {max(map(len, packed))} else rows
 
 
 def _with_keys_apart(rows: list[list[Cell]]) -> list[list[Cell]]:
-    """Statistical databases pack a row's keys into one cell, under a header like "sex,age\\time"."""
+    """Some databases pack a row's keys into one cell, under a header like "sex,age\\time"."""
     corner = str(rows[0][0]) if rows and rows[0] else ""
     count = corner.count(",")
     if (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import pickle
+import re
 import subprocess
 import sys
 import zipfile
@@ -49,9 +50,8 @@ class Workbook:
         package = Package(archive, self._file)
         if package.sheet_parts:
             return package
-        # Reading each part to its end checks its stated size, and its checksum.
-        if damaged := archive.testzip():
-            raise zipfile.BadZipFile(f"its part {damaged} is corrupt")
+        for name in members:
+            package.part(name)
         return None
 
     def _xlsx_grids(self, package: Package, names: list[str]) -> list[Grid]:
@@ -121,6 +121,8 @@ class Workbook:
         except (TableError, KeyboardInterrupt, SystemExit, ImportError):
             raise
         except BaseException as error:  # a panic in python-calamine is no Exception
+            if re.search("cell limit|(row|column) number overflow", str(error).lower()):
+                self._limits.check_cells(self._limits.cells + 1, self._file)
             if "password" in str(error).lower():
                 advice = "is protected by a password. Save a copy without one."
             else:

@@ -30,10 +30,10 @@ class Package:
     def __init__(self, archive: zipfile.ZipFile, file: str) -> None:
         self._archive, self._file = archive, file
         self._members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
-        self._workbook = self._part("xl/workbook.xml")
+        self._workbook = self.part("xl/workbook.xml")
         targets = {
             link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))
-            for link in _elements(self._part("xl/_rels/workbook.xml.rels"), "Relationship")
+            for link in _elements(self.part("xl/_rels/workbook.xml.rels"), "Relationship")
             if link.get("Type", "").endswith("/worksheet")
         }
         self.sheet_parts = {
@@ -41,12 +41,13 @@ class Package:
             for sheet in _elements(self._workbook, "sheet")
             if "id" in sheet and sheet["id"] in targets
         }
-        strings = self._part("xl/sharedstrings.xml")
+        strings = self.part("xl/sharedstrings.xml")
         self._longest_string = max(map(len, re.split(rb"</(?:\w+:)?si>", strings)))
         declared = [table.get("uniqueCount", "0") for table in _elements(strings[:4096], "sst")]
         self._counts_fit = all(len(count) < 8 for count in declared) and (declared or not strings)
 
-    def _part(self, name: str) -> bytes:
+    def part(self, name: str) -> bytes:
+        """The bytes of a part, with its stated size and checksum checked; none if it is absent."""
         if name.lower() not in self._members:
             return b""
         xml = self._archive.read(self._members[name.lower()])
@@ -55,7 +56,7 @@ class Package:
         return xml
 
     def sheet_xml(self, name: str) -> bytes:
-        return self._part(self.sheet_parts[name])
+        return self.part(self.sheet_parts[name])
 
     def fits(self, xml: bytes, max_cells: int, max_bytes: int) -> bool:
         """Whether a sheet is in the usual form, and is sure to unpack within these sizes."""
@@ -97,7 +98,7 @@ class Package:
 
     @cached_property
     def _per_cent_styles(self) -> list[bytes]:
-        styles = self._part("xl/styles.xml")
+        styles = self.part("xl/styles.xml")
         if b"%" not in styles and not re.search(rb'numFmtId="(9|10)"', styles):
             return []
         formats = {"9", "10"} | {

@@ -20,7 +20,7 @@ def single_age_rates(ages: Ints, grouped_q: Floats) -> Floats:
     array([0.1, 0.1, 0.1, 0.1])
     """
     if grouped_q[-1] == 1:
-        before = single_age_rates(ages[:-1], grouped_q[:-1]) if len(ages) > 2 else []
+        before = single_age_rates(ages[:-1], grouped_q[:-1]) if len(ages) > 2 else np.zeros(0)
         return np.append(before, 1 / np.arange(ages[-1] - ages[-2], 0, -1))
     widths = np.diff(ages)
     group = np.repeat(np.arange(len(widths)), widths)

@@ -42,7 +42,7 @@ _AGE = re.compile(
     r"(?:(?: ?[^\W\d]{0,6} ?(?:-|~|/|t|to|a|bis)(?: ?unter| under)? ?<? ?y?|, ?)(?P<last>\d{1,3}))?"
     r"(?P<after>(?:[ +&.<>'\])-]|[^\W\d]){0,26})"
 )
-_BEFORE = re.compile(r"[ <>=≤≥+\[(]*(?:[xy]|de|d'|od|от|from|满|만|om)?[ <>=:]*")
+_BEFORE = re.compile(r"[ <>=≤≥+\[(]*(?:[xy]|de|d'|od|от|from|满|만|om)?[ <>=:'’]*")
 _FOOTNOTE = re.compile(r"[*†¹²³]+\)?$|(?<=\S) ?[(\[]\w[)\]]$|(?<=[^\W\d]|\+) ?\d\)$")
 _ONE = Words("one, un, une, um, einem, uno")
 

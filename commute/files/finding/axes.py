@@ -16,13 +16,13 @@ from commute.files.finding.sexes import SEX_WORDS, sex_by_word
 from commute.files.finding.sheet import Ints, Sheet
 from commute.files.finding.words import Words, fold
 
-_COUNTERS = Words(
+COUNTERS = Words(
     "no, nr, n, num, number, id, index, row, line, unnamed: 0, obs, t, k, i, term, time, year, "
     "years, month, months, duration*, dur, policy year*, dauer, durée, durata, duración, plazo, "
     "prazo, lp, zeile, code, s no, sr no, sl no, №, #"
 )
 ATTAINED_WORDS = Words("attained*, att age, atteint, alcanzada, atingida, erreicht*")
-_HEADER_ROWS = 8
+_HEADER_ROWS = 16
 
 
 class Naming(IntEnum):
@@ -105,10 +105,15 @@ def _numbering_rows(sheet: Sheet) -> np.ndarray:
 def _axes_in_column(sheet: Sheet, column: int, whole: np.ndarray) -> Iterator[Axis]:
     ages = np.where(whole, sheet.values[:, column], -1).astype(np.int64)
     spans = np.zeros_like(ages)
-    for row in np.flatnonzero(sheet.has_words[:, column]):
-        ages[row], spans[row] = parse_age(sheet.text(row, column)) or (-1, 0)
+    worded = np.flatnonzero(sheet.has_words[:, column]).tolist()
+    for row, next_row in pairwise([*worded, len(ages)]):
+        text = sheet.text(row, column)
+        ages[row], spans[row] = parse_age(text) or (-1, 0)
+        # After "0 weeks" come bare numbers of weeks, until the years begin.
+        if text[:1].isdigit() and next_row - row < 12 and text in PARTS_OF_A_YEAR:
+            ages[row:next_row] = -1
     rows = np.flatnonzero(ages >= 0)
-    if len(rows) < 2:
+    if len(rows) == 0:
         return
     all_ages = _filled_down(sheet, Axis(column, rows, ages[rows], spans[rows]))
     previous: Axis | None = None
@@ -117,7 +122,7 @@ def _axes_in_column(sheet: Sheet, column: int, whole: np.ndarray) -> Iterator[Ax
         axis = _named(sheet, section, after, previous)
         if _holds_ages(sheet, axis, previous):
             previous, after = axis, int(axis.rows[-1]) + 1
-            yield _without_infancy(sheet, axis)
+            yield axis
 
 
 def _filled_down(sheet: Sheet, axis: Axis) -> Axis:
@@ -125,7 +130,7 @@ def _filled_down(sheet: Sheet, axis: Axis) -> Axis:
     gaps = np.diff(axis.rows)
     if len(gaps) < 3 or (usual := int(np.median(gaps))) == 1 or not axis.is_regular:
         return axis
-    has_figures = sheet.has_number[:, axis.column + 1 : axis.column + 4].any(axis=1)
+    has_figures = sheet.has_number[:, axis.column + 1 : axis.column + 4].sum(axis=1) > 0
     if has_figures[axis.rows[:-1] + 1].mean() < 0.9 or (gaps == usual).mean() < 0.8:
         return axis
     rows = np.arange(axis.rows[0], min(axis.rows[-1] + usual, len(has_figures)))
@@ -139,7 +144,7 @@ def _sections(sheet: Sheet, axis: Axis) -> Iterator[Axis]:
     steps = np.diff(axis.ages)
     usual = max(1, int(np.median(steps))) if len(steps) else 1
     cuts = [0]
-    for index in np.flatnonzero(np.diff(axis.rows) > 1):
+    for index in np.flatnonzero(np.diff(axis.rows) > 1).tolist():
         is_same_age = steps[index] == 0 and axis.rows[index + 1] - axis.rows[index] == 2
         goes_on = is_same_age or (steps[index] in (1, usual) and axis.spans[index] != Span.OPEN)
         if not goes_on or _is_new_table(sheet, axis, cuts[-1], index):
@@ -169,18 +174,25 @@ def _named(sheet: Sheet, axis: Axis, after: int, previous: Axis | None) -> Axis:
     """The axis with its header, which is that of the section above if it has none of its own."""
     first = int(axis.rows[0])
     cells = [
-        (sheet.text(row, axis.column), sheet.filled[row].sum() > 1)
+        (sheet.text(row, axis.column), row)
         for row in range(first - 1, max(first - _HEADER_ROWS, after) - 1, -1)
-        if sheet.has_words[row, axis.column] and not _is_fact(sheet, row, axis.column)
+        if sheet.has_words[row, axis.column] and _may_be_header(sheet, row, axis.column)
     ]
-    for text, among_others in cells:
+    for text, row in cells:
+        among_others = sheet.filled[row].sum() > 1
         is_age = (text in AGE_WORDS and len(text) < 70) or _is_age_symbol(text)
         if is_age and (among_others or len(text) < 20) and not text.endswith(":"):
             named = quantity_named(text) is None or axis.is_regular
             return replace(axis, header=text, naming=Naming.AGE if named else Naming.OTHER)
-        if among_others and (_COUNTERS.is_all_of(text) or SEX_WORDS.is_all_of(text)):
+        # The corner of a table may name what runs across it.
+        is_corner = _is_row_of_years(sheet, row) or (sheet.is_turned and len(axis.ages) > 30)
+        if (
+            among_others
+            and not is_corner
+            and (COUNTERS.is_all_of(text) or SEX_WORDS.is_all_of(text))
+        ):
             return replace(axis, header=text, naming=Naming.OTHER)
-    header = next((text for text, among_others in cells if among_others), "")
+    header = next((text for text, row in cells if sheet.filled[row].sum() > 1), "")
     if previous and not header:
         return replace(previous, rows=axis.rows, ages=axis.ages, spans=axis.spans)
     # R writes the numbers of the rows, from 1, under an empty header.
@@ -189,9 +201,11 @@ def _named(sheet: Sheet, axis: Axis, after: int, previous: Axis | None) -> Axis:
     return replace(axis, header=header, is_doubtful=is_doubtful and _is_bare(sheet, axis))
 
 
-def _is_fact(sheet: Sheet, row: int, column: int) -> bool:
-    """Whether a cell is the second half of a line such as "Axis name:", "Age"."""
-    return column > 0 and sheet.text(row, column - 1).endswith(":")
+def _may_be_header(sheet: Sheet, row: int, column: int) -> bool:
+    """Not the label of a row of figures, nor the end of a line such as "Axis name:", "Age"."""
+    beside = range(column + 1, min(column + 4, sheet.values.shape[1]))
+    is_fact = column > 0 and sheet.text(row, column - 1).endswith(":")
+    return not (is_fact or sheet.is_row_of_figures(row, beside))
 
 
 def _is_age_symbol(text: str) -> bool:
@@ -213,13 +227,3 @@ def _holds_ages(sheet: Sheet, axis: Axis, previous: Axis | None) -> bool:
     in_words = sheet.has_words[axis.rows, axis.column].mean() > 0.5
     in_order = replace(axis, ages=np.unique(axis.ages)) if in_words else axis
     return distinct >= 3 and in_order.is_regular
-
-
-def _without_infancy(sheet: Sheet, axis: Axis) -> Axis:
-    """Drop the weeks and months of the first year, which some tables give before age 0."""
-    zeros = np.flatnonzero(axis.ages[:15] == 0)
-    if len(zeros) == 0 or zeros[-1] == 0:
-        return axis
-    rows = range(max(axis.rows[0] - 1, 0), axis.rows[zeros[-1]])
-    in_parts = any(sheet.text(row, axis.column) in PARTS_OF_A_YEAR for row in rows)
-    return axis.part(slice(zeros[-1], None)) if in_parts else axis

@@ -10,6 +10,7 @@ import numpy as np
 
 from commute.files.finding import shapes
 from commute.files.finding.ages import Span
+from commute.files.finding.axes import COUNTERS
 from commute.files.finding.quantities import (
     Quantity,
     quantity_named,
@@ -84,7 +85,7 @@ def assess(series: Series, unit: int | None) -> Candidate:
 
 
 def _named(series: Series) -> Quantity | None:
-    if any(_OTHER_AGE.match(text) for text in series.header):
+    if any(map(_OTHER_AGE.match, series.header)) or COUNTERS.is_all_of(series.heading):
         return Quantity.OTHER
     if series.header[:1] == ("m",) and series.sex is None:
         return Quantity.CENTRAL_RATE
@@ -101,9 +102,9 @@ def _by_header(series: Series, named: Quantity) -> tuple[Quantity, Standing]:
     if named == Quantity.YEARS_LIVED and _is_capital_l(series) and shapes.has_round_radix(values):
         return Quantity.SURVIVORS, Standing.SURE
     # "Survival probability" may be from birth, which makes it l with a radix of 1.
-    if named == Quantity.P and not shapes.is_human(ages, one_minus(values)):
-        is_from_birth = len(ages) > 10 and shapes.is_survivors(ages, values)
-        return Quantity.SURVIVORS if is_from_birth else named, Standing.SURE
+    if named == Quantity.P and len(ages) > 10 and shapes.is_survivors(ages, values):
+        is_yearly = shapes.is_human(ages, one_minus(values)) and not shapes.has_round_radix(values)
+        return named if is_yearly else Quantity.SURVIVORS, Standing.SURE
     if named == Quantity.DECREMENT:
         return named, Standing.ON_REQUEST
     return named, Standing.SURE if named in READABLE else Standing.NO_TABLE
@@ -142,10 +143,8 @@ def _by_numbers(series: Series, unit: int | None) -> tuple[Quantity | None, Stan
 def _rises_steeply(series: Series) -> bool:
     """As no scale does, though a table's title may say that it was projected with one."""
     figures = series.values[series.values > 0]
-    return (
-        (shapes.is_falling(figures)
-        and figures[0] >= 1)
-        or bool(figures[-1] > 10 * figures.min() and figures[-1] > 0.04)
+    return (shapes.is_falling(figures) and figures[0] >= 1) or bool(
+        figures[-1] > 10 * figures.min() and figures[-1] > 0.04
     )
 
 
@@ -153,7 +152,7 @@ def _is_scale(series: Series, context: tuple[str, ...]) -> bool:
     if any(map(speaks_of_improvement, (*series.labels, *context))):
         return True
     values = series.values[~np.isnan(series.values)]
-    return np.count_nonzero(values < 0) > 1 and bool(np.abs(values).max() < 0.3)
+    return bool(np.count_nonzero(values < 0) > 1 and np.abs(values).max() < 0.3)
 
 
 def _shape(series: Series, unit: int | None) -> tuple[Quantity | None, Standing]:

@@ -14,10 +14,20 @@ from commute.files.finding.sheet import Flags, Floats
 
 _FEWEST_PADDING_ZEROS = 3
 _VERY_OLD = 95
+RECALCULATE = "Open the workbook in a spreadsheet program and save it, which works them out."
 
 
 def check_ages_are_known(series: Series) -> None:
     axis = series.panel.axis
+    bare = series.sheet.has_bare_formula.copy()
+    if axis.column >= 0:
+        bare[:, np.arange(bare.shape[1]) != axis.column] = False
+        bare[: max(axis.rows[0] - 1, 0)] = bare[axis.rows[-1] + 2 :] = False
+    if bare.any() and (axis.column >= 0 or axis.is_doubtful):
+        raise TableError(
+            f"{series.sheet.where}, cell {series.sheet.cell(*np.argwhere(bare)[0])}, is a formula "
+            f"with no stored value. {RECALCULATE}"
+        )
     if not axis.is_doubtful:
         return
     if axis.column < 0:
@@ -37,7 +47,7 @@ def check_formulas_have_values(series: Series) -> None:
             series,
             bare,
             "is a formula with no stored value",
-            "Open the workbook in a spreadsheet program and save it, which works out its formulas.",
+            RECALCULATE,
         )
 
 
@@ -45,7 +55,7 @@ def with_figures(series: Series) -> Series:
     """The rows from the first figure to the last. Text that may be a mistyped figure stays in."""
     check_formulas_have_values(series)
     has_figure = ~np.isnan(series.values)
-    for index in np.flatnonzero(~has_figure):
+    for index in np.flatnonzero(~has_figure).tolist():
         has_figure[index] = re.match(r"\W?\d", series.text(index)) is not None
     # An open group in mid-table, such as "85+" before 85, is for the years that stop there.
     is_last = np.arange(len(has_figure)) >= np.flatnonzero(has_figure).max(initial=0)

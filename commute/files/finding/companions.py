@@ -65,12 +65,16 @@ def _rates(candidate: Candidate) -> Floats:
 def _unmask_lookalike(candidate: Candidate, other: Candidate) -> None:
     if candidate.is_named and candidate.quantity != Quantity.RATE:
         return
+    values, l = candidate.series.values, other.series.values
+    is_beside_l = other.quantity == Quantity.SURVIVORS
     if candidate.quantity in RATES and shapes.is_central_rate(_rates(candidate), _rates(other)):
-        candidate.quantity, candidate.standing = Quantity.CENTRAL_RATE, Standing.NO_TABLE
-    elif candidate.quantity == other.quantity == Quantity.SURVIVORS and shapes.is_years_lived(
-        candidate.series.values, other.series.values
-    ):
-        candidate.quantity, candidate.standing = Quantity.YEARS_LIVED, Standing.NO_TABLE
+        candidate.quantity = Quantity.CENTRAL_RATE
+    elif is_beside_l and shapes.is_years_lived(values, l):
+        candidate.quantity = Quantity.YEARS_LIVED
+    elif is_beside_l and shapes.is_deaths(values, l):
+        candidate.quantity = Quantity.DEATHS
+    if candidate.quantity not in READABLE:
+        candidate.standing = Standing.NO_TABLE
 
 
 def _find_witness(candidate: Candidate, other: Candidate) -> None:

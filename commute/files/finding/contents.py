@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from commute.errors import TableError
-from commute.files.cells.grid import Grid, cell_name
+from commute.files.cells.grid import Grid, cell_name, cell_text
 from commute.files.cells.numbers import Mark
 from commute.files.finding.arguments import arguments_for, spelt
 from commute.files.finding.candidates import READABLE, Candidate, Standing
+from commute.files.finding.checks import RECALCULATE
 from commute.files.finding.choice import Choice, foremost, listed, narrow, quoted
 from commute.files.finding.durations import ULTIMATE_WORDS
 from commute.files.finding.quantities import Quantity
@@ -80,15 +81,9 @@ class Contents:
             if grid.uncomputed:
                 return TableError(
                     f"{self.where} has formulas with no stored value, from cell "
-                    f"{cell_name(*min(grid.uncomputed))}. Open the workbook in a spreadsheet "
-                    "program and save it, which works them out."
+                    f"{cell_name(*min(grid.uncomputed))}. {RECALCULATE}"
                 )
-        texts = (
-            grid.text(r, c)
-            for grid in self.grids
-            for r in range(grid.height)
-            for c in range(grid.width)
-        )
+        texts = (" ".join(map(cell_text, row)).strip() for grid in self.grids for row in grid.rows)
         first = next(filter(None, texts), None)
         if first is None:
             return TableError(f"{self.where} is empty.")

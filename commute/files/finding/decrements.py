@@ -17,6 +17,7 @@ from commute.files.finding.contents import Contents
 from commute.files.finding.life import name_of, source_of
 from commute.files.finding.quantities import Quantity, symbol_in
 from commute.files.finding.series import Series
+from commute.files.finding.sexes import sex_by_word
 from commute.files.finding.sheet import Floats
 from commute.files.finding.units import divided, unit_as_stated, unit_name
 from commute.files.finding.words import Words, fold
@@ -77,7 +78,14 @@ def _blocks(pool: list[Candidate], labels: list[str]) -> list[list[Candidate]]:
     for candidate in pool:
         series = candidate.series
         if not candidate.durations:
-            run = (series.sheet.name, series.ages.tobytes(), series.titles, series.sex, series.year)
+            # The letters of causes, such as m and w, may have been taken for sexes.
+            is_sexed = series.keys or (not labels and any(map(sex_by_word, series.labels)))
+            sex = (
+                series.sex
+                if is_sexed
+                else next(filter(None, map(sex_by_word, series.banners)), None)
+            )
+            run = (series.sheet.name, series.ages.tobytes(), series.titles, sex, series.year)
             runs.setdefault(run, []).append(candidate)
     if labels:
         return [run for run in runs.values() if all(_named(run, label) for label in labels)]
@@ -152,12 +160,16 @@ def _all_causes(block: list[Candidate], lives: Series | None) -> dict[str, Serie
         bool(_PRIMED.search(s.heading)) for s in columns if symbol_in(s.heading) == Quantity.Q
     }
     if len(causes) < max(len(columns), 2) or len(primed) > 1:
-        labels = listed(quoted(c.series.heading) for c in block)
         raise TableError(
             f"{block[0].series.sheet.where} does not plainly have one column for each of several "
-            f'causes. Name them, as in causes={{"death": "qd", "lapse": "qw"}}, from {labels}.'
+            'causes. Name them, as in causes={"death": "qd", "lapse": "qw"}, '
+            f"from {_headings(block)}."
         )
     return causes
+
+
+def _headings(block: list[Candidate]) -> str:
+    return listed(quoted(candidate.series.heading) for candidate in block)
 
 
 def _cause_in(series: Series) -> str:
@@ -168,13 +180,13 @@ def _cause_in(series: Series) -> str:
 
 def _named_causes(block: list[Candidate], causes: Causes) -> dict[str, Series]:
     labels = causes if isinstance(causes, Mapping) else {cause: cause for cause in causes}
-    chosen = {}
+    chosen: dict[str, Series] = {}
     for cause, label in labels.items():
         found = _named(block, label)
         if len(found) != 1 or found[0].series in chosen.values():
             raise TableError(
                 f"{block[0].series.sheet.where} has no one column {quoted(label)} for the cause "
-                f"{quoted(cause)}. Its columns are {listed(quoted(c.series.heading) for c in block)}."
+                f"{quoted(cause)}. Its columns are {_headings(block)}."
             )
         chosen[cause] = found[0].series
     return chosen
@@ -197,7 +209,7 @@ def _are_counts(figures: dict[str, Series], l: Floats) -> bool:
     if len(l) > 1 and np.isclose(exits[:-1], -np.diff(l), rtol=0.01).mean() > 0.5:
         return True
     is_plain = not any(stated_unit(series) for series in figures.values())
-    return is_plain and np.count_nonzero(exits > 2) > len(exits) / 2
+    return is_plain and bool(np.mean(exits > 2) > 0.5)
 
 
 def _check_counts(lives: Series, exits: Floats) -> None:

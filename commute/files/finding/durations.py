@@ -68,7 +68,6 @@ def gather_select_tables(candidates: list[Candidate]) -> list[Candidate]:
         table = tables[group[0]] = _select_table(group, later, len(groups) == 1)
         if table.ultimate:
             table.ultimate.yields_to = table
-            members -= set(group[:1])
         else:  # they may be tables that someone has numbered
             members -= set(group)
             for candidate in group:
@@ -76,9 +75,8 @@ def gather_select_tables(candidates: list[Candidate]) -> list[Candidate]:
     _prefer_rates(list(tables.values()))
     gathered = []
     for candidate in candidates:
-        table = tables.get(candidate)
-        gathered += [table] if table else []
-        gathered += [] if candidate in members or (table and table.ultimate) else [candidate]
+        gathered += [tables[candidate]] if candidate in tables else []
+        gathered += [] if candidate in members else [candidate]
     return gathered
 
 
@@ -96,6 +94,7 @@ def _groups(candidates: list[Candidate]) -> list[list[Candidate]]:
             series.sex,
             series.year,
             symbol_in(found[1]),
+            *(t for t in series.header if t != found[1] and not _DURATION_WORDS.is_all_of(t)),
             *(k for k in series.keys if k[1] != found[1]),
         )
         group, years = latest.get(table, ([], -2))

@@ -39,19 +39,27 @@ def read_headings(sheet: Sheet, panel: Panel, top: int, above: Headings | None) 
     titles: list[str] = []
     header_rows: dict[int, Row] = {}
     for row in map(int, rows):
-        cells = {int(c): sheet.text(row, c) for c in np.flatnonzero(sheet.filled[row])}
+        cells = {c: sheet.text(row, c) for c in np.flatnonzero(sheet.filled[row]).tolist()}
         inside = {c: text for c, text in cells.items() if panel.left <= c < panel.right}
         is_past_header = len(header_rows) == _MOST_HEADER_ROWS or (header_rows and len(titles) > 4)
+        if sheet.is_row_of_figures(row, panel.figures) and not _is_fact(inside, panel):
+            continue  # a total, or a row whose age cannot be read
         if not inside:
             titles += _title_from_beside(cells, panel)
         elif is_past_header or _is_title(inside, panel, bool(header_rows), row == rows[-1]):
             titles.append(" ".join(inside.values()))
         elif not _numbers_the_columns(inside, panel):
-            header_rows[row] = {c: text for c, text in inside.items() if _is_label(sheet, row, c)}
+            header_rows[row] = {
+                c: text for c, text in inside.items() if _is_label(sheet, panel, row, c)
+            }
     own, banners = _by_column(sheet, panel, header_rows)
     if above is None:
         return Headings(own, banners, tuple(titles))
-    if all(set(texts) <= set(above.own.get(c, ())) for c, texts in own.items()):
+    if all(
+        set(texts) <= set(above.own.get(c, ()))
+        for c, texts in own.items()
+        if c != panel.axis.column
+    ):
         own, banners = above.own, above.banners
     return Headings(own, banners, (*titles, *above.titles[len(titles) :]))
 
@@ -66,9 +74,14 @@ def _title_from_beside(cells: Row, panel: Panel) -> list[str]:
     return [cells[before[-1]]] if before and is_sparse and before[0] <= 1 else []
 
 
+def _is_fact(cells: Row, panel: Panel) -> bool:
+    """Whether a row is a line such as "Country:", "Chile"."""
+    return any(cells[c].endswith(":") and c not in panel.figures for c in list(cells)[:1])
+
+
 def _is_title(cells: Row, panel: Panel, is_above_header: bool, is_topmost: bool) -> bool:
     (column, text), count = next(iter(cells.items())), len(cells)
-    if text.endswith(":") and is_above_header and column not in panel.figures:
+    if is_above_header and _is_fact(cells, panel):
         return True
     if count > 1 or text == panel.axis.header:
         return False
@@ -88,12 +101,14 @@ def _numbers_the_columns(cells: Row, panel: Panel) -> bool:
     return in_order and panel.axis.column in cells and len(cells) > 1
 
 
-def _is_label(sheet: Sheet, row: int, column: int) -> bool:
+def _is_label(sheet: Sheet, panel: Panel, row: int, column: int) -> bool:
     """Whole numbers are years or durations; others are a user's parameters, such as 0.03."""
     value = sheet.values[row, column]
     if np.isnan(value):
         return re.search(r"[\w%‰♂♀#]", sheet.text(row, column)) is not None
-    return bool(value == np.floor(value))
+    is_alone = not sheet.has_number[row, column + 1 : column + 2].any()
+    is_parameter = is_alone and column - 1 > panel.axis.column and sheet.has_words[row, column - 1]
+    return bool(value == np.floor(value)) and (1600 < value < 2200 or not is_parameter)
 
 
 def _by_column(

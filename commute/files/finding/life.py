@@ -112,7 +112,7 @@ def _check_rows(series: Series, is_grouped: bool) -> None:
 
 
 def _expanded(candidate: Candidate, series: Series, q: Floats) -> Floats:
-    """Rates at every fifth age may be for the five years, or for the one: it must be plain which."""
+    """Rates at every fifth age may be for five years, or for one: it must be plain which."""
     is_for_groups = (
         candidate.witness is not None
         or (series.spans == Span.GROUP).any()
@@ -121,8 +121,8 @@ def _expanded(candidate: Candidate, series: Series, q: Floats) -> Floats:
     )
     if not is_for_groups or candidate.quantity == Quantity.CENTRAL_RATE or len(q) < 2:
         raise TableError(
-            f"{series.sheet.where}: the rates in {series.cells} are not plainly the chances of dying "
-            'within each whole group of ages. If they are, head them "nqx", or choose the survivors.'
+            f"{series.sheet.where}: the rates in {series.cells} are not plainly the chances of "
+            'dying within each whole group of ages. If they are, head them "nqx".'
         )
     rates = single_age_rates(series.ages, q[:-1])
     if series.spans[-1] == Span.GROUP and q[-1] < 1:

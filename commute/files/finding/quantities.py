@@ -71,7 +71,8 @@ _BY_WORDS = {
     Quantity.P: Words(
         "prob* ... surviv*, surviv* prob*, prob* ... survie, prob* ... superviv*, probsurv, "
         "prob* ... sobreviv*, prob* ... sopravviv*, survival rate*, überlebenswahrsch*, "
-        "overlevingskans*, prawdopodobieństwo przeżycia, вероятность дожи*, 生存率, 생존확률, 生存概率"
+        "overlevingskans*, prawdopodobieństwo przeżycia, вероятность дожи*, 生存率, 生存概率, "
+        "생존확률"
     ),
     Quantity.Q: Words(
         ", ".join(f"{chance} ... {death}" for chance in _CHANCE for death in _DEATH.split(", "))
@@ -115,7 +116,10 @@ _SYMBOLS = (
     re.compile(r"^(?:1000 ?)?" + _LETTER + " [xXyY]$"),
     re.compile(r"(?<![^\W\d_])n?(mu|μ|q|^l|^p|^Q$|^L$|^e$|^d$)(?![^\W\d_]|['’]\w)"),
 )
-_NOT_ONE_YEAR = re.compile(r"(?<![A-Za-z])[tk]_?\|?[pq]_?\(?[x\d]|\|_?q|[qpl]_?[xy] ?[*/] ?[a-z]")
+# Chances over several years, products of symbols, and standard errors such as m.e.(qx).
+_NOT_ONE_YEAR = re.compile(
+    r"\b[ms]\.?e\.? ?\(|(?<![A-Za-z])[tk]_?\|?[pq]_?\(?[x\d]|\|_?q|[qpl]_?[xy] ?[*/] ?[a-z]"
+)
 
 
 @lru_cache(maxsize=4096)

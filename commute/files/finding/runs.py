@@ -70,7 +70,7 @@ def split_runs(sheet: Sheet, panel: Panel, headings: Headings) -> list[Run]:
 def _without_empty_repeats(sheet: Sheet, panel: Panel) -> Axis:
     """Leave out a row with no figures if its age is met elsewhere: it is a footnote's number."""
     axis = panel.axis
-    cells = np.ix_(axis.rows, panel.figures)
+    cells = np.ix_(axis.rows, np.array(panel.figures))
     has_figures = (sheet.has_number[cells] | sheet.has_bare_formula[cells]).any(axis=1)
     return axis.part(has_figures | ~np.isin(axis.ages, axis.ages[has_figures]))
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from commute.errors import TableError
+from commute.errors import CommuteWarning, TableError, warn
 from commute.files.finding import checks
 from commute.files.finding.axes import ATTAINED_WORDS
 from commute.files.finding.candidates import Candidate
@@ -43,7 +43,7 @@ def select_table(table: Candidate, unit: int | None, select_by: str | None) -> S
     shares_unit = is_rates and ultimate.series.panel.left == first.panel.left and scale > 1
     ultimate_table = life_table(ultimate, scale if shares_unit else unit)
     if is_attained is None and is_rates:
-        is_attained = by_attained_age(grid, start, ultimate_table)
+        is_attained = _layout_by_figures(first, grid, start, ultimate_table)
     if is_attained is None:
         raise _layout_in_doubt(first)
     if is_attained:
@@ -103,6 +103,14 @@ def _stated_layout(table: Candidate, grid: Floats) -> bool | None:
     return True if {1} in steps else False if {-1} in steps or grid.shape[1] > 10 else None
 
 
+def _layout_by_figures(first: Series, grid: Floats, start: int, ultimate: LifeTable) -> bool:
+    """For select rates that stand apart from the ultimate ones, as those by issue age mostly do."""
+    is_attained = by_attained_age(grid, start, ultimate)
+    if is_attained is None:
+        warn(CommuteWarning(f"{_layout_in_doubt(first)} It is read by issue age."))
+    return bool(is_attained)
+
+
 def _ultimate_offset(table: Candidate, ultimate: Series) -> int:
     """How many years older than the row's age its ultimate figure is said to be."""
     first = table.series
@@ -147,7 +155,7 @@ def _rates_from_survivors(grid: Floats, start: int, ultimate: Series) -> Floats:
             f"{ultimate.sheet.where}: the survivors selected at {start + row} rise in year "
             f"{column + 1}. Correct them, or say how the rows run with select_by=."
         )
-    return q
+    return np.asarray(q)
 
 
 def _layout_in_doubt(series: Series) -> TableError:

@@ -52,7 +52,7 @@ def sex_by_word(label: str) -> str | None:
 
 def means_all(label: str) -> bool:
     """Whether a label means both sexes, if nothing else gives a sex."""
-    return label in _TOTAL or label.upper() in ("T", "U") or (label in _MALE and label in _FEMALE)
+    return label in _TOTAL or label in ("T", "U", "u") or (label in _MALE and label in _FEMALE)
 
 
 def sexes_by_letter(labels: Iterable[str], context: str = "") -> dict[str, str]:
@@ -75,7 +75,7 @@ def sexes_by_letter(labels: Iterable[str], context: str = "") -> dict[str, str]:
     for (_, _, alone), by_letter in fellows.items():
         usable = [pair for pair in pairs if set(pair) <= set(by_letter) and (alone or "f" in pair)]
         if usable and not set("hmf") <= set(by_letter):
-            male, female = usable[0]
+            male, female = list(usable[0])
             sexes |= {by_letter[male]: MALE, by_letter[female]: FEMALE}
     return _by_symbol(short) | _lone_letter(short, context) | sexes
 

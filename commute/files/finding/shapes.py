@@ -11,7 +11,7 @@ UNITS = (1, 100, 1_000, 10_000, 100_000, 1_000_000)
 
 def _typical_q(ages: Ints) -> Floats:
     """A rough curve through human tables, good to a factor of a few."""
-    return np.minimum(0.0004 + 0.00003 * np.exp(0.095 * ages), 0.6)
+    return np.asarray(np.minimum(0.0004 + 0.00003 * np.exp(0.095 * ages), 0.6))
 
 
 def is_human(ages: Ints, q: Floats) -> bool:
@@ -32,7 +32,8 @@ def is_human(ages: Ints, q: Floats) -> bool:
     if adult.sum() < 4 or np.ptp(ages[adult]) < 20:
         return True
     quarters = np.array_split(q[adult], 4)
-    return bool(np.median(quarters[3]) > 1.5 * np.median(quarters[0]))
+    least_rise = np.exp(0.015 * np.ptp(ages[adult]))
+    return bool(np.median(quarters[3]) > least_rise * np.median(quarters[0]))
 
 
 def implied_q(l: Floats) -> Floats:
@@ -59,7 +60,7 @@ def is_falling(values: Floats) -> bool:
 def has_round_radix(values: Floats) -> bool:
     """Whether the first figure is a power of ten, as l is at its first age and L is not."""
     figures = values[values > 0]
-    return len(figures) > 0 and bool(np.log10(figures[0]) % 1 == 0) and figures[0] >= 1
+    return len(figures) > 0 and bool(np.log10(figures[0]) % 1 == 0 and figures[0] >= 1)
 
 
 def is_survivors(ages: Ints, values: Floats) -> bool:
@@ -85,6 +86,13 @@ def is_years_lived(values: Floats, l: Floats) -> bool:
     clear = (deaths > 4 * precision(l)) & (values[:-1] > 0)
     shares = (l[:-1] - values[:-1])[clear] / deaths[clear]
     return len(shares) > 1 and bool(np.mean(np.abs(shares - 0.5) < 0.2) > 0.8)
+
+
+def is_deaths(values: Floats, l: Floats) -> bool:
+    """Whether the figures are l(x) - l(x+1)."""
+    deaths = l[:-1] - l[1:]
+    close = np.abs(values[:-1] - deaths) <= 2 * precision(l) + 1e-4 * deaths
+    return len(deaths) > 20 and bool(close.mean() > 0.95 and l[-1] < l[0] / 2)
 
 
 def is_central_rate(values: Floats, q: Floats) -> bool:
@@ -135,8 +143,11 @@ def evident_unit(ages: Ints, rates: Floats) -> int | None:
     if not known.any():
         return None
     top, oldest = rates[known][-3:].max(), ages[known][-1]
+    is_highest = top > 0.7 * np.quantile(rates[known], 0.95)  # as the last deaths are not
     for unit in UNITS:
-        is_settled = unit == 1 or top == unit or (oldest >= 90 and 0.1 < top / unit <= 1)
+        is_settled = (
+            unit == 1 or top == unit or (is_highest and oldest >= 90 and 0.1 < top / unit <= 1)
+        )
         if is_settled and (
             is_human(ages, rates / unit) or is_human(ages, yearly(ages, rates / unit))
         ):

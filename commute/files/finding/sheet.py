@@ -81,6 +81,15 @@ class Sheet:
     def text(self, row: int, column: int) -> str:
         return self.grid.text(*self._stored(row, column))
 
+    def is_row_of_figures(self, row: int, columns: Sequence[int]) -> bool:
+        """Whether these cells are all numbers, and not the years or durations of a header."""
+        cells = [column for column in columns if self.filled[row, column]]
+        numbers = self.values[row, cells]
+        if not cells or np.isnan(numbers).any():
+            return False
+        are_labels = ((numbers >= 0) & (numbers <= 150)) | ((numbers > 1600) & (numbers < 2200))
+        return not (are_labels & (numbers == np.floor(numbers))).all()
+
     def shows_per_cent(self, row: int, column: int) -> bool:
         return self._stored(row, column) in (self.grid.per_cent or ())
 

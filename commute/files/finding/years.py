@@ -14,7 +14,8 @@ YEAR_WORDS = Words(
 BIRTH_YEAR_WORDS = Words(
     "birth year*, year* of birth, birth cohort*, born in, yob, geburtsjahr*, jahrgang*, "
     "année* de naissance, año* de nacimiento, ano* de nascimento, ann* di nascita, geboortejaar*, "
-    "födelseår, fødselsår, syntymävuosi, rok* urodzenia, rok* narození, год* рождения, 生年, 출생연도"
+    "födelseår, fødselsår, syntymävuosi, rok* urodzenia, rok* narození, год* рождения, "
+    "生年, 출생연도"
 )
 COHORT_WORDS = Words("cohort, cohorts, cohorte*, coorte, kohorte*, generation, generations")
 
