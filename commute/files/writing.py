@@ -60,18 +60,14 @@ def write_table(
         raise InputError(f"The output must end in .xlsx, .csv or .xml, but it is {path}.")
     life = {"age": age, "second_age": second_age, "age_gap": age_gap, "birth_year": birth_year}
     life = {name: value for name, value in life.items() if value is not None}
-    if interest is not None:
-        columns = _columns(table, interest, life)
-        if isinstance(table, LifeTable | DecrementTable) and not life and write is not write_xtbml:
-            sections = [_beside(sections[0], columns)]
-        else:
-            sections = [columns, *sections]
-    elif life:
-        raise InputError(
-            f"{next(iter(life))} chooses the commutation columns, so it needs interest."
-        )
-    elif isinstance(table, LifeTable | DecrementTable) and write is not write_xtbml:
-        sections = [_beside(sections[0], _counts(table, sections[0].caption))]
+    if life and interest is None:
+        raise InputError(f"{next(iter(life))} chooses commutation columns, so it needs interest.")
+    columns = None if interest is None else _columns(table, interest, life)
+    # Other programs would take further tables in XTbML for more rates, so l and d are not added.
+    if isinstance(table, LifeTable | DecrementTable) and not life and write is not write_xtbml:
+        sections = [_beside(sections[0], columns or _counts(table, sections[0].caption))]
+    elif columns:
+        sections = [columns, *sections]
     write(sections, path)
 
 

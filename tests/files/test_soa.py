@@ -142,6 +142,11 @@ def test_sub_tables_and_years_can_be_listed_and_chosen():
     assert load_table("soa:1501", year=1901).q(0) == 0.12802
 
 
+def test_an_abridged_table_is_expanded_and_a_layout_overruled_on_request():
+    assert load_table("soa:2975", expand=True).survival(5, 5) == pytest.approx(1 - 0.01432)
+    assert load_table("soa:2360", select_by="issue_age").q(17, 1) == 0.000552
+
+
 def test_a_search_covers_bundled_and_soa_tables_and_male_is_not_female():
     found = list_tables(search="2017 loaded CSO composite MALE")
     assert {"cso2017-male", "soa:3287"} <= set(found["name"])

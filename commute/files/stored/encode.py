@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, cast
 
 import numpy as np
 
@@ -139,8 +138,7 @@ def _decrements(table: DecrementTable, role: str) -> Section:
     own = [*_run_facts(table), *(("At year end", cause) for cause in table.year_end)]
     if table.fractional:
         own.append(("Within the year", table.fractional))
-    if table._forces:
-        forces = {cause: cast(Any, model).table for cause, model in table._forces.causes}
+    if forces := table.forces:
         labelled = {f"Force {number}": one for number, one in enumerate(forces.values(), 1)}
         own += law_facts(labelled, forces[closing_cause(table.causes)].end_age, table.name)
     return _section(table, role, own, figures, "rates", "Dependent yearly rates by age and cause")

@@ -115,7 +115,9 @@ def to_number(cell: object, decimal: Mark) -> float | None:
         if decimal != "." or not re.fullmatch(r"-?[0-9]+\.?[0-9]*(e-[0-9]+)?", cell):
             return parse_number(cell, decimal)
         cell = float(cell)
-    return cell if isinstance(cell, float) and math.isfinite(cell) else None
+    if isinstance(cell, bool) or not isinstance(cell, int | float):
+        return None
+    return float(cell) if math.isfinite(cell) else None
 
 
 def number_text(value: float) -> str:

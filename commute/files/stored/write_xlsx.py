@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,6 +28,7 @@ HEADER_ROW = 4
 
 _COLUMNS_A_PAGE = 13
 _ABOUT_WIDTH = 90
+_LINE_HEIGHT = 15
 
 
 def write_xlsx(sections: Sequence[Section], path: PathLike) -> None:
@@ -71,7 +73,7 @@ def _figures_sheet(book: Book, section: Section, figures: Figures, title: str) -
         sheet,
         header_rows=(HEADER_ROW, HEADER_ROW),
         landscape=len(header) > 10,
-        pages_wide=math.ceil(len(header) / _COLUMNS_A_PAGE) if figures.across else 1,
+        pages_wide=math.ceil(len(header) / _COLUMNS_A_PAGE),
         footer=title,
     )
     return str(sheet.name)
@@ -106,5 +108,8 @@ def _about_sheet(
             sheet.write(row, 0, label, book.format("label"))
             cell = value if isinstance(value, str) else Exact(value)
             sheet.write(row, 1, cell, book.format("text", text_wrap=True))
+            # Not every program fits a row to its wrapped text.
+            lines = len(textwrap.wrap(str(value), _ABOUT_WIDTH))
+            sheet.set_row(row, min(_LINE_HEIGHT * max(lines, 1), 400))
         row += 2
     set_up_printing(sheet, footer=title)

@@ -146,7 +146,7 @@ def _cells(table: Element, place: str) -> Iterator[tuple[tuple[int, ...], str]]:
 
 def _key(element: Element, place: str) -> int:
     text = element.get("t", "")
-    if not (whole := re.fullmatch(r"\s*(\d{1,4})(\.0*)?\s*", text)):
+    if not (whole := re.fullmatch(r"\s*(\d{1,5})(\.0*)?\s*", text)):
         raise TableError(f'{place} has t="{text[:20]}" where an age, duration or year belongs.')
     return int(whole[1])
 

@@ -72,7 +72,7 @@ def _unpadded(q: Floats) -> Floats:
 def _doubts(q: Floats, first_age: int) -> tuple[str, ...]:
     """A note on the first adult rate that is far from both neighbours, as misprints are."""
     low, high, rate = np.minimum(q[:-2], q[2:]), np.maximum(q[:-2], q[2:]), q[1:-1]
-    odd = (low > 0) & (rate < 1) & ((rate > _SPIKE * high) | (rate < low / _SPIKE))
+    odd = (low > 0) & (rate < 1) & ((rate / _SPIKE > high) | (rate < low / _SPIKE))
     odd[: max(_ADULT - first_age, 0)] = False
     return tuple(
         f"the rate {rate[row, column]:g} at age {first_age + row + 1} is far from its "
@@ -90,8 +90,7 @@ def expanded_table(blocks: Sequence[Block]) -> LifeTable:
     by_survivors = _are_survivors(values)
     if not by_survivors and values[-1] != 1:
         raise InputError("its last rate is not 1, so its rates may be yearly ones at sample ages.")
-    with np.errstate(all="ignore"):
-        grouped = 1 - values[1:] / values[:-1] if by_survivors else values[:-1]
+    grouped = 1 - values[1:] / values[:-1] if by_survivors else values[:-1]
     if not ((grouped >= 0) & (grouped <= 1)).all() or (grouped[:-1] == 1).any():
         raise InputError(
             "its figures are neither survivors nor the chances of dying in each group."

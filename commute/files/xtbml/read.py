@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from commute.errors import InputError
 from commute.files.stored.decode import as_scale, as_table, decode
 from commute.files.stored.encode import kind_of
@@ -92,7 +94,9 @@ def _entries(document: Document, expand: bool = False, select_by: str | None = N
 
 def _build(entry: Entry, document: Document) -> Table | ImprovementScale:
     try:
-        table = entry.build()
+        # Wild figures may overflow on the way to the check that refuses them.
+        with np.errstate(all="ignore"):
+            table = entry.build()
     except InputError as error:
         raise document.error(f"cannot be used: {error}") from None
     if is_own(document):

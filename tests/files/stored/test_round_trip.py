@@ -8,6 +8,8 @@ import pytest
 
 from commute.errors import CommuteWarning, TableError
 from commute.files.catalogue import load_table, read_scale
+from commute.files.cells.grid import Grid
+from commute.files.stored.read import read_stored
 from commute.files.writing import write_table
 from commute.mortality.decrements import DecrementTable
 from commute.mortality.laws import ConstantForce, DeMoivre, Gompertz, Law, Weibull
@@ -132,6 +134,13 @@ def test_a_workbook_saved_again_by_another_program_opens(kind, tmp_path):
     openpyxl.load_workbook(tmp_path / "t.xlsx").save(tmp_path / "u.xlsx")
     expected = approximately(contents(SAMPLES[kind]), rel=1e-14)
     assert contents(read(tmp_path / "u.xlsx", SAMPLES[kind])) == expected
+
+
+def test_a_csv_saved_as_a_workbook_opens_whole_numbers_and_all():
+    rows = [["# commute table format", 1], ["# Kind", "life table"], ["# Radix", 10]]
+    rows += [["# First age", 60], ["# Last age", 61], ["age", "q"], [60, 0.5], [61, 1]]
+    table = read_stored([Grid("Sheet1", rows)], "t.xls")
+    assert (table.min_age, table.radix, table.rates.tolist()) == (60, 10, [0.5, 1])
 
 
 def edited(table, path, old, new):
