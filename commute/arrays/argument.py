@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cached_property
 from math import inf, prod
 
 import numpy as np
 
 from commute.arrays.blocks import pieces
 from commute.arrays.distinct import SAMPLE_SIZE, Axis, axis_of
-from commute.arrays.frozen import read_only
+from commute.arrays.frozen import cached, read_only
 from commute.arrays.labels import Labels, common_labels, place, relabel
 from commute.arrays.numbers import as_numbers, first_position, refusal, show
 from commute.arrays.types import Array, Floats, Mask, Numbers, Result, Shape
@@ -41,18 +40,18 @@ class Argument:
         self.__dict__.update(state)
         read_only(self.values)
 
-    @cached_property
+    @cached
     def axis(self) -> Axis | None:
         """The values as a few levels, if they are few."""
         return axis_of(self.values)
 
-    @cached_property
+    @cached
     def bounds(self) -> tuple[float, float]:
         """The lowest and highest value: NaN if any is, and (inf, -inf) if there are none."""
         ends = np.array([(piece.min(), piece.max()) for piece in self._summary()], float)
         return (float(ends.min()), float(ends.max())) if ends.size else (inf, -inf)
 
-    @cached_property
+    @cached
     def is_whole(self) -> bool:
         """Whether no value has a fraction. Infinity has none."""
         return all((np.floor(piece) == piece).all() for piece in self._summary())

@@ -2,21 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import FrozenInstanceError
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
 from commute.arrays.types import Array
 
 A = TypeVar("A", bound=Array)
+T = TypeVar("T")
 
 
 def read_only(array: A) -> A:
     """Lock an array of our own."""
     array.flags.writeable = False
     return array
+
+
+class cached(Generic[T]):
+    """A property worked out once. Python 3.11's own makes all threads queue for one lock."""
+
+    def __init__(self, work: Callable[[Any], T]) -> None:
+        self._work, self.__doc__ = work, work.__doc__
+
+    def __get__(self, owner: Any, kind: type | None = None) -> T:
+        if owner is None:
+            return cast(T, self)
+        value = owner.__dict__[self._work.__name__] = self._work(owner)
+        return value
 
 
 class Frozen:

@@ -40,12 +40,15 @@ def integrate_against(
 
 
 class Rule(NamedTuple):
-    """Gauss-Legendre on [0, 1], as matrices that act on the values at the nodes."""
+    """Gauss-Legendre on [0, 1], as matrices that act on the values at the nodes.
+
+    Two more nodes, with no weight, lie by the ends: a jump there would escape the others.
+    """
 
     nodes: Floats
     weights: Floats
     slopes: Floats
-    last_coefficients: Floats
+    misfits: Floats
 
 
 @cache
@@ -53,22 +56,28 @@ def _rule() -> Rule:
     from numpy.polynomial import legendre
 
     x, weights = legendre.leggauss(NODES)
+    ends = np.array([-1, 1]) * (1 - 1e-8)
     coefficients = np.linalg.inv(legendre.legvander(x, NODES - 1))
     slopes = 2 * legendre.legvander(x, NODES - 2) @ legendre.legder(coefficients)
-    return Rule((x + 1) / 2, weights / 2, slopes.T.astype(float), coefficients[-2:].T.astype(float))
+    at_ends = np.hstack([legendre.legvander(ends, NODES - 1) @ coefficients, -np.eye(2)])
+    unseen = (1 + x[0]) / 2
+    misfits = np.vstack([np.pad(coefficients[-2:], ((0, 0), (0, 2))), unseen * at_ends])
+    nodes = (np.append(x, ends) + 1) / 2
+    return Rule(
+        nodes, np.pad(weights / 2, (0, 2)), np.pad(slopes.T, (0, 2)).astype(float), misfits.T
+    )
 
 
 def _roughness(values: Floats) -> Floats:
-    """How badly a polynomial fits the values at the nodes."""
-    last = np.abs(values @ _rule().last_coefficients)
-    return last[:, 0] + last[:, 1]
+    """How badly a polynomial fits the values: its last two coefficients, and its miss at the ends."""
+    return np.asarray(np.abs(values @ _rule().misfits) @ np.ones(4))
 
 
 def _plain_panels(f: Integrand, keys: Keys, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     width = high - low
     points = low[:, None] + width[:, None] * _rule().nodes
     values = np.broadcast_to(f(keys, points), points.shape)
-    return width * (values @ _rule().weights), width * _roughness(values)
+    return width * (values[:, :NODES] @ _rule().weights[:NODES]), width * _roughness(values)
 
 
 def _stieltjes_panels(

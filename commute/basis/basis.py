@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import partial
 from math import inf
 from typing import TYPE_CHECKING, Unpack
 
@@ -10,7 +10,7 @@ from commute.arrays.argument import Argument, key, whole_number
 from commute.arrays.cache import Cache
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate, tabulate
-from commute.arrays.frozen import Frozen
+from commute.arrays.frozen import Frozen, cached
 from commute.arrays.options import choice, instance
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis import factors
@@ -155,7 +155,7 @@ class Basis(Frozen):
         )
         return self._factor(factors.annuity, flow, age, term, life, duration, deferral, guarantee)
 
-    @cached_property
+    @cached
     def columns(self) -> Columns:
         """l, d, D, N, S, C, M and R, indexed by age. Of a select table, the ultimate ones."""
         return table_columns(self.table, self.interest)
@@ -239,7 +239,7 @@ class Basis(Frozen):
         prospect.lives.require_alive(prospect.statuses.alive, prospect.time)
         return factor(prospect, flow)
 
-    @cached_property
+    @cached
     def _has_one_rate(self) -> bool:
         return not any(rate.values.ndim for rate in self.interest.keys.values())
 

@@ -49,7 +49,7 @@ class Prospect:
         time: Floats,
     ) -> None:
         self.lives, self.cells, self.statuses, self.time = lives, lives.cells, statuses, time
-        self.interest, self._woolhouse, self._cache = interest, woolhouse, cache
+        self.interest, self.woolhouse, self._cache = interest, woolhouse, cache
         self._setting = interest.setting(lives.cells, time)
 
     @property
@@ -105,7 +105,7 @@ class Prospect:
     ) -> Floats:
         lasting = np.minimum(years, np.ceil(model.lifespan(self.cells) - start - SNAP))
         self._examine(flow, model, start, years, lasting)
-        one_year = OneYear(model, self.interest, flow, 0 if model == Force() else self._woolhouse)
+        one_year = OneYear(model, self.interest, flow, 0 if model == Force() else self.woolhouse)
         keys = {**self.lives.keys_of(model), **self._setting}
         if flow.pattern.needs_term:
             keys["term"] = term
@@ -144,7 +144,7 @@ class Prospect:
         in_advance = not (flow.on_death or flow.immediate)
         last_payment = start + years - (1 / flow.frequency if in_advance else 0)
         self.lives.note_open_ends(model, self.time, last_payment)
-        if self._woolhouse == 3 and flow.frequency > 1 and not flow.on_death:
+        if self.woolhouse == 3 and flow.frequency > 1 and not flow.on_death:
             force = model.force(self.lives.keys_of(model), self.time)
             self.cells.object((force > 3) & (self.time < last_payment), UNSOUND_WOOLHOUSE)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
-from functools import cached_property
 from math import inf
 from typing import TYPE_CHECKING, Self, Unpack
 
@@ -14,7 +13,7 @@ import numpy as np
 from commute.arrays.argument import Argument, key
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate
-from commute.arrays.frozen import Frozen
+from commute.arrays.frozen import Frozen, cached
 from commute.arrays.options import choice, flag, instance
 from commute.arrays.types import Floats, Numbers, Result
 from commute.errors import InputError
@@ -156,7 +155,7 @@ class Table(Frozen, ABC):
     def is_closed(self) -> bool:
         """Whether the table accounts for every death, with no ages missing at its end."""
 
-    @cached_property
+    @cached
     def checksum(self) -> str:
         """The SHA-256 of the rates and their ages. The name and the source play no part."""
         from hashlib import sha256

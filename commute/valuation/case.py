@@ -86,6 +86,9 @@ class Case:
         status = table.status if isinstance(table, TwoLives) else None
         if until is not None and status is None:
             raise InputError(f'premiums_until has no meaning on "{table.name}", of one life.')
+        if until == "first_death" and status == "last_survivor":
+            must = "be 0 if premiums stop at the first death but the cover runs to the second"
+            self.keys["refund_years"].within(0, 0, must)
         if until == "second_death" and status in ("joint_life", "reversionary"):
             raise InputError(f'Premiums cannot run to the second death on a "{status}" status.')
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from commute.arrays.cells import Objection
+from commute.arrays.frozen import cached
 from commute.arrays.types import Floats, Mask, Real
 from commute.basis.basis import Basis
 from commute.basis.flows import Flow
@@ -63,18 +63,18 @@ class Ledger:
         """The same policies at another time since issue."""
         return Ledger(self.policy, self.basis, self.expenses, self.prospect.lives, time, alive)
 
-    @cached_property
+    @cached
     def a_year_on(self) -> Ledger:
         return self.at(self.time + 1)
 
     # The contract's dates
 
-    @cached_property
+    @cached
     def is_single_premium(self) -> Mask:
         """An annuity that starts at once is bought with one payment, whatever the frequency."""
         return (self.cells.get("is_annuity", ZERO) > 0) & (self.start < SNAP)
 
-    @cached_property
+    @cached
     def premium_years(self) -> Floats:
         if "premium_term" in self.cells:
             return self.cells["premium_term"]
@@ -94,7 +94,7 @@ class Ledger:
 
     # Money
 
-    @cached_property
+    @cached
     def benefits(self) -> Floats:
         """The death, maturity and annuity benefits, without any refund of premiums."""
         policy, prospect, cells = self.policy, self.prospect, self.cells
@@ -113,7 +113,7 @@ class Ledger:
             total = total + cells["annuity_benefit"] * annuity
         return total
 
-    @cached_property
+    @cached
     def costs(self) -> Floats:
         """The expenses that do not depend on the premium."""
         expenses, cells, total = self.expenses, self.cells, ZERO
@@ -147,7 +147,7 @@ class Ledger:
         return np.where((covered >= 0) & (covered < self.term), claim, 0.0)
 
     def costs_in_year(self, year: Floats, premium: Floats) -> Floats:
-        """The expenses that fall at the start of a policy year, from 0, given the yearly premium."""
+        """The expenses at the start of a policy year, from 0, given the yearly premium."""
 
         def rate(name: str) -> Floats:
             return ByYear(self.expenses.by_year(name)).at(year, 0.0, 0.0)
@@ -182,12 +182,12 @@ class Ledger:
 
     # Per 1 of yearly premium
 
-    @cached_property
+    @cached
     def premiums(self) -> Floats:
         """The premium annuity."""
         return self.premiums_times(LEVEL)
 
-    @cached_property
+    @cached
     def first_year_premiums(self) -> Floats:
         return self.premiums_times(ByYear((1.0, 0.0)))
 
@@ -201,21 +201,21 @@ class Ledger:
             return value
         return np.where(self.is_single_premium, self.premiums_times(by_policy_year, 1), value)
 
-    @cached_property
+    @cached
     def premium_sum(self) -> Floats:
         """The total of all premiums, with no interest or deaths. For life is to the table's end."""
         spans = [model.lifespan(self.cells) for _, model in self.at(ZERO).premium_status]
         lifespan = np.max(np.broadcast_arrays(*spans), axis=0)
         years = np.minimum(self.premium_years, np.ceil(lifespan - SNAP))
         self.cells.object(years == inf, ENDLESS_PREMIUM_SUM)
-        return self._paid_within(years)
+        return self.paid_within(years)
 
-    def _paid_within(self, years: Floats) -> Floats:
+    def paid_within(self, years: Floats) -> Floats:
         pattern, term = self.policy.terms.premium_pattern, self.premium_years
         paid = pattern.paid(years, self.policy.premium_frequency, term)
         return np.where(self.is_single_premium, pattern.at(ZERO, 0.0, term), paid)
 
-    @cached_property
+    @cached
     def premium_costs(self) -> Floats:
         """The expenses that are a share of each premium, or of their total."""
         total = ZERO
@@ -225,7 +225,7 @@ class Ledger:
             total = total + self.premium_sum * self._yearly("per_premium_sum")
         return total
 
-    @cached_property
+    @cached
     def refunds(self) -> Floats:
         """The premiums that are returned on death."""
         if not self.cells["refund_years"].any():
@@ -240,7 +240,7 @@ class Ledger:
         value = prospect.value(growing, prospect.cover, ZERO, paying, stop=years)
         if (years > paying).any():
             paid_up = prospect.value(claim, prospect.cover, ZERO, years, paying)
-            value = value + np.where(years > paying, self._paid_within(paying) * paid_up, 0)
+            value = value + np.where(years > paying, self.paid_within(paying) * paid_up, 0)
         return value
 
     @property
@@ -252,7 +252,7 @@ class Ledger:
 
     # Lives that the table no longer has
 
-    @cached_property
+    @cached
     def nobody_left(self) -> Mask:
         return self.prospect.lives.are_gone(self.prospect.statuses.alive, self.time)
 

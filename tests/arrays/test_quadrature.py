@@ -13,6 +13,7 @@ from commute.arrays.quadrature import integrate, integrate_against
         (np.sqrt, 2 / 3),
         (lambda s: 1 / (1e-9 + s), log(1 + 1e9)),
         (lambda s: np.abs(s - 0.3), 0.29),
+        (lambda s: 1.0 * (s > 0.004), 0.996),
         (lambda s: np.exp(-500 * s), 1 / 500),
     ],
 )

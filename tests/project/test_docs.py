@@ -1,6 +1,7 @@
 """Every example in the README and in docs/ runs, page by page, in an empty folder."""
 
 import doctest
+import math
 import os
 import re
 import shlex
@@ -59,3 +60,29 @@ def test_the_links_lead_somewhere(page):
     assert [
         target for target in targets if "." in target and not (page.parent / target).exists()
     ] == []
+
+
+def names_of(page):
+    """The text of a page, and the names that its first example sets up."""
+    text, names = (ROOT / "docs" / page).read_text(encoding="utf-8"), {}
+    exec(BLOCK.search(text)[3], names)
+    return text, names
+
+
+def test_each_formula_on_the_columns_gives_the_call_beside_it():
+    text, names = names_of("symbols.md")
+    i, m = 0.05, names["m"]
+    names |= {name: getattr(names["basis"].columns, name) for name in "ldDNSCMR"}
+    names |= {"i": i, "v": 1 / (1 + i), "delta": math.log(1 + i)}
+    names |= {"im": m * ((1 + i) ** (1 / m) - 1), "dm": m * (1 - (1 + i) ** (-1 / m))}
+    rows = re.findall(r"\| `(.+?)` \| `(.+?)` \|$", text, re.MULTILINE)
+    assert len(rows) > 30
+    for formula, call in rows:
+        assert eval(call, names) == pytest.approx(eval(formula, names), rel=1e-10), call
+
+
+def test_each_call_for_those_who_move_from_another_library_runs():
+    text, names = names_of("moving.md")
+    calls = re.findall(r"\| `([^`]+)` \|$", text, re.MULTILINE)
+    assert len(calls) > 20
+    assert all(eval(call, names) for call in calls)
