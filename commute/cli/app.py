@@ -7,8 +7,10 @@ from typing import Annotated
 import typer
 
 from commute.cli.groups import with_groups
+from commute.cli.rates import rates
 from commute.cli.running import reporting
 from commute.cli.tables import columns, convert, tables
+from commute.cli.value import value
 from commute.version import __version__
 
 app = typer.Typer(
@@ -36,5 +38,5 @@ def commute(
     """Commutation tables, premium rates and reserves, from any life table."""
 
 
-for command in (tables, columns, convert):
+for command in (tables, columns, convert, rates, value):
     app.command()(reporting(with_groups(command)))

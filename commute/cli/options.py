@@ -23,6 +23,7 @@ from commute.mortality.table import Table
 from commute.mortality.two_lives import STATUSES, TwoLives
 from commute.reports.rates import spelling
 from commute.reports.rates.recipe import build_table
+from commute.reports.rates.spelling import among
 
 
 def option(
@@ -48,10 +49,6 @@ def option(
         rich_help_panel=panel,
         show_default=False,
     )
-
-
-def among(*known: str) -> Callable[[str], str]:
-    return lambda text: spelling.one_of(text, known)
 
 
 def by_year(text: str) -> float | tuple[float, ...]:
@@ -97,6 +94,12 @@ def _choosing(text: str, *names: str, kind: str | None = None) -> Any:
 
 def _adjusting(text: str, *names: str, **more: Any) -> Any:
     return option(text, *names, **more, panel="Adjusting the table")
+
+
+def announce(table: Table) -> None:
+    """Say how a table was read, so that a wrong choice of sheet or column shows at once."""
+    if table.source.file:
+        note(f'Read "{table.name}", ages {table.min_age} to {table.max_age}: {table.source}')
 
 
 def _scale(text: str) -> str | float:
@@ -146,8 +149,7 @@ class TableOptions(Group):
                 given[name] = int(given[name])
         with advice_as_flags():
             table = build_table(source, **given)
-        read = f": {table.source}" if table.source.file else ""
-        note(f'Table "{table.name}", ages {table.min_age} to {table.max_age}{read}')
+        announce(table)
         return table
 
     def files(self, *sources: str | None) -> list[object]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -139,7 +140,7 @@ class Product:
     # Where it stands in its book, for messages.
     place: str = ""
 
-    @property
+    @cached_property
     def plans(self) -> tuple[Plan, ...]:
         return tuple(
             Plan(term, premium_term, deferral)
@@ -180,3 +181,16 @@ class RateBook:
     file: Path | None = None
     checksum: str = ""
     inputs: tuple[str, ...] = ()
+    # The keys that were replaced after it was read.
+    changes: tuple[str, ...] = ()
+
+    @property
+    def has_factors(self) -> bool:
+        return any(product.reserves or product.cash_values for product in self.products)
+
+    @property
+    def tables(self) -> list[SingleLife]:
+        """Each table that some product uses, once."""
+        classes = (risk_class for product in self.products for risk_class in product.classes)
+        tables = (life.table for risk_class in classes for life in risk_class.lives.values())
+        return list({(table.name, table.checksum): table for table in tables}.values())

@@ -11,7 +11,6 @@ from typing import Any
 
 from commute.errors import InputError
 from commute.files import soa
-from commute.mortality.lives import HIGHEST_RATING
 from commute.mortality.single import SingleLife
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
@@ -30,11 +29,6 @@ def _label(value: object) -> str | int:
 
 def _names(value: object) -> list[str]:
     return [text(item) for item in spelling.items(value)]
-
-
-def _rating(value: object) -> float:
-    # 150 is surely 150%, and so is 100, though the library would take that.
-    return spelling.share(value, 0, HIGHEST_RATING if "%" in str(value)[-1:] else 20)
 
 
 _READING: dict[str, Callable[[Any], Any]] = {
@@ -93,7 +87,7 @@ class ClassReader:
         if isinstance(table, TwoLives):
             raise section.error("give each of two lives its own table, with second.", "table")
         assert isinstance(table, SingleLife)
-        return Insured(table, **section.given({"rating": _rating}))
+        return Insured(table, **section.given({"rating": spelling.rating}))
 
     def _table(self, section: Section) -> Table:
         source = section.get("table", self._source)

@@ -96,7 +96,7 @@ class Section:
         owner = self._owner(key)
         path = (*owner.path, key)
         line = next(filter(None, (self.lines.get(path[:n]) for n in range(len(path), 0, -1))), 0)
-        return ", ".join(filter(None, (self.file, line and f"line {line}", owner.label)))
+        return ", ".join(filter(None, (self.file, f"line {line}" * bool(line), owner.label)))
 
     def error(self, text: str, key: str = "") -> InputError:
         place = self.place(key)

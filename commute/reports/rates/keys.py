@@ -14,6 +14,7 @@ from commute.mortality.fractional import CURVES, WOOLHOUSE
 from commute.mortality.two_lives import STATUSES
 from commute.reports.rates.book import LIFE, SINGLE, Band, Span
 from commute.reports.rates.spelling import (
+    among,
     frequency,
     items,
     must,
@@ -31,10 +32,6 @@ Parsers = dict[str, Callable[[Any], Any]]
 
 MOST_BANDS = 20
 MOST_MODES = 6
-
-
-def among(*known: str) -> Callable[[object], str]:
-    return partial(one_of, known=known)
 
 
 def spans(value: object, words: Mapping[str, Span | None], low: int) -> tuple[Span | None, ...]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +14,7 @@ from commute.arrays.types import Floats, Mask, Result
 from commute.basis.frequency import CONTINUOUS
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.errors import InputError, OpenTableWarning
+from commute.errors import InputError, collected_warnings
 from commute.reports.rates.book import UNIT, Band, Factors, Product, RateBook, RiskClass
 from commute.reports.rates.cells import check_size, offered
 from commute.reports.rates.spelling import mode_name
@@ -38,10 +37,6 @@ class Priced:
     risk_class: RiskClass
     rates: pd.DataFrame
     factors: pd.DataFrame | None
-
-    @property
-    def name(self) -> str:
-        return ", ".join(filter(None, (self.product.name, self.risk_class.name)))
 
 
 def price(book: RateBook, with_factors: bool = True) -> list[Priced]:
@@ -117,7 +112,8 @@ class _Pricer:
     def _policy(self, cells: pd.DataFrame) -> Policy:
         product, size = self.product, cells["sum_assured"].to_numpy()
         given: dict[str, Any] = {n: cells[n].to_numpy() for n in _POLICY_COLUMNS if n in cells}
-        given |= product.options | {f"{who}rating": life.rating for who, life in self.lives.items()}
+        given |= product.options
+        given |= {f"{who}rating": life.rating for who, life in self.lives.items()}
         for name, multiple in product.benefits.items():
             if isinstance(multiple, Mapping):
                 given[name] = {cause: size * one for cause, one in multiple.items()}
@@ -172,7 +168,7 @@ class _Pricer:
             own: dict[str, Any] = {"rating": life.rating}
             if life.table.needs_birth_year:
                 own["birth_year"] = (cells["birth_year"] + cells["age"]).to_numpy() - age
-            with warnings.catch_warnings(action="ignore", category=OpenTableWarning):
+            with collected_warnings():
                 alive &= life.table.survival(age, cells["duration"].to_numpy(), **own) > 0
         return alive
 

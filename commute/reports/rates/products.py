@@ -30,9 +30,10 @@ PRODUCT_KEYS = ("name", "kind", *SHARED_KEYS)
 
 
 def read_product(section: Section, classes: Mapping[str, RiskClass]) -> Product:
-    kind = section.get("kind", keys.among(*BENEFITS))
+    kind = section.get("kind", spelling.among(*BENEFITS))
     chosen = _classes(section, classes)
     section = _without_unused(section, kind, chosen)
+    section.get("ages", spelling.whole_numbers)
     product = Product(
         name=section.get("name", spelling.name) if "name" in section else kind,
         kind=kind,
@@ -44,7 +45,7 @@ def read_product(section: Section, classes: Mapping[str, RiskClass]) -> Product:
         expenses=_expenses(section),
         reserves=_factors(section, "reserves", keys.RESERVES),
         cash_values=_factors(section, "cash_values", keys.CASH_VALUES),
-        **{"ages": section.get("ages", spelling.whole_numbers)} | section.given(keys.OFFER),
+        **section.given(keys.OFFER),
     )
     _check_contract(section, product)
     _check_money(section, product)

@@ -50,7 +50,9 @@ def read_book(path: PathLike, **changes: Any) -> RateBook:
     _check_format(top)
     book = _book(_changed(top, changes), file.absolute().parent, file.stem)
     inputs = (str(file), *book.inputs)
-    return replace(book, file=file, checksum=sha256(data).hexdigest(), inputs=inputs)
+    changed = tuple(key for key, value in changes.items() if value is not None)
+    checksum = sha256(data).hexdigest()
+    return replace(book, file=file, checksum=checksum, inputs=inputs, changes=changed)
 
 
 def book_from_mapping(values: Mapping[str, Any], **changes: Any) -> RateBook:
@@ -147,6 +149,5 @@ def _book(top: Section, folder: Path | None, title: str) -> RateBook:
         products[product.name] = replace(product, place=section.place())
     if not products:
         raise top.error("there is no [[product]].")
-    return RateBook(
-        products=tuple(products.values()), inputs=tuple(reader.inputs), **{"title": title} | head
-    )
+    head.setdefault("title", title)
+    return RateBook(products=tuple(products.values()), inputs=tuple(reader.inputs), **head)

@@ -6,12 +6,13 @@ import math
 import numbers
 import re
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 
 from commute.basis.frequency import CONTINUOUS, HIGHEST_FREQUENCY
 from commute.basis.interest import DECIMALS
 from commute.errors import InputError, suggestion
+from commute.mortality.lives import HIGHEST_RATING
 
 MODES = {"annual": 1, "half-yearly": 2, "quarterly": 4, "monthly": 12, "continuous": CONTINUOUS}
 _OTHER_MODES = {"yearly": 1, "semiannual": 2, "semi-annual": 2}
@@ -98,6 +99,11 @@ def yearly_rate(value: object) -> float:
     return share(value, -0.99, 1)
 
 
+def rating(value: object) -> float:
+    # 150 is surely 150%, and so is 100, though the library would take that.
+    return share(value, 0, HIGHEST_RATING if "%" in str(value)[-1:] else 20)
+
+
 def percent(value: float) -> str:
     return f"{100 * value:.10g}%"
 
@@ -165,3 +171,7 @@ def one_of(value: object, known: Iterable[str]) -> str:
         names = ", ".join(f'"{word}"' for word in known)
         raise must(f"one of {names}", value, suggestion(shown(value).strip('"'), known))
     return value
+
+
+def among(*known: str) -> Callable[[object], str]:
+    return lambda value: one_of(value, known)
