@@ -8,6 +8,7 @@ import numpy as np
 
 from commute.arrays.argument import Argument, amount, key
 from commute.arrays.cells import Cells
+from commute.arrays.evaluate import evaluate
 from commute.arrays.options import choice
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
@@ -22,7 +23,7 @@ from commute.mortality.lives import time_key
 from commute.valuation.case import Case
 from commute.valuation.ledger import Ledger
 from commute.valuation.methods import METHODS, less
-from commute.valuation.reserves import Valuation
+from commute.valuation.reserves import reserve
 from commute.valuation.statutory import require_level_insurance
 from commute.valuation.views import quiet
 
@@ -58,9 +59,8 @@ def cash_value(
     """
     time = time_key("duration", duration)
     if choice("method", method, ("adjusted_premium", *METHODS)) != "adjusted_premium":
-        return _share_of_reserve(
-            Valuation.of(policy, basis, method, **options), time, share, charge
-        )
+        held = reserve(policy, basis, time, method, **{**options, "floor": True})
+        return _share_of_reserve(policy, held, time, share, charge)
     given = {"share": share, "charge": charge, **options}
     if unused := [name for name, value in given.items() if value is not None]:
         raise InputError(
@@ -146,21 +146,22 @@ def _largest(full: Floats, capped: Floats) -> Floats:
 
 
 def _share_of_reserve(
-    valuation: Valuation, time: Argument, share: Numbers, charge: Numbers
+    policy: Policy, held: Result, time: Argument, share: Numbers, charge: Numbers
 ) -> Result:
-    case = valuation.case
-    case.amounts["charge"] = amount("charge", 0 if charge is None else charge)
-    kept = key("share", 1 if share is None else share).within(0, 1, hint=DECIMALS)
+    times = policy.terms.times
+    keys = {
+        "term": times["term"],
+        "deferral": times["deferral"],
+        "duration": time,
+        "share": key("share", 1 if share is None else share).within(0, 1, hint=DECIMALS),
+    }
+    amounts = {
+        "reserve": amount("reserve", held),
+        "charge": amount("charge", 0 if charge is None else charge),
+    }
 
-    def formula(cells: Cells) -> tuple[Floats, ...]:
-        issue = case.at_issue(cells)
-        now = issue.at(cells["duration"], valuation.alive)
-        early = now.time < now.end - SNAP
-        reserves = (np.where(early, cells["share"], 1) * V for V in valuation.parts(issue, now))
-        return early * cells["charge"], *reserves
+    def formula(cells: Cells) -> Floats:
+        V, early = cells["reserve"], cells["duration"] < cells["deferral"] + cells["term"] - SNAP
+        return np.where(early, cells["share"] * V - cells["charge"], V)
 
-    return case.evaluate(
-        formula,
-        {"duration": time, "share": kept},
-        lambda charge, *parts: np.maximum(valuation.finish(*parts) - charge, 0),
-    )
+    return evaluate(formula, keys, amounts, lambda value: np.maximum(value, 0))

@@ -1,0 +1,173 @@
+"""The profit test: what emerges each year once the reserves have been set up."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from commute.arrays.argument import LARGEST_AMOUNT, Argument, amount
+from commute.arrays.cells import Cells, Objection
+from commute.arrays.evaluate import evaluate
+from commute.arrays.types import Floats, Numbers
+from commute.basis.basis import Basis
+from commute.basis.interest import Interest, decimal_rate
+from commute.basis.prospect import ZERO
+from commute.contracts.expenses import Expenses
+from commute.contracts.policy import Policy
+from commute.errors import InputError, PastTableWarning
+from commute.valuation.case import Case
+from commute.valuation.lapses import Exits, Lapses, given_rows
+from commute.valuation.ledger import Ledger
+from commute.valuation.profit_measures import ProfitTest
+from commute.valuation.projection import (
+    ROUNDING,
+    Projection,
+    Rows,
+    basis_or,
+    discount_factor,
+    last_year,
+    require_curve_from_issue,
+    total,
+)
+from commute.valuation.split import valuation_for
+
+SHORT_TABLE = Objection(
+    "The reserve basis must have every age that some live to on the experience basis",
+    ("age", "term"),
+    "After its table ends the reserve is taken as 0. Use table.extended().",
+    PastTableWarning,
+)
+
+
+def profit_test(
+    policy: Policy,
+    basis: Basis,
+    premium: Numbers = None,
+    expenses: Expenses | None = None,
+    lapse: Numbers = None,
+    cash_values: Numbers = None,
+    *,
+    discount: Interest | Numbers = None,
+    initial_expense: Numbers = 0,
+    lapse_of: str = "survivors",
+    pricing_basis: Basis | None = None,
+    reserve_basis: Basis | None = None,
+    reserves: Numbers = None,
+    years: int | None = None,
+    **reserve_options: Any,
+) -> ProfitTest:
+    """Pr(t) = (V(t-1) + G - expenses)(1 + i) - claims - cash values - V(t) of those who stay.
+
+    The arguments that `asset_shares` has mean the same here; `basis` is the experience.
+
+    discount          the risk discount rate, or a curve; by default the interest that is earned
+    initial_expense   money spent before the first premium. With any reserve needed at issue, it
+                      is the loss of year 0. The first year's `expenses` count in year 1.
+    reserve_basis     by default `pricing_basis`, or else `basis`. The reserves are net, unless
+                      `method`, `zillmer`, `zillmer_on` and `floor` say otherwise, as in `reserve`.
+    reserves          given outright instead, in any form that `cash_values` can take
+
+    >>> basis, policy = cm.Basis(cm.load_table("sult"), 0.05), cm.Policy.term_life(60, 3, 100_000)
+    >>> test = cm.profit_test(policy, basis, premium=450, initial_expense=150, discount=0.1)
+    >>> test.signature.round(2), round(test.npv, 2), round(test.irr, 4), test.payback_year
+    (array([-150.  ,   93.18,   92.86,   92.51]), 80.95, 0.3876, 2)
+    """
+    projection = Projection(policy, basis, expenses, premium, pricing_basis, years)
+    outlay = amount("initial_expense", initial_expense)
+    projection.widen(outlay)
+    risk = _risk_basis(projection, discount)
+    if reserves is None:
+        reserving = basis_or("reserve_basis", reserve_basis, pricing_basis or basis)
+        held = _reserves(projection, reserving, reserve_options)
+    elif reserve_basis is not None or reserve_options:
+        raise InputError("Give either reserves= or a reserve basis and method, not both.")
+    else:
+        held = given_rows("reserves", reserves, projection, lowest=-LARGEST_AMOUNT)
+    lapses = Lapses(projection, lapse, lapse_of, cash_values)
+    return _tested(projection, risk, _profits(lapses, held, outlay))
+
+
+def _profits(lapses: Lapses, held: Rows, outlay: Argument) -> Iterator[tuple[Floats, Exits | None]]:
+    """The profit vector, with each year's exits."""
+    # A reserve below 0 at issue is no profit yet: the first year's expenses are still to come.
+    size = lapses.projection.size
+    opening = np.maximum(total(next(held), size=size), 0)
+    yield 0.0 - outlay.values - opening, None
+    for exits, closing in zip(lapses.years(), held, strict=True):
+        year, lapsing, staying, cash = exits
+        closing = np.where(year.ended, year.closing, closing)
+        # The year's cash flows are what the gross reserve on the experience basis pays for.
+        terms = (
+            opening / year.v,
+            -year.opening / year.v,
+            year.surviving * year.closing,
+            -lapsing * cash,
+            -staying * closing,
+        )
+        yield total(*terms, size=size), exits
+        opening = closing
+
+
+def _tested(
+    projection: Projection, risk: Basis, profits: Iterator[tuple[Floats, Exits | None]]
+) -> ProfitTest:
+    vector, signature = projection.blank(), projection.blank()
+    npv, turnover, premiums, payback = (np.zeros(projection.shape) for _ in range(4))
+    factors, income = projection.factor(discount_factor, risk), _premiums_to_come(projection, risk)
+    in_force, to_come = np.ones(()), ZERO
+    for t, ((profit, exits), v, later) in enumerate(zip(profits, factors, income, strict=True)):
+        vector[t], signature[t] = np.where(in_force > 0, profit, 0.0), in_force * profit + 0.0
+        npv += v * signature[t]
+        turnover += v * np.abs(signature[t])
+        np.copyto(npv, 0.0, where=np.abs(npv) < ROUNDING * turnover)
+        np.copyto(payback, t + 1, where=npv < 0)
+        if exits is not None:
+            premiums += in_force * (to_come - exits.year.surviving * v * later)
+            in_force = in_force * exits.staying
+        to_come = v * later
+    return ProfitTest(vector, signature, npv, premiums, payback, projection.labels)
+
+
+def _risk_basis(projection: Projection, discount: Interest | Numbers) -> Basis:
+    """The experience table, at the risk discount rate."""
+    basis = projection.case.basis
+    if discount is None:
+        return basis
+    if not isinstance(discount, Interest):
+        discount = Interest(decimal_rate("discount", discount))
+    risk = Basis(basis.table, discount, basis.fractional)
+    require_curve_from_issue(risk)
+    projection.widen(*discount.keys.values())
+    return risk
+
+
+def _premiums_to_come(projection: Projection, risk: Basis) -> Rows:
+    case = Case(projection.case.policy, risk)
+    case.amounts = {"premium": projection.premium}
+
+    def value(issue: Ledger, now: Ledger) -> Floats:
+        return now.in_force(now.cells["premium"] * now.premiums)
+
+    return projection.money(case, value)
+
+
+def _reserves(projection: Projection, basis: Basis, options: dict[str, Any]) -> Rows:
+    if "alive" in options:
+        raise InputError("alive has no meaning in a profit test, which follows both lives.")
+    experience = projection.case
+    valuation = valuation_for(
+        experience.policy, basis, experience.expenses, projection.premium, **options
+    )
+    case = valuation.case
+    projection.widen(*case.keys.values())
+    if basis.table is not experience.basis.table:
+
+        def check(cells: Cells) -> Floats:
+            needed = np.minimum(last_year(experience.at_issue(cells)), projection.years)
+            cells.object(last_year(case.at_issue(cells)) < needed, SHORT_TABLE)
+            return ZERO
+
+        evaluate(check, {**experience.keys, **case.keys})
+    return projection.money(case, valuation.parts, valuation.finish)
