@@ -42,6 +42,11 @@ ENDLESS = Objection(
     ("age", "term"),
     "Give years=, a term, or an end_age for the table.",
 )
+VANISHING = Objection(
+    "The discount factor must not vanish within the years that are followed",
+    ("duration", "interest"),
+    "Give fewer years=.",
+)
 
 Rows: TypeAlias = Iterator[Floats]
 
@@ -213,7 +218,9 @@ def in_force(issue: Ledger, now: Ledger) -> Floats:
 
 
 def discount_factor(issue: Ledger, now: Ledger) -> Floats:
-    return np.exp(-issue.basis.interest.decay(issue.cells, ZERO, now.time))
+    v = np.exp(-issue.basis.interest.decay(issue.cells, ZERO, now.time))
+    issue.cells.object(v < 1e-300, VANISHING)
+    return v
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:

@@ -149,6 +149,7 @@ def test_a_reserve_table_that_ends_too_soon_warns():
         ({"reserves": 0, "method": "fpt"}, "not both"),
         ({"reserve_basis": TABLE}, "reserve_basis must"),
         ({"pricing_basis": 0.03}, "pricing_basis must"),
+        ({"discount": cm.Interest(1e6), "years": 60}, "vanish"),
         ({"initial_expense": -1}, "initial_expense"),
     ],
 )
