@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from commute.files.cells.grid import Cell
 
+_LONGEST_BANNER = 30
 _WORD = re.compile(r'"[^"]*"|\S+')
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 # A number with spaces between its thousands, or any other word.
@@ -123,6 +124,7 @@ def _heading(line: str, columns: list[_Token]) -> list[Cell]:
     if line.startswith('"') and len(words) == len(columns) - 1:  # R names every row but this
         return ["", *words]
     places = [_nearest(phrase, columns) for phrase in phrases]
-    if len(phrases) < 2 or len(set(places)) < len(places):
+    is_prose = any(len(phrase.text) > _LONGEST_BANNER for phrase in phrases)
+    if is_prose or len(phrases) < 2 or len(set(places)) < len(places):
         return [line.strip()]
     return _placed(phrases, columns)

@@ -44,6 +44,7 @@ _AGE = re.compile(
 )
 _BEFORE = re.compile(r"[ <>=≤≥+\[(]*(?:[xy]|de|d'|od|от|from|满|만|om)?[ <>=:'’]*")
 _FOOTNOTE = re.compile(r"[*†¹²³]+\)?$|(?<=\S) ?[(\[]\w[)\]]$|(?<=[^\W\d]|\+) ?\d\)$")
+_BIRTH = Words("birth, at birth, newborn*, naissance, geburt, neugeborene, nacimiento")
 _ONE = Words("one, un, une, um, einem, uno")
 
 
@@ -57,6 +58,8 @@ def parse_age(text: str) -> tuple[int, Span] | None:
     if len(text) > 40:
         return None
     label = fold(_FOOTNOTE.sub("", text).replace("_", " "))
+    if _BIRTH.is_all_of(label):
+        return 0, Span.SINGLE
     if label in _BELOW:
         label = _ONE.pattern.sub("1", label)
     parts = _AGE.fullmatch(label)

@@ -105,13 +105,10 @@ def _numbering_rows(sheet: Sheet) -> np.ndarray:
 def _axes_in_column(sheet: Sheet, column: int, whole: np.ndarray) -> Iterator[Axis]:
     ages = np.where(whole, sheet.values[:, column], -1).astype(np.int64)
     spans = np.zeros_like(ages)
-    worded = np.flatnonzero(sheet.has_words[:, column]).tolist()
-    for row, next_row in pairwise([*worded, len(ages)]):
-        text = sheet.text(row, column)
-        ages[row], spans[row] = parse_age(text) or (-1, 0)
-        # After "0 weeks" come bare numbers of weeks, until the years begin.
-        if text[:1].isdigit() and next_row - row < 12 and text in PARTS_OF_A_YEAR:
-            ages[row:next_row] = -1
+    for row in np.flatnonzero(sheet.has_words[:, column]).tolist():
+        ages[row], spans[row] = parse_age(sheet.text(row, column)) or (-1, 0)
+    for row in np.flatnonzero((ages[:-1] == 0) & (ages[1:] == 1)).tolist():
+        ages[_start_of_infancy(sheet, row, column) : row] = -1
     rows = np.flatnonzero(ages >= 0)
     if len(rows) == 0:
         return
@@ -123,6 +120,16 @@ def _axes_in_column(sheet: Sheet, column: int, whole: np.ndarray) -> Iterator[Ax
         if _holds_ages(sheet, axis, previous):
             previous, after = axis, int(axis.rows[-1]) + 1
             yield axis
+
+
+def _start_of_infancy(sheet: Sheet, row: int, column: int) -> int:
+    """Some tables give the weeks and months of the first year before the `row` of age 0."""
+    top = max(row - _HEADER_ROWS, 0)
+    for above, beside in np.argwhere(sheet.has_words[top:row, column : column + 2]):
+        text = sheet.text(top + above, column + beside)
+        if len(text) < 12 and (text in PARTS_OF_A_YEAR or re.fullmatch(r"\d ?[DWM]", text)):
+            return int(top + above)
+    return row
 
 
 def _filled_down(sheet: Sheet, axis: Axis) -> Axis:
@@ -183,6 +190,7 @@ def _named(sheet: Sheet, axis: Axis, after: int, previous: Axis | None) -> Axis:
         is_age = (text in AGE_WORDS and len(text) < 70) or _is_age_symbol(text)
         if is_age and (among_others or len(text) < 20) and not text.endswith(":"):
             named = quantity_named(text) is None or axis.is_regular
+            named &= not re.search(r"\b(months|weeks|days|mois|monaten?|meses)\b", fold(text))
             return replace(axis, header=text, naming=Naming.AGE if named else Naming.OTHER)
         # The corner of a table may name what runs across it.
         is_corner = _is_row_of_years(sheet, row) or (sheet.is_turned and len(axis.ages) > 30)
@@ -218,6 +226,9 @@ def _is_bare(sheet: Sheet, axis: Axis) -> bool:
 
 def _holds_ages(sheet: Sheet, axis: Axis, previous: Axis | None) -> bool:
     if axis.naming == Naming.OTHER:
+        return False
+    between = sheet.values[axis.rows[0] : axis.rows[-1], axis.column]
+    if np.count_nonzero(between % 1 > 0) > len(axis.rows) / 4:
         return False
     if previous and previous.header == axis.header:
         return True

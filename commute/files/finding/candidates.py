@@ -24,7 +24,14 @@ from commute.files.finding.sheet import Floats
 RATES = (Quantity.Q, Quantity.RATE)
 READABLE = (*RATES, Quantity.P, Quantity.SURVIVORS)
 # These look just like q or l, so a title that names one is believed.
-_LOOKALIKES = (Quantity.CENTRAL_RATE, Quantity.FORCE, Quantity.YEARS_LIVED, Quantity.DECREMENT)
+_LOOKALIKES = (
+    Quantity.CENTRAL_RATE,
+    Quantity.FORCE,
+    Quantity.YEARS_LIVED,
+    Quantity.DECREMENT,
+    Quantity.PRICES,
+)
+_IF_ASKED = (Quantity.DECREMENT, Quantity.PRICES)
 _OTHER_AGE = re.compile(r"(?<![A-Za-z])[qpl]_?[({]?[xy] ?[-+] ?\w")
 
 
@@ -51,6 +58,7 @@ class Candidate:
     yields_to: Candidate | None = None
     durations: tuple[Series, ...] = ()
     ultimate: Candidate | None = None
+    last_deaths: float | None = None
 
     @property
     def is_abridged(self) -> bool:
@@ -87,6 +95,8 @@ def assess(series: Series, unit: int | None) -> Candidate:
 def _named(series: Series) -> Quantity | None:
     if any(map(_OTHER_AGE.match, series.header)) or COUNTERS.is_all_of(series.heading):
         return Quantity.OTHER
+    if series.heading == "LX":  # in capitals, l and L are one
+        return None
     if series.header[:1] == ("m",) and series.sex is None:
         return Quantity.CENTRAL_RATE
     # A header may be typed over several rows, and its symbol is surer than its words.
@@ -99,7 +109,7 @@ def _named(series: Series) -> Quantity | None:
 
 def _by_header(series: Series, named: Quantity) -> tuple[Quantity, Standing]:
     ages, values = series.ages, series.values
-    if named == Quantity.YEARS_LIVED and _is_capital_l(series) and shapes.has_round_radix(values):
+    if _may_mean_l(series) and shapes.has_round_radix(values) and shapes.is_falling(values):
         return Quantity.SURVIVORS, Standing.SURE
     # "Survival probability" may be from birth, which makes it l with a radix of 1.
     if named == Quantity.P and len(ages) > 10 and shapes.is_survivors(ages, values):
@@ -110,9 +120,9 @@ def _by_header(series: Series, named: Quantity) -> tuple[Quantity, Standing]:
     return named, Standing.SURE if named in READABLE else Standing.NO_TABLE
 
 
-def _is_capital_l(series: Series) -> bool:
-    """French tables, and headers all in capitals, write Lx for the survivors."""
-    return any(symbol_in(text) == Quantity.YEARS_LIVED for text in series.labels)
+def _may_mean_l(series: Series) -> bool:
+    """French tables write Lx or S(x) for the survivors, and statisticians s(x)."""
+    return any(re.search(r"(?<![A-Za-z])[LSs][_ ]?\(?[xXyY](?![a-z])", t) for t in series.labels)
 
 
 def one_minus(p: Floats) -> Floats:
@@ -130,7 +140,7 @@ def _by_numbers(series: Series, unit: int | None) -> tuple[Quantity | None, Stan
     hint = next(filter(None, map(quantity_named, context)), None)
     is_like = quantity == (Quantity.SURVIVORS if hint == Quantity.YEARS_LIVED else Quantity.Q)
     if hint in _LOOKALIKES and is_like and not shapes.has_round_radix(series.values):
-        return hint, Standing.ON_REQUEST if hint == Quantity.DECREMENT else Standing.NO_TABLE
+        return hint, Standing.ON_REQUEST if hint in _IF_ASKED else Standing.NO_TABLE
     if hint == quantity and hint in READABLE and series.labels:
         return quantity, Standing.SURE
     if quantity is None and hint not in READABLE:
@@ -162,7 +172,7 @@ def _shape(series: Series, unit: int | None) -> tuple[Quantity | None, Standing]
         return None, Standing.NO_TABLE
     is_round = shapes.has_round_radix(values)
     if shapes.is_survivors(ages, values) and (is_round or figures[0] > 1):
-        is_sure = is_round or (len(series.panel.figures) == 1 and ages[0] > 0)
+        is_sure = is_round or (len(series.panel.figures) == 1 and ages[0] > 0 and figures[0] > 200)
         return Quantity.SURVIVORS, Standing.SURE if is_sure else Standing.ON_REQUEST
     if shapes.evident_unit(ages, values) or shapes.is_human(ages, values / (unit or 1)):
         return Quantity.Q, Standing.SURE

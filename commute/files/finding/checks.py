@@ -8,7 +8,7 @@ import numpy as np
 
 from commute.errors import CommuteWarning, TableError, warn
 from commute.files.finding import shapes
-from commute.files.finding.ages import Span
+from commute.files.finding.ages import Span, parse_age
 from commute.files.finding.series import Series
 from commute.files.finding.sheet import Flags, Floats
 
@@ -59,7 +59,8 @@ def with_figures(series: Series) -> Series:
         has_figure[index] = re.match(r"\W?\d", series.text(index)) is not None
     # An open group in mid-table, such as "85+" before 85, is for the years that stop there.
     is_last = np.arange(len(has_figure)) >= np.flatnonzero(has_figure).max(initial=0)
-    kept = _between(has_figure) & (is_last | (series.spans != Span.OPEN))
+    is_repeat = np.append(False, (np.diff(series.ages) == 0) & has_figure[:-1])
+    kept = _between(has_figure) & ((is_last & ~is_repeat) | (series.spans != Span.OPEN))
     if not has_figure.any():
         raise TableError(f"{series.sheet.where} has no figures in {series.cells}.")
     return series.part(kept)
@@ -174,6 +175,27 @@ def compare_with_survivors(series: Series, q: Floats, witness: Series) -> str:
         )
     )
     return note
+
+
+def look_beyond_the_ends(series: Series, *, is_closed: bool) -> None:
+    """Warn of a figure just before or after the table that fits it, but has no age to be read."""
+    sheet, column = series.sheet, series.panel.axis.column
+    if column < 0 or series.keys:
+        return
+    for index, step, is_open in ((0, -1, series.ages[0] > 0), (-1, 1, not is_closed)):
+        row, beside = series.rows[index] + step, series.columns[index]
+        if not is_open or beside != series.columns[0] or not 0 <= row < len(sheet.values):
+            continue
+        figure, age = sheet.values[row, beside], sheet.text(row, column)
+        highest = 100 if series.ages[index] == 1 else 1.5
+        fits = series.values[index] / 2 < figure < series.values[index] * highest
+        if fits and parse_age(age) is None and sheet.is_row_of_figures(row, [beside]):
+            warn(
+                CommuteWarning(
+                    f"{sheet.where}: the figure in {sheet.cell(row, beside)} is left out, because "
+                    f'"{age[:40]}" beside it is no age. If it belongs to the table, correct that.'
+                )
+            )
 
 
 def _first_fault(series: Series, faulty: Flags, what: str, advice: str) -> TableError:

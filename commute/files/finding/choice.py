@@ -20,6 +20,7 @@ Label = str | int
 
 AND = " / "  # joins labels in `column` that must all fit
 _SHOWN = 12
+_NOT_NEGATED = r"(?<!\bnon[- ])(?<!\bno[- ])(?<!\bnao[- ])(?<!\bnicht[- ])"
 
 
 @dataclass(frozen=True)
@@ -45,16 +46,15 @@ def listed(texts: Iterable[str], joint: str = ", ") -> str:
 def best_matches(wanted: str, items: Sequence[T], labels: Callable[[T], Iterable[str]]) -> list[T]:
     """The items with this very label; else with it in any case; else with it as a part."""
     exact, loose = " ".join(wanted.split()), fold(wanted)
-    as_words = re.compile(rf"(?<!\w){re.escape(loose)}(?!\w)")
+    as_words = re.compile(rf"{_NOT_NEGATED}(?<!\w){re.escape(loose)}(?!\w)")
     tests: list[Callable[[str], object]] = [lambda t: t == exact, lambda t: fold(t) == loose]
     if loose:
         tests.append(lambda text: as_words.search(fold(text)))
     # "male" is no part of "female", nor "smoker" of "nonsmoker": a part must start a word.
     if len(loose) > 1:
-        start = (
-            "" if ord(loose[0]) >= 0x0E00 else r"(?<![^\W\d])" if loose[0].isalpha() else r"(?<!\d)"
-        )
-        as_start = re.compile(start + re.escape(loose) + (r"(?!\d)" if loose[-1].isdigit() else ""))
+        start = r"(?<!\d)" if loose[0].isdigit() else "(?<![a-zа-я])"
+        end = r"(?!\d)" if loose[-1].isdigit() else ""
+        as_start = re.compile(_NOT_NEGATED + start + re.escape(loose) + end)
         tests.append(lambda text: as_start.search(fold(text)))
     for test in tests:
         if found := [item for item in items if any(map(test, labels(item)))]:

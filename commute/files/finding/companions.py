@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,7 +21,8 @@ def relate(candidates: list[Candidate]) -> None:
     runs: dict[tuple[bytes, bytes], list[Candidate]] = {}
     for candidate in candidates:
         series = candidate.series
-        if candidate.standing and not candidate.durations:
+        takes_part = candidate.standing or candidate.quantity == Quantity.DEATHS
+        if takes_part and not candidate.durations:
             # In long form the q and the l of one table lie in different rows.
             place = b"" if series.keys else series.rows.tobytes()
             runs.setdefault((series.ages.tobytes(), place), []).append(candidate)
@@ -33,6 +35,7 @@ def relate(candidates: list[Candidate]) -> None:
                 for candidate, other in _pairs(table):
                     rule(candidate, other)
         _keep_fellows_in_view(run)
+        _find_last_deaths(run)
 
 
 def _spread_scales(candidates: list[Candidate]) -> None:
@@ -97,18 +100,31 @@ def _give_way(candidate: Candidate, other: Candidate) -> None:
     are_named = candidate.is_named and other.is_named and _context(candidate) == _context(other)
     if candidate.quantity == Quantity.P and other.quantity in RATES:
         close = np.isclose(_rates(candidate), _rates(other), rtol=0.02, atol=1e-5)
-        if are_named or close.mean() > 0.8:
+        if are_named or (other.is_named and not candidate.is_named) or close.mean() > 0.8:
             candidate.yields_to = other
+    elif candidate.quantity == Quantity.SURVIVORS and other.witness:
+        # Beside a q that has its own l, "alive" may be any count of the living.
+        candidate.yields_to = None if shapes.is_falling(candidate.series.values) else other
     elif candidate.quantity == Quantity.RATE and are_named:
         is_better = other.quantity == Quantity.Q or not (candidate.witness or other.yields_to)
         if is_better and other.quantity != Quantity.RATE:
             candidate.yields_to = other
 
 
+def _find_last_deaths(run: list[Candidate]) -> None:
+    """The deaths beside the survivors give the one rate that those cannot: the last."""
+    for lives, deaths in pairwise(run):
+        if (lives.quantity, deaths.quantity) == (Quantity.SURVIVORS, Quantity.DEATHS):
+            l, d = lives.series.values, deaths.series.values
+            if np.allclose(d[:-1], -np.diff(l), rtol=1e-6, atol=1.5 * shapes.precision(l)):
+                lives.last_deaths = float(d[-1]) if 0 < d[-1] <= l[-1] else None
+
+
 def _context(candidate: Candidate) -> set[str]:
     """The banners and keys that say which table a column belongs to."""
     series = candidate.series
-    texts = (*series.banners, *(text for _, text in series.keys))
+    # A long banner describes its columns, and names no table.
+    texts = (*(t for t in series.banners if len(t) <= 30), *(text for _, text in series.keys))
     return {text for text in texts if quantity_named(text) is None}
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from commute.files.finding.ages import AGE_WORDS
 from commute.files.finding.panels import Panel
 from commute.files.finding.quantities import quantity_named, unit_named
 from commute.files.finding.sexes import means_all, sex_by_word
@@ -49,6 +50,7 @@ def read_headings(sheet: Sheet, panel: Panel, top: int, above: Headings | None) 
         elif is_past_header or _is_title(inside, panel, bool(header_rows), row == rows[-1]):
             titles.append(" ".join(inside.values()))
         elif not _numbers_the_columns(inside, panel):
+            titles += _title_in_corner(inside, panel, bool(header_rows))
             header_rows[row] = {
                 c: text for c, text in inside.items() if _is_label(sheet, panel, row, c)
             }
@@ -72,6 +74,15 @@ def _title_from_beside(cells: Row, panel: Panel) -> list[str]:
     before = [c for c in cells if c < panel.left]
     is_sparse = all(c + 1 not in cells for c in cells)
     return [cells[before[-1]]] if before and is_sparse and before[0] <= 1 else []
+
+
+def _title_in_corner(cells: Row, panel: Panel, is_above_header: bool) -> list[str]:
+    """A title may share its row with others, as when it has commas and the file is CSV."""
+    column, text = next(iter(cells.items()))
+    if column in panel.figures:  # it may head that column
+        return [text] if column < panel.axis.column and is_above_header and len(text) > 20 else []
+    is_title = is_above_header and text != panel.axis.header and text not in AGE_WORDS
+    return [text] if column <= panel.axis.column and (is_title or sex_by_word(text)) else []
 
 
 def _is_fact(cells: Row, panel: Panel) -> bool:

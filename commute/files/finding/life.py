@@ -51,12 +51,14 @@ def _from_survivors(candidate: Candidate, series: Series, is_grouped: bool) -> L
     series = checks.without_padding(series, is_survivors=True)
     _check_rows(series, is_grouped)
     checks.check_survivors(series)
+    checks.look_beyond_the_ends(candidate.series, is_closed=series.values[-1] == 0)
     start, l = int(series.ages[0]), series.values
     if is_grouped:
         q = single_age_rates(series.ages, shapes.implied_q(l)[:-1])
         table = LifeTable.from_qx(q, start, radix=float(l[0]))
     else:
-        table = LifeTable.from_lx(l, start)
+        after = [] if candidate.last_deaths is None else [l[-1] - candidate.last_deaths]
+        table = LifeTable.from_lx(np.append(l, after), start)
     return table.named(name_of(candidate), source_of(candidate, series, 1, _notes(is_grouped)))
 
 
@@ -73,6 +75,7 @@ def _from_rates(
     series, q = series.part(slice(end)), q[:end]
     _check_rows(series, is_grouped)
     checks.check_probabilities(series, q)
+    checks.look_beyond_the_ends(candidate.series, is_closed=q[-1] == 1)
     notes, radix = [unit_note, *_notes(is_grouped)], 100_000.0
     if candidate.witness:
         notes.append(checks.compare_with_survivors(series, q, candidate.witness))

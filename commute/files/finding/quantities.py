@@ -26,6 +26,7 @@ class Quantity(Enum):
     POPULATION = "numbers of people or exposures"
     IMPROVEMENT = "an improvement scale"
     DECREMENT = "rates of a cause other than death"
+    PRICES = "premiums, reserves or annuity values"
     OTHER = "other figures"
     # "Mortality rate" is q to an actuary, and m to a demographer.
     RATE = "mortality rates"
@@ -49,6 +50,9 @@ _OTHER_CAUSES = Words(
     "lapse*, withdrawal*, surrender*, termination*, turnover, incidence, inception*, storno*, "
     "retirement rate*, disability rate*, disablement, morbidity, fertility, rachat*, rotatividade, "
     "invalidisierung*, entrada em invalidez"
+)
+_PRICES = Words(
+    "premium*, prämie*, prêmio*, reserve*, cash value*, annuity factor*, annuity value*, barwert*"
 )
 # The first that fits decides.
 _BY_WORDS = {
@@ -105,12 +109,13 @@ _BY_SYMBOL = {
     **dict.fromkeys("DNSCMRAav", Quantity.COMMUTATION),
     **dict.fromkeys(("μ", "mu"), Quantity.FORCE),
     **dict.fromkeys(("e", "E", "eo"), Quantity.EXPECTATION),
+    "s": Quantity.OTHER,
     "d": Quantity.DEATHS,
     "m": Quantity.CENTRAL_RATE,
     "L": Quantity.YEARS_LIVED,
     "T": Quantity.YEARS_AHEAD,
 }
-_LETTER = r"(?<![A-Za-z])n?_?(mu|eo|[qQpPlIdmLTeEDNSCMRAavμ])"
+_LETTER = r"(?<![A-Za-z])n?_?(mu|eo|[qQpPlIdmLTeEDNSCMRAasvμ])"
 _SYMBOLS = (
     re.compile(_LETTER + r"[`'′’*^°]*(?:\(\w{1,12}\))?(?:_?| ?_?[({\[]+ ?)[xXyY](?![a-z]{2})"),
     re.compile(r"^(?:1000 ?)?" + _LETTER + " [xXyY]$"),
@@ -136,6 +141,8 @@ def quantity_named(label: str) -> Quantity | None:
         return Quantity.IMPROVEMENT
     if label in _OTHER_CAUSES and label not in _DEATH_WORDS:
         return Quantity.DECREMENT
+    if symbol is None and label in _PRICES and label not in _DEATH_WORDS:
+        return Quantity.PRICES
     return symbol or next((kind for kind, words in _BY_WORDS.items() if label in words), None)
 
 

@@ -18,6 +18,7 @@ from commute.files.finding.sheet import Floats
 from commute.files.finding.units import divided, unit_of_rates
 from commute.files.finding.words import Words
 from commute.files.select_layout import by_attained_age, to_issue_age
+from commute.mortality.life import LifeTable
 from commute.mortality.select import SelectTable
 
 _ISSUE_WORDS = Words("issue, iss, entry, at selection, select age, eintritts*, entrée, entrada")

@@ -13,11 +13,18 @@ from commute.files.finding.axes import Axis
 from commute.files.finding.headers import Headings, read_headings
 from commute.files.finding.panels import Panel, find_panels
 from commute.files.finding.runs import Key, split_runs
-from commute.files.finding.sexes import UNISEX, means_all, sex_by_word, sexes_by_letter
+from commute.files.finding.sexes import (
+    UNISEX,
+    means_all,
+    sex_by_legend,
+    sex_by_word,
+    sexes_by_letter,
+)
 from commute.files.finding.sheet import Floats, Ints, Sheet
 from commute.files.finding.years import YEAR_WORDS, is_just_a_year, year_in
 
 MOST_SERIES = 20_000
+_MOST_OPEN = 40  # how many earlier tables a piece is tried against
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +136,8 @@ def _sex(series: Series, letters: dict[str, str], sheet_sex: str | None) -> str 
     for tell in (sex_by_word, letters.get):
         if sex := next(filter(None, map(tell, series.labels)), None):
             return sex
+    if sex := next(filter(None, (sex_by_legend(*key) for key in series.keys)), None):
+        return sex
     for title in series.titles:
         if sex := sex_by_word(title) or letters.get(title):
             # A title copied from another sheet and never changed leaves the sex in doubt.
@@ -153,21 +162,37 @@ def _year(series: Series) -> str | None:
 def _joined(pieces: list[Series]) -> list[Series]:
     """Put together the pieces of a table that is wrapped into panels or printed over pages."""
     wholes: list[Series] = []
-    latest: dict[tuple[object, ...], list[int]] = {}
+    alike: dict[tuple[object, ...], list[int]] = {}
+    ending: dict[tuple[object, ...], list[int]] = {}
     for piece in pieces:
-        places = latest.setdefault((piece.header, piece.keys, piece.sex, piece.year), [])
-        place = next((at for at in places[-20:] if _goes_on(wholes[at], piece)), None)
-        if place is not None:
-            wholes[place] = _join(wholes[place], piece)
-        elif len(piece.ages) > 2 or not places:  # what is left is scribbling under a table
-            places.append(len(wholes))
+        twins = alike.setdefault((piece.header, piece.keys, piece.sex, piece.year), [])
+        before = ending.get((piece.keys, piece.ages.min() - 1), [])[-_MOST_OPEN:]
+        places = [at for at in twins[-_MOST_OPEN:] if _is_apart(wholes[at], piece)]
+        places += [at for at in before if _leads_on(wholes[at], piece)]
+        if places:
+            wholes[places[0]] = _join(wholes[places[0]], piece)
+        elif len(piece.ages) > 2 or not twins:  # what is left is scribbling under a table
+            places = [len(wholes)]
+            twins += places
             wholes.append(piece)
+        ending.setdefault((piece.keys, piece.ages.max()), []).extend(places[:1])
     return [whole for whole in wholes if len(whole.ages) > 1]
 
 
-def _goes_on(whole: Series, piece: Series) -> bool:
+def _is_apart(whole: Series, piece: Series) -> bool:
+    """Whether a piece has other ages than a table, and no banner that sets it against it."""
     fits = whole.banners == piece.banners or not (whole.banners and piece.banners)
     return fits and whole.panel is not piece.panel and not np.isin(piece.ages, whole.ages).any()
+
+
+def _leads_on(whole: Series, piece: Series) -> bool:
+    """Where the ages run straight on, the later piece may repeat only some of the labels."""
+    labels = ((whole.sex, piece.sex), (whole.year, piece.year))
+    is_short_form = bool(piece.header) and all(
+        text in whole.heading.split() for text in piece.header
+    )
+    is_alike = is_short_form or piece.header == whole.header
+    return is_alike and all(a == b or None in (a, b) for a, b in labels) and _is_apart(whole, piece)
 
 
 def _join(whole: Series, piece: Series) -> Series:
@@ -177,4 +202,6 @@ def _join(whole: Series, piece: Series) -> Series:
         spans=np.concatenate([whole.spans, piece.spans]),
         rows=np.concatenate([whole.rows, piece.rows]),
         columns=np.concatenate([whole.columns, piece.columns]),
+        sex=whole.sex or piece.sex,
+        year=whole.year or piece.year,
     )

@@ -92,3 +92,13 @@ def _by_symbol(labels: list[str]) -> dict[str, str]:
     female = {label: FEMALE for label in labels if re.search(_SYMBOL.format("y"), fold(label))}
     male = {label: MALE for label in labels if re.search(_SYMBOL.format("x"), fold(label))}
     return male | female if female else {}
+
+
+def sex_by_legend(header: str, code: str) -> str | None:
+    """The sex of a code that its column's header explains.
+
+    >>> sex_by_legend("Sex (1 = male, 2 = female)", "2")
+    'female'
+    """
+    meaning = re.search(rf"(?<!\w){re.escape(code)} ?[-–=:] ?(\w+)", header)
+    return sex_by_word(meaning[1]) if meaning else None

@@ -54,7 +54,9 @@ def is_falling(values: Floats) -> bool:
     """Whether the figures fall as survivors do, with at most a slip or two."""
     figures = values[values > 0]
     rises = np.count_nonzero(np.diff(figures) > 0)
-    return len(figures) > 1 and figures[0] > figures[-1] and rises <= min(2, len(figures) // 10)
+    return bool(
+        len(figures) > 1 and figures[0] > figures[-1] and rises <= min(2, len(figures) // 10)
+    )
 
 
 def has_round_radix(values: Floats) -> bool:

@@ -10,13 +10,15 @@ from commute.files.cells.text import text_grid
 from commute.files.reading import read_table
 from tests.files.made import AGES, MEN, WOMEN, as_csv, as_text, assert_rates, side_by_side
 
+UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+
 
 @pytest.mark.parametrize(
     ("encoding", "header"),
     [
         *(
             (encoding, ["Âge", "Männer", "Frauen"])
-            for encoding in ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850", "mac_roman"]
+            for encoding in (*UNICODE, "cp1252", "cp850", "mac_roman")
         ),
         ("cp1250", ["Wiek", "Mężczyźni", "Kobiety"]),
         ("cp1251", ["Возраст", "Мужчины", "Женщины"]),

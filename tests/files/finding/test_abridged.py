@@ -1,5 +1,7 @@
 """Abridged tables, expanded on request."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -12,7 +14,7 @@ STARTS = [0, 1, *range(5, 101, 5)]
 L = MEN.exact_l
 GROUPS = [
     [f"{start}-{end - 1}" if start else "<1", 1 - L[end] / L[start]]
-    for start, end in zip(STARTS, STARTS[1:], strict=False)
+    for start, end in pairwise(STARTS)
 ]
 
 

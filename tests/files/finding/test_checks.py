@@ -31,6 +31,7 @@ FAULTS = {
     r"\(age 10\): the age comes twice": with_cell(100, 10, column=0),
     "unit of the rates in B2:B42 is in doubt": [["x", "qx"], *MEN.rows("per_mille", range(20, 61))],
     "no column of ages": [["qx"], *([q] for q in MEN.q)],
+    "has no column of ages": [["Age (months)", "qx"], *MEN.rows("q")],
     "may only count the rows": [["", "qx"], *enumerate(MEN.q, 1)],
     'column="qx" or column="lx"': [["x", "qx", "lx"], *([a, MEN.q[a], WOMEN.l[a]] for a in AGES)],
     "no figure but 0": [["x", "qx"], *([age, 0] for age in AGES)],
@@ -40,6 +41,12 @@ NO_TABLES = {
     "holds expectations of life .e., and no": [["Umri", "aa", "bb"], *side_by_side("e")],
     "holds central death rates": [["Age", "mx"], *MEN.rows("m")],
     "holds central death rates .m.": [["Death rates (1x1)"], ["Age", "Male"], *MEN.rows("m")],
+    "death rates .m., and": [
+        ["Chad", " Death rates", " 2020"],
+        ["Age", "A", "B"],
+        *side_by_side("m"),
+    ],
+    "holds premiums": [["Premiums per 1,000"], ["Age", "Rate"], *MEN.rows("per_mille")],
     "holds years lived": [["Age", "Lx"], *MEN.rows("L")],
     "holds numbers of deaths": [["Age", "Deaths"], *MEN.rows("d")],
     "holds commutation columns": [["Age", "Dx"], *MEN.rows("D")],
@@ -92,6 +99,13 @@ def test_a_rate_that_the_survivors_contradict_is_used_with_a_warning():
     with pytest.warns(CommuteWarning, match=r"disagree at age 50 \(B52 against C52\)"):
         table = read_table(as_csv(with_cell(50, 0.04, "q l")))
     assert table.rates[50] == 0.04
+
+
+@pytest.mark.parametrize("age", [0, 100])
+def test_a_first_or_last_rate_with_no_age_is_left_out_with_a_warning(age):
+    with pytest.warns(CommuteWarning, match=f'B{age + 2} is left out, because "n/a"'):
+        table = read_table(as_csv(with_cell(age, "n/a", column=0)))
+    assert len(table.rates) == 100
 
 
 def test_start_age_cannot_move_the_ages_that_a_file_gives():

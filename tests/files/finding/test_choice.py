@@ -79,6 +79,7 @@ TWO_SEXES = {
     ],
     "long": long_form(["sex", "age", "qx"], "male", "female"),
     "long with H and M": long_form(["sexo", "edad", "qx"], "H", "M"),
+    "long with a legend": long_form(["Sex (1 = men, 2 = women)", "age", "qx"], 1, 2),
     "long and interleaved": [
         ["age", "gender", "qx"],
         *(row for a in AGES for row in ([a, "F", WOMEN.q[a]], [a, "M", MEN.q[a]])),
@@ -220,6 +221,11 @@ def test_an_exact_label_wins_over_a_partial_one():
     assert_rates(read_table(as_csv(rows), column="smoker"), MEN.q[:101])
     assert_rates(read_table(as_csv(rows), column="non"), WOMEN.q[:101])
     assert_rates(read_table(as_csv(rows), column="old"), BOTH.q[:101])
+
+
+def test_a_label_does_not_choose_its_own_negation():
+    rows = two_columns("Age", "2024 Non-Annuitant", "2024 Annuitant")
+    assert_rates(read_table(as_csv(rows), column="annuitant"), WOMEN.q[:101])
 
 
 def test_column_may_be_a_banner_a_header_both_a_letter_or_a_cell():

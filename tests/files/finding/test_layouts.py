@@ -97,6 +97,41 @@ ONE_TABLE = {
         *([month, 0.0003, 99880 - month] for month in (3, 6)),
         *MEN.rows("q l", label=lambda age: age or "0年"),
     ],
+    "months of the first year": [
+        HEADER,
+        ["0M", 0.002, 100000],
+        ["1M", 0.0003, 99800],
+        ["6M", 0.0004, 99720],
+        *BODY,
+    ],
+    "days of the first year": [
+        HEADER,
+        ["Days"],
+        ["0-1", 0.002, 100000],
+        ["1-7", 0.0005, 99800],
+        ["Years"],
+        *BODY,
+    ],
+    "birth for age 0": labelled(lambda age: age or "At birth"),
+    "the last age again as an open group": [HEADER, *BODY, ["100+", 1, MEN.l[100]]],
+    "a shorter header on the second panel": [
+        ["Age", "qx (per 1000)", "Age", "qx"],
+        *(
+            [a, MEN.per_mille[a], *([a + 51, MEN.per_mille[a + 51]] if a < 50 else [])]
+            for a in range(51)
+        ),
+    ],
+    "a shorter title on the second page": [
+        *[["Table 1. Males, 2020"], [*HEADER, "", *HEADER], *wrapped(0, 25, height=25), []],
+        *[["Table 1 (continued)"], [*HEADER, "", *HEADER], *wrapped(50, 76, height=26)],
+    ],
+    "banners that describe the columns": [
+        ["Exact age", "Out of every 100,000 who are born", "", "Chance that a person of this age"],
+        ["", "Number alive", "Average alive", "Lives a year", "Dies in a year", "Share surviving"],
+        ["x", "lx", "Lx", "px", "qx", "sx"],
+        *([a, *MEN.row(a, "l L p q"), round(MEN.L[a + 1] / MEN.L[a], 5)] for a in AGES),
+    ],
+    "parameters above": [["Age", 40], ["Term", 20], [], HEADER, *BODY],
     "subtotals": [HEADER, BODY[0], ["1-4", 0.002, 99480], *BODY[1:], ["Total", "", 7800000]],
     "m before q": [["x", "mx", "qx", "lx", "Lx", "ex"], *MEN.rows("m q l L e")],
     "capitals": [["AGE", "LX", "DX", "QX", "EX"], *MEN.rows("l d q e")],
@@ -171,7 +206,9 @@ def test_a_header_in_words_tells_q_from_a_column_with_figures_as_likely(header):
     assert_rates(table, [0.011, 0.013], 60)
 
 
-@pytest.mark.parametrize("header", ["lx", "l(x)", "Lx", "Ix", "Survivants", "Überlebende", "Hai"])
+@pytest.mark.parametrize(
+    "header", ["lx", "l(x)", "Lx", "LX", "S(x)", "Ix", "Survivants", "Überlebende", "Hai"]
+)
 def test_survivors_alone_give_the_rates(header):
     table = read_table(as_csv([["x", header], *MEN.rows("l")]))
     assert_rates(table, MEN.q_of_rounded_l())
@@ -198,6 +235,11 @@ def test_survival_from_birth_is_l_with_a_radix_of_one():
 def test_survivors_padded_with_zeros_start_late_and_close():
     rows = list(enumerate([0, 0, 1000, 900, 450, 0, 0]))
     assert_rates(read_table(as_csv([["x", "lx"], *rows])), [0.1, 0.5, 1], 2)
+
+
+def test_the_deaths_give_the_last_rate_that_survivors_cannot():
+    rows = [["x", "lx", "dx"], [60, 100, 20], [61, 80, 30], [62, 50, 50]]
+    assert_rates(read_table(as_csv(rows)), [0.2, 0.375, 1], 60)
 
 
 def test_rates_padded_with_ones_end_at_the_first():
