@@ -1,0 +1,1 @@
+"""Valuing a frame or a file of policies, row by row."""
