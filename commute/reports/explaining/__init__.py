@@ -1,0 +1,1 @@
+"""The parts of an explanation: formulas, columns, factors, steps and their layout."""

@@ -1,0 +1,140 @@
+"""An explanation, laid out as text and for a notebook."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from html import escape
+from textwrap import fill
+from types import MappingProxyType
+from typing import NamedTuple
+
+WIDTH = 100
+
+
+class Step(NamedTuple):
+    """One line of the working. Its `numbers`, as they are printed, give its printed `result`."""
+
+    meaning: str
+    symbol: str
+    formula: str
+    numbers: str
+    result: str
+    value: float
+
+
+class Column(NamedTuple):
+    """A commutation column, and the printed numbers that were looked up in it, by symbol."""
+
+    name: str
+    meaning: str
+    numbers: tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """The working of one policy. Print it, or let a notebook show it.
+
+    The three results are the library's own, unrounded; `gross_premium` is None without expenses.
+    """
+
+    net_premium: float
+    gross_premium: float | None
+    reserve: float
+    duration: float
+    facts: tuple[tuple[str, str], ...]
+    columns: tuple[Column, ...]
+    sections: tuple[tuple[str, tuple[Step, ...]], ...]
+
+    @property
+    def looked_up(self) -> Mapping[str, float]:
+        """The numbers from the columns, as they are printed, by symbol."""
+        numbers = (pair for column in self.columns for pair in column.numbers)
+        return MappingProxyType({symbol: float(text) for symbol, text in numbers})
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        """Every line of the working, in order."""
+        return tuple(step for _, steps in self.sections for step in steps)
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines())
+
+    def _lines(self) -> Iterator[str]:
+        yield from _labelled(self.facts, "")
+        yield from ("", "Looked up")
+        for column in self.columns:
+            yield _wrapped(f"{column.name}(x) is {column.meaning}", "  ", "      ")
+            yield from (f"    {symbol} = {text}" for symbol, text in column.numbers)
+        for title, steps in self.sections:
+            yield from ("", title)
+            for step in steps:
+                yield f"  {step.meaning}"
+                yield from _equations(step)
+        yield from ("", "Result")
+        yield from _labelled(self._results(), "  ")
+
+    def _results(self) -> tuple[tuple[str, str], ...]:
+        return tuple((title, _money(steps[-1].value)) for title, steps in self.sections)
+
+    def _repr_html_(self) -> str:
+        rows = [_row(escape(label), escape(text)) for label, text in self.facts]
+        rows.append(_heading("Looked up"))
+        for column in self.columns:
+            numbers = (f"{symbol} = {text}" for symbol, text in column.numbers)
+            rows.append(_row(escape(f"{column.name}(x) is {column.meaning}"), _code(*numbers)))
+        for title, steps in self.sections:
+            rows.append(_heading(title))
+            rows += (_row(escape(s.meaning), _code(*(e[4:] for e in _equations(s)))) for s in steps)
+        rows.append(_heading("Result"))
+        rows += (_row(escape(title), f"<b>{text}</b>") for title, text in self._results())
+        # MathJax would read a user's dollar signs as the ends of a formula.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+
+
+def _money(value: float) -> str:
+    return f"{value:,.2f}" if abs(value) >= 100 else f"{value:.6g}"
+
+
+def _labelled(pairs: tuple[tuple[str, str], ...], indent: str) -> Iterator[str]:
+    width = max(len(label) for label, _ in pairs) + 2
+    for label, text in pairs:
+        yield _wrapped(text, indent + label.ljust(width), indent + " " * width)
+
+
+def _wrapped(text: str, first: str, later: str) -> str:
+    return fill(
+        text,
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=later,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _equations(step: Step) -> Iterator[str]:
+    """The formula, the numbers and the result, under one another. Lines break before a sign."""
+    lead = f"    {step.symbol} = "
+    blank = " " * (len(lead) - 2 - lead.count("\N{COMBINING MACRON}"))
+    for side in dict.fromkeys((step.formula, step.numbers, step.result)):
+        glued = re.sub(r" (?![-+/] )", "\0", side)
+        yield _wrapped(glued, lead, blank + "  ").replace("\0", " ")
+        lead = blank + "= "
+
+
+_CELL = 'style="text-align:left;vertical-align:top;max-width:{}em"'
+
+
+def _row(label: str, html: str) -> str:
+    return f"<tr><td {_CELL.format(24)}>{label}</td><td {_CELL.format(70)}>{html}</td></tr>"
+
+
+def _heading(title: str) -> str:
+    return f'<tr><th colspan="2" style="text-align:left;padding-top:1em">{escape(title)}</th></tr>'
+
+
+def _code(*lines: str) -> str:
+    text = escape("\n".join(lines))
+    return f'<pre style="margin:0;background:none">{text}</pre>'
