@@ -95,20 +95,59 @@ def _perfect_hash(levels: Array) -> tuple[np.uint64, Array]:
     return np.uint64(odd), table
 
 
-def distinct_rows(keys: Keys) -> tuple[dict[str, Floats], Index]:
-    """The distinct combinations of the keys, as columns, and the row of each element."""
-    rows = {name: key.reshape(1, 1) for name, key in keys.items() if key.size == 1}
-    varying = {name: key for name, key in keys.items() if key.size != 1}
-    if not varying:
-        return rows, np.zeros((), np.intp)
-    shape = np.broadcast_shapes(*(key.shape for key in varying.values()))
-    row, first = np.zeros((), np.intp), np.arange(prod(shape))
-    for count, key in enumerate(varying.values()):
-        _, first, codes = np.unique(key, return_index=True, return_inverse=True)
-        row = row * len(first) + codes.reshape(key.shape)
-        if count:
-            _, first, codes = np.unique(row, return_index=True, return_inverse=True)
-            row = codes.reshape(row.shape)
-    for name, key in varying.items():
-        rows[name] = np.broadcast_to(key, shape).flat[first][:, None]
-    return rows, row
+class Rows(NamedTuple):
+    """The distinct combinations of some keys, as columns, and the row of each element."""
+
+    columns: dict[str, Floats]
+    row: Index
+
+    @property
+    def identity(self) -> tuple[tuple[str, bytes], ...]:
+        """What to file a result under that depends on these rows alone."""
+        return tuple((name, column.tobytes()) for name, column in self.columns.items())
+
+
+class RowFinder:
+    """Finds distinct rows, and remembers them: one formula asks about the same arrays often."""
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[tuple[str, int], ...], tuple[Keys, Rows]] = {}
+
+    def __call__(self, keys: Keys) -> Rows:
+        varying = {name: key for name, key in keys.items() if key.size != 1}
+        asked = tuple((name, id(key)) for name, key in varying.items())
+        if asked not in self._found:
+            # The arrays are kept too, so that no other array can take their ids.
+            self._found[asked] = varying, _distinct_rows(varying)
+        columns, row = self._found[asked][1]
+        fixed = {name: key.reshape(1, 1) for name, key in keys.items() if key.size == 1}
+        return Rows(fixed | columns, row)
+
+
+def distinct_rows(keys: Keys) -> Rows:
+    return RowFinder()(keys)
+
+
+def _distinct_rows(keys: Keys) -> Rows:
+    if not keys:
+        return Rows({}, np.zeros((), np.intp))
+    shape = np.broadcast(*keys.values()).shape
+    if prod(key.size for key in keys.values()) == prod(shape) and all(map(_rises, keys.values())):
+        # The axes of a grid: every combination is there once.
+        first: Index | slice = slice(None)
+        row = np.arange(prod(shape)).reshape(shape)
+    else:
+        row = np.zeros((), np.intp)
+        for count, key in enumerate(keys.values()):
+            _, first, codes = np.unique(key, return_index=True, return_inverse=True)
+            row = row * len(first) + codes.reshape(key.shape)
+            if count:
+                _, first, codes = np.unique(row, return_index=True, return_inverse=True)
+                row = codes.reshape(row.shape)
+    spread = {name: (key + np.zeros(shape)).reshape(-1, 1) for name, key in keys.items()}
+    return Rows({name: column[first] for name, column in spread.items()}, row)
+
+
+def _rises(key: Floats) -> bool:
+    flat = key.ravel()
+    return bool((flat[1:] > flat[:-1]).all())

@@ -69,7 +69,7 @@ def _rule() -> Rule:
 
 
 def _roughness(values: Floats) -> Floats:
-    """How badly a polynomial fits the values: its last two coefficients, and its miss at the ends."""
+    """How badly a polynomial fits: its last two coefficients, and its miss at the ends."""
     return np.asarray(np.abs(values @ _rule().misfits) @ np.ones(4))
 
 

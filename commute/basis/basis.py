@@ -235,7 +235,7 @@ class Basis(Frozen):
         return evaluate(formula, checked(age, term))
 
     def _formula(self, factor: factors.Factor, flow: Flow, cells: Cells) -> Floats:
-        prospect = self.prospect(self.table.lives(cells), cells["duration"])
+        prospect = self.prospect(self.lives(cells), cells["duration"])
         prospect.lives.require_alive(prospect.statuses.alive, prospect.time)
         return factor(prospect, flow)
 
@@ -253,11 +253,14 @@ class Basis(Frozen):
         self.table.check(lives)
         return {**lives, **self.interest.keys}
 
+    def lives(self, cells: Cells) -> Lives:
+        return self.table.lives(cells, self._cache)
+
     def prospect(self, lives: Lives, time: Floats, alive: str = "both") -> Prospect:
         """The view forward from a time since issue."""
         statuses = self.table.statuses(self.fractional, alive)
         woolhouse = WOOLHOUSE.get(self.fractional or "", 0)
-        return Prospect(lives, statuses, self.interest, woolhouse, self._cache, time)
+        return Prospect(lives, statuses, self.interest, woolhouse, time)
 
 
 def _moment(moment: int) -> int:

@@ -7,7 +7,6 @@ from math import inf
 
 import numpy as np
 
-from commute.arrays.cache import Cache
 from commute.arrays.cells import Objection
 from commute.arrays.types import Floats
 from commute.basis.flows import Flow
@@ -45,11 +44,10 @@ class Prospect:
         statuses: Statuses,
         interest: Interest,
         woolhouse: int,
-        cache: Cache,
         time: Floats,
     ) -> None:
         self.lives, self.cells, self.statuses, self.time = lives, lives.cells, statuses, time
-        self.interest, self.woolhouse, self._cache = interest, woolhouse, cache
+        self.interest, self.woolhouse = interest, woolhouse
         self._setting = interest.setting(lives.cells, time)
 
     @property
@@ -103,9 +101,11 @@ class Prospect:
     def _value(
         self, flow: Flow, model: Model, start: Floats, term: Floats, skip: Floats, years: Floats
     ) -> Floats:
-        lasting = np.minimum(years, np.ceil(model.lifespan(self.cells) - start - SNAP))
+        lasting = np.minimum(years, np.ceil(self.lives.lifespan(model) - start - SNAP))
         self._examine(flow, model, start, years, lasting)
-        one_year = OneYear(model, self.interest, flow, 0 if model == Force() else self.woolhouse)
+        one_year = OneYear(
+            model, self.interest, flow, 0 if isinstance(model, Force) else self.woolhouse
+        )
         keys = {**self.lives.keys_of(model), **self._setting}
         if flow.pattern.needs_term:
             keys["term"] = term
@@ -113,8 +113,11 @@ class Prospect:
         # The columns give the value at the flow's next anniversary.
         elapsed = ZERO if start is self.time else self.time - start
         year = np.maximum(np.ceil(elapsed - SNAP), 0)
-        column, row = column_for(self._cache, one_year, {**keys, "time": start}, year, lasting)
-        value = column.value(row, year, np.maximum(year, skip) if skip.any() else year, years)
+        tracks = self.lives.distinct({**keys, "time": start})
+        column = column_for(self.lives.cache, one_year, tracks, year, lasting)
+        value = column.value(
+            tracks.row, year, np.maximum(year, skip) if skip.any() else year, years
+        )
         wait = year - elapsed
         if not (wait > SNAP).any():
             return value

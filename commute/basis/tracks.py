@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commute.arrays.cache import Cache
-from commute.arrays.distinct import distinct_rows
+from commute.arrays.distinct import Rows
 from commute.arrays.types import Floats, Index, Keys
 from commute.basis.one_year import OneYear
 from commute.mortality.horizon import (
@@ -51,19 +51,16 @@ class Column(NamedTuple):
         return row * length + positions(year, length)
 
 
-def column_for(
-    cache: Cache, one_year: OneYear, keys: Keys, now: Floats, years: Floats
-) -> tuple[Column, Index]:
-    """The column, far enough to value `years` of the flow at its year `now`, and each cell's row.
+def column_for(cache: Cache, one_year: OneYear, tracks: Rows, now: Floats, years: Floats) -> Column:
+    """The column, far enough to value `years` of the flow at its year `now`.
 
-    `keys` are those of the lives and the interest, with the time at which the flow starts.
+    The tracks have the keys of the lives and the interest, and the time at which the flow starts.
     """
-    tracks, row = distinct_rows(keys)
     length = whole_years(years)
     if length > ALWAYS_FOLLOWED:
-        length = _enough_years(one_year, tracks, row, now, years)
-    identity = (one_year, length, *((name, key.tobytes()) for name, key in tracks.items()))
-    return cache.get(identity, lambda: _build(one_year, tracks, length)), row
+        length = _enough_years(one_year, *tracks, now, years)
+    identity = (one_year, length, tracks.identity)
+    return cache.get(identity, lambda: _build(one_year, tracks.columns, length))
 
 
 def _build(one_year: OneYear, tracks: Keys, length: int) -> Column:

@@ -12,7 +12,7 @@ from commute.arrays.types import Numbers, Shape
 from commute.basis.frequency import checked_frequency
 from commute.basis.patterns import Pattern, as_pattern
 from commute.contracts.terms import Terms, checked_amounts, checked_times
-from commute.mortality.lives import Life, life_keys
+from commute.mortality.lives import Life, life_keys, time_key
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,6 +69,8 @@ class Policy:
 
     def __post_init__(self) -> None:
         lives = life_keys(self.age, {name: getattr(self, name) for name in Life.__annotations__})
+        for name in lives.keys() & {"age", "second_age"}:
+            time_key(name, lives[name])
         times = checked_times(self)
         amounts = checked_amounts(self.death_benefit, self.maturity_benefit, self.annuity_benefit)
         choice("timing", self.timing, ("due", "immediate"))

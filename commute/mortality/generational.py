@@ -18,7 +18,7 @@ from commute.mortality.life import LifeTable
 from commute.mortality.rates import by_age, positions, require_probabilities, spans, whole_age
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.select import SelectTable
-from commute.mortality.single import Change, SingleLife
+from commute.mortality.single import Adjustment, SingleLife
 from commute.mortality.source import Source
 
 if TYPE_CHECKING:
@@ -69,14 +69,21 @@ class GenerationalTable(SingleLife):
 
 
 class ImprovedTable(GenerationalTable):
-    """The rates of `base` in `base_year`, carried to other years by `scale`."""
+    """The rates of `base` in `base_year`, carried to other years by `scale`, then adjusted."""
 
     base: LifeTable | SelectTable
     scale: ImprovementScale
     base_year: int
+    adjustments: tuple[Adjustment, ...]
     first_birth_year, last_birth_year = 1800, 2200
 
-    def __init__(self, base: SingleLife, scale: ImprovementScale | float, base_year: int) -> None:
+    def __init__(
+        self,
+        base: SingleLife,
+        scale: ImprovementScale | float,
+        base_year: int,
+        adjustments: tuple[Adjustment, ...] = (),
+    ) -> None:
         if not isinstance(base, LifeTable | SelectTable):
             raise InputError(f'"{base.name}" cannot be improved: only a life or select table can.')
         if not isinstance(scale, ImprovementScale):
@@ -88,7 +95,7 @@ class ImprovedTable(GenerationalTable):
             scale = ImprovementScale([number("scale", scale)], name=f"{scale:.4g} a year")
         base_year = whole_number("base_year", base_year, 1800, 2200)
         self._label(f"{base.name} improved by {scale.name} from {base_year}", base.source)
-        self._set(base=base, scale=scale, base_year=base_year)
+        self._set(base=base, scale=scale, base_year=base_year, adjustments=adjustments)
         self._set(min_age=base.min_age, max_age=base.max_age)
 
     @property
@@ -101,7 +108,7 @@ class ImprovedTable(GenerationalTable):
 
     def to_frame(self) -> pd.DataFrame:
         """The rates of the base year."""
-        return self.base.to_frame()
+        return self._period(self.base_year).to_frame()
 
     def lookup(self, age: Floats, years: Floats, birth_year: Floats | None) -> Floats:
         assert birth_year is not None
@@ -114,7 +121,10 @@ class ImprovedTable(GenerationalTable):
         self.base.admit(cells, prefix)
 
     def _improve(self, q: Floats, age: Floats, year: Floats) -> Floats:
-        return rated(q, self.scale.factor(age, self.base_year, year))
+        q = rated(q, self.scale.factor(age, self.base_year, year))
+        for adjustment in self.adjustments:
+            q = adjustment.of(q)
+        return q
 
     def _cohort(self, birth_year: int) -> SingleLife:
         return self._in_years(self.base, lambda age: birth_year + age)
@@ -122,7 +132,9 @@ class ImprovedTable(GenerationalTable):
     def _period(self, year: int) -> SingleLife:
         return self._in_years(self.base, lambda age: np.array(float(year)))
 
-    def _in_years(self, base: LifeTable | SelectTable, year_at: Change) -> SingleLife:
+    def _in_years(
+        self, base: LifeTable | SelectTable, year_at: Callable[[Floats], Floats]
+    ) -> SingleLife:
         if isinstance(base, LifeTable):
             ages = np.arange(base.min_age, base.max_age + 1.0)
             rates = self._improve(base.rates, ages, year_at(ages))
@@ -136,7 +148,7 @@ class ImprovedTable(GenerationalTable):
     def by_cohort(self) -> CohortTable:
         if isinstance(self.base, SelectTable):
             raise InputError(
-                f'"{self.name}" is both select and generational. Adjust it before improved(), or '
+                f'"{self.name}" is both select and generational. Blend it before improved(), or '
                 "take table.cohort(birth_year) first."
             )
         born = np.arange(self.first_birth_year, self.last_birth_year + 1.0)[:, None]
@@ -147,25 +159,23 @@ class ImprovedTable(GenerationalTable):
 
     def _content(self) -> Iterable[object]:
         scale = self.scale
-        return self.base.checksum, self.base_year, scale.min_age, scale.start_year, scale.rates
+        improvement = self.base_year, scale.min_age, scale.start_year, scale.rates
+        return self.base.checksum, *improvement, *self.adjustments
 
-    def _changed(self, change: Change) -> CohortTable:
-        return self.by_cohort()._changed(change)
+    def _with(self, base: SingleLife, scale: ImprovementScale | None = None) -> ImprovedTable:
+        return ImprovedTable(base, scale or self.scale, self.base_year, self.adjustments)
 
-    def _scaled(self, factor: float) -> SingleLife:
-        # A base rate that the factor takes to 1 would no longer improve, as a rating's does.
-        if isinstance(self.base, LifeTable) and factor * self.base.rates[:-1].max(initial=0) >= 1:
-            return super()._scaled(factor)
-        return ImprovedTable(self.base.scaled(factor), self.scale, self.base_year)
+    def _adjusted(self, adjustment: Adjustment) -> ImprovedTable:
+        return ImprovedTable(self.base, self.scale, self.base_year, (*self.adjustments, adjustment))
 
     def _shifted(self, years: int) -> ImprovedTable:
-        return ImprovedTable(self.base.shifted(years), self.scale.shifted(years), self.base_year)
+        return self._with(self.base.shifted(years), self.scale.shifted(years))
 
     def _closed(self, age: int | None) -> ImprovedTable:
-        return ImprovedTable(self.base.closed(age), self.scale, self.base_year)
+        return self._with(self.base.closed(age))
 
     def _extended(self, to_age: int) -> ImprovedTable:
-        return ImprovedTable(self.base.extended(to_age), self.scale, self.base_year)
+        return self._with(self.base.extended(to_age))
 
 
 class CohortTable(GenerationalTable):
@@ -259,8 +269,8 @@ class CohortTable(GenerationalTable):
     def _content(self) -> Iterable[object]:
         return self.min_age, self.first_birth_year, self.rates
 
-    def _changed(self, change: Change) -> CohortTable:
-        return CohortTable(change(self.rates), self.min_age, self.first_birth_year)
+    def _adjusted(self, adjustment: Adjustment) -> CohortTable:
+        return CohortTable(adjustment.of(self.rates), self.min_age, self.first_birth_year)
 
     def _shifted(self, years: int) -> CohortTable:
         # The calendar year stays, so a life taken as older is taken as born earlier.

@@ -33,7 +33,7 @@ def year_numbers(tracks: Keys, years: int) -> Floats:
 
 def whole_years(time: Floats) -> int:
     """The years needed to reach the latest of some times."""
-    return ceil(min(float(np.max(time, initial=0)), MOST_YEARS) - SNAP)
+    return ceil(min(float(np.maximum.reduce(time, None, initial=0)), MOST_YEARS) - SNAP)
 
 
 def horizon(needed: int, latest_start: int, log_terms: Callable[[int], Floats]) -> int:

@@ -27,7 +27,7 @@ from commute.mortality.rates import (
     up_to_first_one,
     whole_age,
 )
-from commute.mortality.single import Change, SingleLife
+from commute.mortality.single import Adjustment, SingleLife
 from commute.mortality.source import Source
 
 if TYPE_CHECKING:
@@ -168,8 +168,8 @@ class LifeTable(SingleLife):
     def _with(self, rates: Floats, start_age: int | None = None) -> LifeTable:
         return LifeTable(rates, self.min_age if start_age is None else start_age, radix=self.radix)
 
-    def _changed(self, change: Change) -> LifeTable:
-        return self._with(change(self.rates))
+    def _adjusted(self, adjustment: Adjustment) -> LifeTable:
+        return self._with(adjustment.of(self.rates))
 
     def _shifted(self, years: int) -> LifeTable:
         start_age = self.min_age - years
@@ -216,11 +216,10 @@ class LawTable(LifeTable):
     def _under(self, law: Law, end_age: int | None, start_age: int | None = None) -> LawTable:
         return LawTable(law, self.min_age if start_age is None else start_age, end_age, self.radix)
 
-    def _scaled(self, factor: float) -> LawTable:
-        return self._under(Rated(self.law, factor), self.end_age)
-
-    def _with_extra_force(self, force: float) -> LawTable:
-        return self._under(ExtraForce(self.law, force), self.end_age)
+    def _adjusted(self, adjustment: Adjustment) -> LawTable:
+        factor, force = adjustment
+        law = self.law if factor == 1 else Rated(self.law, factor)
+        return self._under(ExtraForce(law, force) if force else law, self.end_age)
 
     def _shifted(self, years: int) -> LawTable:
         end_age = None if self.end_age is None else self.end_age - years

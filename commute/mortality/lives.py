@@ -9,10 +9,11 @@ from typing import TypedDict
 import numpy as np
 
 from commute.arrays.argument import Argument, key
+from commute.arrays.cache import Cache
 from commute.arrays.cells import Cells, Objection
-from commute.arrays.distinct import distinct_rows
+from commute.arrays.distinct import RowFinder
 from commute.arrays.quadrature import integrate
-from commute.arrays.types import Floats, Index, Mask, Numbers
+from commute.arrays.types import Floats, Mask, Numbers
 from commute.errors import OpenTableWarning
 from commute.mortality.fractional import SNAP, split_year
 from commute.mortality.horizon import (
@@ -48,15 +49,15 @@ LIFE_KEYS = ("age", *Life.__annotations__)
 
 
 def life_keys(age: Numbers, life: Mapping[str, Numbers]) -> dict[str, Argument]:
-    """The arguments that describe lives, checked as far as is possible without a table."""
-    keys = {"age": time_key("age", age)}
+    """The arguments that describe lives. The range of the ages is left to a table to check."""
+    keys = {"age": key("age", age)}
     for name, value in life.items():
         if name not in LIFE_KEYS:
             raise TypeError(f"got an unexpected keyword argument {name!r}")
         if value is None:
             continue
         if name == "second_age":
-            keys[name] = time_key(name, value)
+            keys[name] = key(name, value)
         elif name.endswith("birth_year"):
             keys[name] = key(name, value).within(1000, 3000).whole("a whole year")
         else:
@@ -69,7 +70,7 @@ def life_keys(age: Numbers, life: Mapping[str, Numbers]) -> dict[str, Argument]:
 
 def time_key(name: str, value: Numbers) -> Argument:
     """An age, duration or deferral: a real number of years."""
-    return key(name, value).within(0, LONGEST_TIME, f"be from 0 to {LONGEST_TIME:,} years")
+    return key(name, value).within(0, LONGEST_TIME)
 
 
 def term_key(name: str, value: Numbers, shortest: int = 0) -> Argument:
@@ -85,19 +86,18 @@ def guarantee_key(value: Numbers) -> Argument:
 class Lives:
     """The lives of some cells. Hazards are summed once for each distinct life, and kept."""
 
-    def __init__(self, cells: Cells) -> None:
-        self.cells = cells
-        self._tracks: dict[Model, tuple[dict[str, Floats], Index]] = {}
-        self._summed: dict[Model, Floats] = {}
+    def __init__(self, cells: Cells, cache: Cache) -> None:
+        self.cells, self.cache, self.distinct = cells, cache, RowFinder()
+        self._lifespans: dict[Model, Floats] = {}
 
     def keys_of(self, model: Model) -> dict[str, Floats]:
         return {name: self.cells[name] for name in model.keys if name in self.cells}
 
-    def tracks(self, model: Model) -> tuple[dict[str, Floats], Index]:
-        """The distinct lives as columns, and the row of each cell."""
-        if model not in self._tracks:
-            self._tracks[model] = distinct_rows(self.keys_of(model))
-        return self._tracks[model]
+    def lifespan(self, model: Model) -> Floats:
+        """The time since issue by which each has surely failed."""
+        if model not in self._lifespans:
+            self._lifespans[model] = model.lifespan(self.cells)
+        return self._lifespans[model]
 
     def hazard(self, model: Model, start: Floats, end: Floats) -> Floats:
         """-ln of the chance of living from `start` to `end`; inf if nobody is alive at `start`."""
@@ -112,9 +112,9 @@ class Lives:
 
     def are_gone(self, model: Model, time: Floats) -> Mask:
         """Where nobody can be alive at this time."""
-        return (time > model.lifespan(self.cells) - SNAP) | (
-            self._since_issue(model, time) > DEADLY
-        )
+        if not time.ndim and not time:
+            return self.lifespan(model) < SNAP
+        return (time > self.lifespan(model) - SNAP) | (self._since_issue(model, time) > DEADLY)
 
     def require_alive(self, model: Model, time: Floats) -> None:
         rule = "age + duration must be an age that some live to on this table"
@@ -130,13 +130,13 @@ class Lives:
 
     def expectation(self, model: Model, time: Floats, complete: bool) -> Floats:
         """The years still to be lived from `time`: all of them, or only the whole ones."""
-        tracks, row = distinct_rows({**self.keys_of(model), "time": time})
+        tracks, row = self.distinct({**self.keys_of(model), "time": time})
 
         def log_alive(years: int) -> Floats:
             times = tracks["time"] + year_numbers(tracks, years)
             return -running_total(model.hazard(tracks, times, 1.0), count_tracks(tracks))
 
-        years = horizon(whole_years(model.lifespan(self.cells) - time), 0, log_alive)
+        years = horizon(whole_years(self.lifespan(model) - time), 0, log_alive)
         alive = np.exp(log_alive(years))
         self.note_open_ends(model, time, np.array(inf))
         if not complete:
@@ -152,16 +152,17 @@ class Lives:
         return np.asarray((alive[:, :-1] * lived).sum(axis=1)[row])
 
     def _since_issue(self, model: Model, time: Floats) -> Floats:
-        reachable = np.minimum(np.where(time < inf, time, 0), model.lifespan(self.cells))
-        needed = whole_years(reachable)
-        tracks, row = self.tracks(model)
-        summed = self._summed.get(model)
-        if summed is None or summed.shape[1] < needed + 2:
-            yearly = model.hazard(tracks, year_numbers(tracks, needed), 1.0)
-            summed = running_total(yearly, count_tracks(tracks))
-            summed = self._summed[model] = np.column_stack([summed, np.full(len(summed), inf)])
-        years, rest = split_year(np.minimum(time, summed.shape[1] - 1))
-        hazard: Floats = summed.take(row * summed.shape[1] + years.astype(np.intp))
+        needed = whole_years(np.minimum(np.where(time < inf, time, 0), self.lifespan(model)))
+        tracks = self.distinct(self.keys_of(model))
+
+        def build() -> Floats:
+            yearly = model.hazard(tracks.columns, year_numbers(tracks.columns, needed), 1.0)
+            summed = running_total(yearly, count_tracks(tracks.columns))
+            return np.column_stack([summed, np.full(len(summed), inf)])
+
+        summed = self.cache.get((model, needed, tracks.identity), build)
+        years, rest = split_year(np.minimum(time, needed + 1))
+        hazard: Floats = summed.take(tracks.row * (needed + 2) + years.astype(np.intp))
         if rest.any():
             hazard = hazard + model.hazard(self.keys_of(model), years, rest)
         return hazard

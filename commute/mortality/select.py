@@ -14,7 +14,7 @@ from commute.arrays.types import Floats, Mask, Numbers
 from commute.errors import InputError
 from commute.mortality.life import LifeTable
 from commute.mortality.rates import by_age, positions, require_probabilities, spans, whole_age
-from commute.mortality.single import Change, SingleLife
+from commute.mortality.single import Adjustment, SingleLife
 from commute.mortality.source import Source
 
 if TYPE_CHECKING:
@@ -121,18 +121,10 @@ class SelectTable(SingleLife):
         assert isinstance(ultimate, LifeTable)
         return SelectTable(rates, ultimate, self.min_age if start_age is None else start_age)
 
-    def _changed(self, change: Change) -> SelectTable:
-        return self._with(change(self.select_rates), self.ultimate)
-
-    def _scaled(self, factor: float) -> SelectTable:
-        return self._beside(super()._scaled(factor), self.ultimate.scaled(factor))
-
-    def _with_extra_force(self, force: float) -> SelectTable:
-        return self._beside(super()._with_extra_force(force), self.ultimate.with_extra_force(force))
-
-    def _beside(self, select: SingleLife, ultimate: SingleLife) -> SelectTable:
-        assert isinstance(select, SelectTable)
-        return self._with(select.select_rates, ultimate)
+    def _adjusted(self, adjustment: Adjustment) -> SelectTable:
+        factor, force = adjustment
+        ultimate = self.ultimate.with_extra_force(force) if force else self.ultimate.scaled(factor)
+        return self._with(adjustment.of(self.select_rates), ultimate)
 
     def _shifted(self, years: int) -> SelectTable:
         start_age = self.min_age - years

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from math import expm1, nextafter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,16 @@ if TYPE_CHECKING:
     from commute.mortality.generational import ImprovedTable
     from commute.mortality.scale import ImprovementScale
 
-Change = Callable[[Floats], Floats]
+
+class Adjustment(NamedTuple):
+    """A factor on q, or else a constant added to the force."""
+
+    factor: float = 1.0
+    force: float = 0.0
+
+    def of(self, q: Floats) -> Floats:
+        q = rated(q, self.factor)
+        return np.minimum(q - (1 - q) * expm1(-self.force), 1)
 
 
 class SingleLife(Table):
@@ -36,7 +45,7 @@ class SingleLife(Table):
     def scaled(self, factor: float) -> SingleLife:
         """Every q times `factor`, but at most 1. A closed table stays closed."""
         factor = number("factor", factor, 0, HIGHEST_RATING)
-        return self._derived(self._scaled(factor), f"× {factor:g}")
+        return self._derived(self._adjusted(Adjustment(factor=factor)), f"× {factor:g}")
 
     def shifted(self, years: int) -> SingleLife:
         """The rates of a life `years` older: shifted(-3) is a three-year setback."""
@@ -46,7 +55,7 @@ class SingleLife(Table):
     def with_extra_force(self, force: float) -> SingleLife:
         """A constant added to the force of mortality: every p times exp(-force)."""
         force = number("force", force, 0, 100)
-        return self._derived(self._with_extra_force(force), f"+ force {force:g}")
+        return self._derived(self._adjusted(Adjustment(force=force)), f"+ force {force:g}")
 
     def blended(self, other: SingleLife, weight: float) -> SingleLife:
         """(1 - weight) q of this table + weight q of `other`, at the ages that both have."""
@@ -94,14 +103,8 @@ class SingleLife(Table):
         source = replace(self.source, notes=(*self.source.notes, change))
         return table.named(f"{self.name} {change}", source)
 
-    def _scaled(self, factor: float) -> SingleLife:
-        return self._changed(lambda q: rated(q, factor))
-
-    def _with_extra_force(self, force: float) -> SingleLife:
-        return self._changed(lambda q: np.minimum(q - (1 - q) * expm1(-force), 1))
-
     @abstractmethod
-    def _changed(self, change: Change) -> SingleLife: ...
+    def _adjusted(self, adjustment: Adjustment) -> SingleLife: ...
 
     @abstractmethod
     def _shifted(self, years: int) -> SingleLife: ...

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Self, Unpack
 import numpy as np
 
 from commute.arrays.argument import Argument, key
+from commute.arrays.cache import Cache
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate
 from commute.arrays.frozen import Frozen, cached
@@ -137,9 +138,10 @@ class Table(Frozen, ABC):
         statuses = self.statuses(checked_rule(fractional))
         keys = life_keys(age, life)
         self.check(keys)
+        cache = Cache()
 
         def formula(cells: Cells) -> Floats:
-            lives, time = self.lives(cells), cells["duration"]
+            lives, time = self.lives(cells, cache), cells["duration"]
             lives.require_alive(statuses.alive, time)
             terms = (weight * measure(lives, model, time) for weight, model in statuses.in_force)
             return sum(terms, np.zeros(()))
@@ -213,9 +215,9 @@ class Table(Frozen, ABC):
         """The lowest age at issue, for those born in a year."""
         return self.min_age
 
-    def lives(self, cells: Cells) -> Lives:
+    def lives(self, cells: Cells, cache: Cache) -> Lives:
         self.admit(cells)
-        return Lives(cells)
+        return Lives(cells, cache)
 
     def checked_cause(self, cause: object) -> str | None:
         if cause is not None and not self.causes:

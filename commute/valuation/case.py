@@ -67,7 +67,7 @@ class Case:
 
     def at_issue(self, cells: Cells) -> Ledger:
         """The ledger at issue. Its `at(time)` gives those of later times."""
-        return Ledger(self.policy, self.basis, self.expenses, self.basis.table.lives(cells), ZERO)
+        return Ledger(self.policy, self.basis, self.expenses, self.basis.lives(cells), ZERO)
 
     def evaluate(
         self,

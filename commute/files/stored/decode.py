@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
@@ -183,7 +184,11 @@ def _select(section: Section, rest: Sections) -> SelectTable:
 def _improved(section: Section, rest: Sections) -> Table:
     base: LifeTable | SelectTable = _part(section, rest, "base table", LifeTable, SelectTable)
     scale = _part(section, rest, "improvement scale", ImprovementScale)
-    return base.improved(scale, section.whole("Base year"))
+    table: SingleLife = base.improved(scale, section.whole("Base year"))
+    for step in takewhile(lambda step: section.text(f"Then factor {step}"), count(1)):
+        factor, force = (section.number(f"Then {part} {step}") for part in ("factor", "force"))
+        table = table.with_extra_force(force) if force else table.scaled(factor)
+    return table
 
 
 def _cohorts(section: Section, rest: Sections) -> CohortTable:

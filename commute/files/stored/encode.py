@@ -66,7 +66,12 @@ def encode(table: Storable, role: str = "") -> list[Section]:
     if isinstance(table, SelectTable):
         return [_select(table, role), *encode(table.ultimate, f"{role} ultimate")]
     if isinstance(table, ImprovedTable):
-        own = Section(_facts(table, role, [("Base year", table.base_year)]))
+        later = [
+            (f"Then {part} {step}", value)
+            for step, adjustment in enumerate(table.adjustments, 1)
+            for part, value in adjustment._asdict().items()
+        ]
+        own = Section(_facts(table, role, [("Base year", table.base_year), *later]))
         return [own, *encode(table.base, f"{role} base"), *encode(table.scale, role)]
     if isinstance(table, CohortTable):
         return [_cohorts(table, role)]

@@ -79,6 +79,7 @@ def test_any_name_source_or_cause_reads_back_as_typed(text, suffix, tmp_path):
         LifeTable.from_law(ConstantForce(0.2)),
         LifeTable.from_law(Weibull(1e-7, 3), 0, 110),
         SAMPLES["law"].scaled(1.5).shifted(-3).with_extra_force(0.01).scaled(2),
+        SAMPLES["improved"].scaled(1.5).with_extra_force(0.01),
         DecrementTable.from_forces({"lapse": 0.1, "death": Gompertz(3e-4, 1.07)}, 20),
         DecrementTable.from_forces({"death": 0.1, "lapse": DeMoivre(90)}, 20, 80),
         DecrementTable.from_independent({"a": [0.1], "b": 0.3}, 65, assumption="constant_force"),
