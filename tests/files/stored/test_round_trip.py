@@ -79,7 +79,6 @@ def test_any_name_source_or_cause_reads_back_as_typed(text, suffix, tmp_path):
         LifeTable.from_law(ConstantForce(0.2)),
         LifeTable.from_law(Weibull(1e-7, 3), 0, 110),
         SAMPLES["law"].scaled(1.5).shifted(-3).with_extra_force(0.01).scaled(2),
-        SAMPLES["improved"].scaled(1.5).with_extra_force(0.01),
         DecrementTable.from_forces({"lapse": 0.1, "death": Gompertz(3e-4, 1.07)}, 20),
         DecrementTable.from_forces({"death": 0.1, "lapse": DeMoivre(90)}, 20, 80),
         DecrementTable.from_independent({"a": [0.1], "b": 0.3}, 65, assumption="constant_force"),
@@ -205,3 +204,9 @@ def test_a_scale_and_a_table_are_not_taken_for_each_other(suffix):
         load_table(FIXTURES / "format-1" / f"scale-by-age{suffix}")
     with pytest.raises(TableError, match="scale"):
         read_scale(FIXTURES / "format-1" / f"life{suffix}")
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_an_improved_table_keeps_its_later_adjustments(suffix, tmp_path):
+    table = SAMPLES["improved"].with_extra_force(0.01).scaled(1.5)
+    assert contents(read_back(table, tmp_path / f"t{suffix}")) == contents(table)
