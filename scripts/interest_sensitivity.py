@@ -22,9 +22,10 @@ HEADER_ROW = 3
 
 def compare(book: Path, rates: Sequence[str]) -> pd.DataFrame:
     """A row for each cell: its rate at each interest, and then the changes."""
-    runs = {rate: cm.rate_sheet(book, interest=rate) for rate in rates}
+    # Rounded rates would make small changes jump about.
+    runs = {rate: cm.rate_sheet(book, interest=rate, rounding=False) for rate in rates}
     first = runs[rates[0]]
-    table = first[[name for name in CELL if name in first]].copy()
+    table: pd.DataFrame = first[[name for name in CELL if name in first]].copy()
     for rate, run in runs.items():
         # A product with no expenses has only a net rate.
         table[f"Rate at {rate}"] = run.get("gross_rate", run["net_rate"]).fillna(run["net_rate"])
@@ -38,16 +39,16 @@ def write_sheet(book: Book, product: str, table: pd.DataFrame, subtitle: str) ->
     sheet.hide_gridlines(2)
     sheet.write(0, 0, product, book.format("title"))
     sheet.write(1, 0, subtitle, book.format("note"))
-    forms = {"Rate": "#,##0.00", "Change": "+0.0%;[Red]-0.0%;0.0%", "band": "#,##0"}
+    forms = {"Rate": "#,##0.000", "Change": "+0.0%;[Red]-0.0%;0.0%", "band": "#,##0"}
     for at, name in enumerate(table.columns):
         values = table[name]
         is_text = not pd.api.types.is_numeric_dtype(values)
         align = "left" if is_text else "right"
-        label = name.replace("_", " ").capitalize()
+        label = name.replace("_", " ").replace(" at ", "\nat ").capitalize()
         sheet.write(HEADER_ROW, at, label, book.format("header", align=align, valign="top"))
         style = book.format("number", forms.get(name.split()[0]), align=align)
         sheet.write_column(HEADER_ROW + 1, at, values.astype(object).fillna("").tolist(), style)
-        sheet.set_column(at, at, values.str.len().max() + 3 if is_text else 10)
+        sheet.set_column(at, at, values.str.len().max() + 3 if is_text else 9)
     sheet.set_row(HEADER_ROW, 46)  # room for the filter buttons under the words
     sheet.autofilter(HEADER_ROW, 0, HEADER_ROW + len(table), table.shape[1] - 1)
     sheet.freeze_panes(HEADER_ROW + 1, 0)

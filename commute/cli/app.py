@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from commute.cli.explain import explain
 from commute.cli.groups import with_groups
 from commute.cli.rates import rates
 from commute.cli.running import reporting
@@ -38,5 +39,5 @@ def commute(
     """Commutation tables, premium rates and reserves, from any life table."""
 
 
-for command in (tables, columns, convert, rates, value):
+for command in (tables, columns, convert, rates, value, explain):
     app.command()(reporting(with_groups(command)))

@@ -5,6 +5,7 @@ A command takes a whole group by annotating one parameter with its class.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
@@ -61,14 +62,10 @@ def by_year(text: str) -> float | tuple[float, ...]:
 
 
 def money_by_year(text: str) -> float | tuple[float, ...]:
-    if not all(_is_money(str(part)) for part in spelling.items(text)):
-        raise spelling.must('amounts by policy year with no thousands marks, as in "1000,50"', text)
+    # Nobody means "1,500" as 1 in the first year and 500 after it.
+    if re.search(r"[%‰]|,0\d|^\d\d?,\d{3}(,|$)", text):
+        raise spelling.must('amounts by policy year with no thousands marks, as in "1500,50"', text)
     return by_year(text)
-
-
-def _is_money(text: str) -> bool:
-    # In "1,000" the second year's amount would be "000".
-    return text.replace(".", "", 1).isdecimal() and not (text[0] == "0" and text[1:2].isdigit())
 
 
 TABLE_HELP = 'A bundled table, "soa:ID", or a file.'
@@ -194,7 +191,7 @@ class SecondLife(Group):
             second_source = own.pop("table", source)
             second = TableOptions(**kept | own).load(second_source)
         if not isinstance(first, SingleLife) or not isinstance(second, SingleLife):
-            raise InputError("That table already has two lives, so it takes no second one.")
+            raise InputError("Each of two lives needs a life, select or generational table.")
         share = 1 if self.share is None else self.share
         return TwoLives(first, second, self.status or "joint_life", share=share)
 

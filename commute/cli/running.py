@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import codecs
 import errno
 import io
 import os
 import re
 import sys
+import unicodedata
 import warnings
 from collections.abc import Callable, Sequence
 from functools import wraps
@@ -23,15 +25,24 @@ _ADVICE = {
     "table.extended()": "--extend-to AGE",
     "which list_tables shows": "which the command commute tables FILE shows",
 }
+_SYMBOLS = {"×": "x", "−": "-", "–": "-", "—": "-", "′": "'", "‰": " per mille", "δ": "delta"}
 _ARGUMENT = r'({})=("(?:[^"\\]|\\.)*"|\'[^\']*\'|\w+)?'
 
 
 def run(app: typer.Typer, arguments: Sequence[str] | None) -> None:
+    codecs.register_error("commute", _nearest_ascii)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A Windows code page lacks most symbols, and a table's name may hold any.
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="commute")
     app(arguments, prog_name="commute")
+
+
+def _nearest_ascii(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letters = unicodedata.normalize("NFKD", error.object[error.start : error.end])
+    plain = (_SYMBOLS.get(one, one) for one in letters if not unicodedata.combining(one))
+    return "".join(plain).encode("ascii", "backslashreplace").decode(), error.end
 
 
 def reporting(command: Callable[..., None]) -> Callable[..., None]:

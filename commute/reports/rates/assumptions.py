@@ -37,7 +37,6 @@ _RULES = {
     "balducci": "Balducci's assumption",
     "woolhouse2": "Woolhouse's formula with two terms",
     "woolhouse3": "Woolhouse's formula with three terms",
-    None: "The law's own curve on a table made from a law; otherwise deaths are uniform",
 }
 _EXPENSES = {
     "per_policy": ("Per policy", "at the start of each year"),
@@ -72,7 +71,7 @@ def product_facts(product: Product) -> Iterator[Fact]:
         year = product.issue_year or product.birth_year
         yield "Year of issue" if product.issue_year else "Year of birth", str(year)
     yield "Interest", interest_in_full(product.interest)
-    yield "Between whole ages", _RULES[product.fractional]
+    yield "Between whole ages", _fractional(product)
     yield from _offer_facts(product)
     yield from _expense_facts(product.expenses or Expenses())
     yield from _charge_facts(product)
@@ -86,6 +85,22 @@ def product_facts(product: Product) -> Iterator[Fact]:
                 yield f"{label}, interest", interest_in_full(factors.interest)
 
 
+def _fractional(product: Product) -> str:
+    if product.fractional:
+        return _RULES[product.fractional]
+    tables = {life.table.name: life.table for one in product.classes for life in one.lives.values()}
+    rules = {name: _default_rule(table) for name, table in tables.items()}
+    if len(set(rules.values())) == 1:
+        return next(iter(rules.values()))
+    return "; ".join(f"{name}: {rule}" for name, rule in rules.items())
+
+
+def _default_rule(table: Table) -> str:
+    if rule := getattr(table, "fractional", None):
+        return _RULES.get(rule, f"The table's own rule, {rule}")
+    return "The curve of the table's own law" if getattr(table, "law", None) else _RULES["udd"]
+
+
 def _benefit_facts(product: Product) -> Iterator[Fact]:
     options = product.options
     m = options.get("benefit_frequency", 1)
@@ -93,6 +108,9 @@ def _benefit_facts(product: Product) -> Iterator[Fact]:
     when = "at the moment of death" if m == CONTINUOUS else f"at the end of the {period} of death"
     timing = "in arrears" if options.get("timing") == "immediate" else "in advance"
     paid = "continuously" if m == CONTINUOUS else f"each {period} {timing}"
+    if any(one.first.table.causes for one in product.classes):
+        by_cause = isinstance(product.benefits.get("death_benefit"), Mapping)
+        when = when.replace("death", "exit") + ", whatever its cause" * (not by_cause)
     endings = {"death": f", {when}", "maturity": "", "annuity": f" a year, paid {paid}"}
     for name, ending in endings.items():
         given = product.benefits.get(f"{name}_benefit")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from commute.arrays.types import Floats
 from commute.basis.basis import Basis
 from commute.basis.interest import Interest
 from commute.contracts.expenses import Expenses
+from commute.mortality.generational import GenerationalTable
 from commute.mortality.single import SingleLife
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
@@ -72,8 +73,17 @@ class Band(NamedTuple):
 class Insured:
     """The mortality of one life: a table, and a multiple of its q."""
 
-    table: SingleLife
+    table: Table
     rating: float = 1
+
+    @property
+    def needs_birth_year(self) -> bool:
+        return isinstance(self.table, GenerationalTable)
+
+    @property
+    def issue_ages(self) -> range:
+        oldest = getattr(self.table, "max_issue_age", self.table.max_age)
+        return range(self.table.min_age, oldest + 1)
 
 
 @dataclass(frozen=True)
@@ -164,7 +174,12 @@ class Product:
 
     def table_for(self, risk_class: RiskClass) -> Table:
         first, second = risk_class.first, risk_class.second
-        return TwoLives(first.table, second.table, **self.couple) if second else first.table
+        if second is None:
+            return first.table
+        # TwoLives refuses any other kind.
+        return TwoLives(
+            cast(SingleLife, first.table), cast(SingleLife, second.table), **self.couple
+        )
 
     def basis_for(self, risk_class: RiskClass, interest: Interest | None = None) -> Basis:
         """The basis, less the class's ratings: those go in the policy."""
@@ -189,7 +204,7 @@ class RateBook:
         return any(product.reserves or product.cash_values for product in self.products)
 
     @property
-    def tables(self) -> list[SingleLife]:
+    def tables(self) -> list[Table]:
         """Each table that some product uses, once."""
         classes = (risk_class for product in self.products for risk_class in product.classes)
         tables = (life.table for risk_class in classes for life in risk_class.lives.values())

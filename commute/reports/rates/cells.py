@@ -61,9 +61,9 @@ def _lives(product: Product, risk_class: RiskClass) -> Cells:
         age, other = np.repeat(age, len(across)), np.tile(across, len(age))
         other = other + age if product.age_gaps else other
         # A gap may lead off the table at the youngest or oldest ages.
-        inside = (other >= second.table.min_age) & (other <= second.table.max_issue_age)
+        inside = np.isin(other, second.issue_ages)
         lives = {"age": age[inside], "second_age": other[inside]}
-    if any(life.table.needs_birth_year for life in risk_class.lives.values()):
+    if any(life.needs_birth_year for life in risk_class.lives.values()):
         born = product.birth_year or (product.issue_year or 0) - lives["age"]
         lives["birth_year"] = np.zeros_like(lives["age"]) + born
     return lives

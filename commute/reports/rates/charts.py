@@ -26,9 +26,8 @@ def write_charts(book: Book, sheet: Sheet, sheets: Sequence[GridSheet], footer: 
     rates = (one for one in sheets if one.grid.subject == "rates")
     products = [list(own) for _, own in groupby(rates, lambda one: one.grid.priced.product.name)]
     for at, own in enumerate(products):
-        sheet.insert_chart(top + at * _ROWS_A_CHART, 0, _chart(book, own))
+        sheet.insert_chart(top + at * _ROWS_A_CHART, 0, _chart(book, own), {"y_offset": 6})
     set_up_printing(sheet, footer=footer)
-    sheet.set_print_scale(90)
     sheet.print_area(0, 0, top + len(products) * _ROWS_A_CHART - 1, 10)
     sheet.set_h_pagebreaks([top + at * _ROWS_A_CHART for at in range(2, len(products), 2)])
 
@@ -104,5 +103,5 @@ def _rate_axis(unit: str, values: Floats) -> dict[str, object]:
 
 
 def _plain(text: str) -> str:
-    """XlsxWriter takes a name such as "=Sheet!A1" for a reference, unless it ends otherwise."""
-    return f"{text} " if "!" in text else text
+    """XlsxWriter takes a name such as "Sheet!A1" for a reference. A space of no width stops it."""
+    return text.replace("!", "!\u200b")

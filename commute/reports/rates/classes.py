@@ -11,7 +11,6 @@ from typing import Any
 
 from commute.errors import InputError
 from commute.files import soa
-from commute.mortality.single import SingleLife
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
 from commute.reports.rates import spelling
@@ -86,7 +85,6 @@ class ClassReader:
         table = self._table(section)
         if isinstance(table, TwoLives):
             raise section.error("give each of two lives its own table, with second.", "table")
-        assert isinstance(table, SingleLife)
         return Insured(table, **section.given({"rating": spelling.rating}))
 
     def _table(self, section: Section) -> Table:

@@ -13,8 +13,11 @@ from commute.reports.rates.grids import Block, Grid, Part
 
 _AGE_WIDTH, _GAP_WIDTH, _NARROWEST = 6, 1.5, 9
 _LINE = 15  # points
-# What a portrait page holds at this scale, on A4 and on Letter.
-_SCALE, _PAGE_WIDTH, _PAGE_ROWS = 72, 122, 62
+# What a portrait page holds at this scale, on A4 and on Letter, with room for a wider font.
+_SCALE, _PAGE_WIDTH, _PAGE_ROWS = 64, 122, 64
+# Up to this width a sheet is shrunk to one page's, and not broken.
+_WIDEST_UNBROKEN = 165
+_NOTE_COLUMNS = 8
 _GROSS = "#2F5597"
 
 
@@ -47,6 +50,7 @@ class GridSheet:
         # The sheet's column of each block's first figure: a narrow one stands between blocks.
         self.firsts = [1 + start + at for at, start in enumerate(grid.starts)]
         self.widths = [self._width(block) for block in grid.blocks]
+        self.breaks = self._column_breaks()
         self.top = len(grid.lines) + 2
         self.first_rows: list[int] = []
 
@@ -56,7 +60,8 @@ class GridSheet:
         row = self.top + 2
         for part in self.grid.parts:
             row = self._part(part, row)
-        self.sheet.write_column(row + 1, 0, self.grid.notes, self.book.format("note"))
+        for column in (1, *self.breaks) if self.breaks else (0,):
+            self.sheet.write_column(row + 1, column, self.grid.notes, self.book.format("note"))
         self.sheet.freeze_panes(self.top + 2, 1)
         self._printing(footer, row + len(self.grid.notes))
 
@@ -69,7 +74,7 @@ class GridSheet:
     def _width(self, block: Block) -> float:
         largest = max(np.nanmax(np.abs(part.values), initial=0) for part in self.grid.parts)
         figure = len(f"{largest:,.{self.grid.places}f}") + 2
-        word = max(len(piece) for one in block.headers for piece in one.text.split(", ")) + 2
+        word = max(len(piece) for one in block.headers for piece in one.text.split(", ")) + 1
         # A block's title may take two lines.
         return max(_NARROWEST, figure, word, (len(block.title) * 0.65 + 3) / len(block.headers))
 
@@ -84,12 +89,14 @@ class GridSheet:
             if first > 1:
                 sheet.set_column(first - 1, first - 1, _GAP_WIDTH)
             colour = _GROSS if block.title.startswith("Gross") else INK
-            is_wide = width * len(block.headers) > _PAGE_WIDTH / 2
+            pages = [column for column in self.breaks if first < column <= last]
+            is_wide = bool(pages)
             align = "left" if is_wide else "center"
             style = book.format("heading", align=align, valign="bottom", text_wrap=not is_wide)
             if last > first and not is_wide:
                 sheet.merge_range(top, first, top, last, "", style)
-            sheet.write(top, first, block.title, style)
+            for column in (first, *pages):
+                sheet.write(top, column, block.title, style)
             lines[0] = max(lines[0], 1 + (len(block.title) + 2 > width * len(block.headers)))
             for at, header in enumerate(block.headers, first):
                 text = header.text.replace(", ", ",\n")
@@ -103,7 +110,8 @@ class GridSheet:
         book, sheet, number = self.book, self.sheet, decimals(self.grid.places)
         if part.title:
             sheet.set_row(row, _LINE + 7)
-            sheet.write(row, 0, part.title, book.format("heading"))
+            for column in (1, *self.breaks):
+                sheet.write(row, column, part.title, book.format("heading"))
             row += 1
         self.first_rows.append(row)
         columns = [
@@ -126,27 +134,29 @@ class GridSheet:
     def _printing(self, footer: str, last_row: int) -> None:
         sheet, grid = self.sheet, self.grid
         set_up_printing(sheet, header_rows=(self.top, self.top + 1), footer=footer)
-        across = self._column_breaks()
-        if not across and last_row < _PAGE_ROWS * 1.25:
+        if not self.breaks and last_row < _PAGE_ROWS * 1.1:
             sheet.fit_to_pages(1, 1)
             return
-        # Over several pages, each carries the title in its header and the ages down its side.
-        sheet.set_print_scale(_SCALE)
-        sheet.set_v_pagebreaks(across)
+        if self.breaks:
+            sheet.set_print_scale(_SCALE)
+            sheet.set_v_pagebreaks(self.breaks)
+            sheet.repeat_columns(0)
+            sheet.print_across()
         sheet.set_h_pagebreaks(self._row_breaks())
-        sheet.repeat_columns(0)
-        sheet.print_across()
-        if across:
-            last_column = self.firsts[-1] + len(grid.blocks[-1].headers) - 1
-            sheet.print_area(self.top, 0, last_row, last_column)
-            sheet.set_margins(left=0.6, right=0.6, top=1.0, bottom=0.8)
-            title, lines = _escaped(grid.title, 60), _escaped(". ".join(grid.lines[:2]), 150)
-            sheet.set_header(f"&L&B&14&K{INK[1:]}{title}&B&10&K595959\n{lines}", {"margin": 0.45})
+        # Over several pages, the title moves to the header of each.
+        last_column = self.firsts[-1] + len(grid.blocks[-1].headers) - 1
+        sheet.print_area(self.top, 0, last_row, max(last_column, _NOTE_COLUMNS))
+        sheet.set_margins(left=0.6, right=0.6, top=1.1, bottom=0.8)
+        title, lines = _escaped(grid.title, 60), _escaped("\n".join(grid.lines), 165)
+        sheet.set_header(f"&L&14&K{INK[1:]}&B{title}&B&10&K595959\n{lines}", {"margin": 0.45})
 
     def _column_breaks(self) -> list[int]:
         """Between blocks where that can be, so that a page holds whole ones."""
+        sized = list(zip(self.grid.blocks, self.firsts, self.widths, strict=True))
+        if sum(width * len(block.headers) for block, _, width in sized) <= _WIDEST_UNBROKEN:
+            return []
         breaks, used = [], 0.0
-        for block, first, width in zip(self.grid.blocks, self.firsts, self.widths, strict=True):
+        for block, first, width in sized:
             for at in range(len(block.headers)):
                 needed = width if at else width * len(block.headers)
                 if used and used + needed + _AGE_WIDTH > _PAGE_WIDTH:
@@ -157,9 +167,10 @@ class GridSheet:
         return breaks
 
     def _row_breaks(self) -> list[int]:
-        breaks, start = [], 0
+        """Between parts. A sheet that is not broken across may be printed at full size."""
+        breaks, start, room = [], self.top, _PAGE_ROWS if self.breaks else _PAGE_ROWS * _SCALE / 100
         for part, first in zip(self.grid.parts, self.first_rows, strict=True):
-            if first > self.first_rows[0] and first + len(part.ages) - start > _PAGE_ROWS - 4:
+            if first > self.first_rows[0] and first + len(part.ages) - start > room:
                 start = first - 1
                 breaks.append(start)
         return breaks

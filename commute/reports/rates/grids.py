@@ -99,14 +99,12 @@ def _rate_grid(priced: Priced) -> Grid:
         parts = _coded(records, ["plan"], lambda plan: _plan_header(product, plan).text, sort=True)
         across = _second_life(product, records)
     else:
-        # A single premium needs no block of its own: its column's heading says what it is.
-        records = records.replace({"mode": {SINGLE_MODE: modes[0]}})
         parts = _Coded(np.zeros(len(records), int), [""])
         across = _coded(records, ["plan"], lambda plan: _plan_header(product, plan), sort=True)
 
     def title(kind: str, mode: str, band: float) -> str:
         words = [capital(kind)]
-        words += [mode] * (len(modes) > 1 + (SINGLE_MODE in modes and not product.couple))
+        words += [mode] * (len(modes) > 1)
         words += [_band_name(product, band)] if kind == "gross" and product.bands else []
         return ", ".join(words)
 
@@ -169,7 +167,7 @@ def _coded(
     records: pd.DataFrame, keys: list[str], label: Callable[..., object], sort: bool = False
 ) -> _Coded:
     """Each record's place among the distinct values of some keys, and a label for each of those."""
-    codes = records.groupby(keys, sort=sort).ngroup().to_numpy(np.intp)
+    codes = np.asarray(records.groupby(keys, sort=sort).ngroup(), np.intp)
     firsts = records[keys].iloc[np.unique(codes, return_index=True)[1]]
     return _Coded(codes, [label(*values) for values in firsts.itertuples(index=False)])
 
@@ -246,7 +244,6 @@ def _premium_notes(priced: Priced) -> Iterator[str]:
     for mode, cells in rates.groupby("mode", sort=False):
         fee, count = instalment_terms(product, float(cells["frequency"].iloc[0]))
         formula = f"gross rate × {base} / {UNIT:,}" + (f" + {money(fee)}" if fee else "")
-        if product.tax or count != 1:
-            formula = f"({formula})" + f" × {money(1 + product.tax)}" * bool(product.tax)
-            formula += f" / {count:g}" * (count != 1)
+        after = f" × {money(1 + product.tax)}" * bool(product.tax) + f" / {count:g}" * (count != 1)
+        formula = (f"({formula})" if fee and after else formula) + after
         yield f"{capital(str(mode))} premium{' with tax' * bool(product.tax)} = {formula}"

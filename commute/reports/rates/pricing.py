@@ -89,7 +89,7 @@ def _cells(product: Product, risk_class: RiskClass) -> pd.DataFrame:
 
 def instalment_terms(product: Product, frequency: float) -> tuple[float, float]:
     """The yearly fee in this mode, and the number of instalments."""
-    fee = product.policy_fee * (1 + product.modal_loadings.get(frequency, 0) * (frequency != 1))
+    fee = product.policy_fee * (1 + product.modal_loadings.get(frequency, 0))
     return fee, 1 if frequency == CONTINUOUS else frequency
 
 
@@ -166,7 +166,7 @@ class _Pricer:
         for who, life in self.lives.items():
             age = cells[f"{who}age"].to_numpy()
             own: dict[str, Any] = {"rating": life.rating}
-            if life.table.needs_birth_year:
+            if life.needs_birth_year:
                 own["birth_year"] = (cells["birth_year"] + cells["age"]).to_numpy() - age
             with collected_warnings():
                 alive &= life.table.survival(age, cells["duration"].to_numpy(), **own) > 0

@@ -29,10 +29,15 @@ SHARED_KEYS = (
 PRODUCT_KEYS = ("name", "kind", *SHARED_KEYS)
 
 
-def read_product(section: Section, classes: Mapping[str, RiskClass]) -> Product:
+def read_product(
+    section: Section, classes: Mapping[str, RiskClass]
+) -> tuple[Product, dict[str, str]]:
+    """The product, and the keys that it has no use for, each with the reason."""
+    section = _without_false(section)
     kind = section.get("kind", spelling.among(*BENEFITS))
     chosen = _classes(section, classes)
-    section = _without_unused(section, kind, chosen)
+    unused = _unused(section, kind, chosen)
+    section = _without(section, unused)
     section.get("ages", spelling.whole_numbers)
     product = Product(
         name=section.get("name", spelling.name) if "name" in section else kind,
@@ -50,14 +55,23 @@ def read_product(section: Section, classes: Mapping[str, RiskClass]) -> Product:
     _check_contract(section, product)
     _check_money(section, product)
     _check_lives(section, product)
-    return product
+    return product, unused
+
+
+def _without_false(section: Section) -> Section:
+    """`false` takes a key away, and so turns off what the top of the book gives."""
+    assert section.defaults
+    off = {key for key in SHARED_KEYS if section.raw(key) is False}
+    own, shared = (
+        replace(one, values={key: value for key, value in one.values.items() if key not in off})
+        for one in (section, section.defaults)
+    )
+    return replace(own, defaults=shared)
 
 
 def _classes(section: Section, classes: Mapping[str, RiskClass]) -> tuple[RiskClass, ...]:
     """Those named; or else all that have as many lives as the product."""
-    has_two = "status" in section.values or (
-        "status" in section and all(one.second for one in classes.values())
-    )
+    has_two = "status" in section
     if "classes" not in section:
         fitting = tuple(one for one in classes.values() if bool(one.second) == has_two)
     else:
@@ -73,12 +87,15 @@ def _named(value: object, classes: Mapping[str, RiskClass]) -> tuple[RiskClass, 
     names = [value] if isinstance(value, str) else spelling.items(value)
     for name in names:
         if not isinstance(name, str) or name not in classes:
-            raise must("the names of classes", name, suggestion(spelling.shown(name), classes))
+            raise must(
+                "the names of classes",
+                name,
+                suggestion(name, classes) if isinstance(name, str) else "",
+            )
     return tuple(classes[str(name)] for name in dict.fromkeys(names))
 
 
-def _without_unused(section: Section, kind: str, classes: tuple[RiskClass, ...]) -> Section:
-    """A key that has no meaning here is refused in the product, and passed over at the top."""
+def _unused(section: Section, kind: str, classes: tuple[RiskClass, ...]) -> dict[str, str]:
     unused = {
         key: f'it is not for kind "{kind}"' for key in keys.BENEFIT if key not in BENEFITS[kind]
     }
@@ -93,13 +110,19 @@ def _without_unused(section: Section, kind: str, classes: tuple[RiskClass, ...])
         unused |= dict.fromkeys(two, "it is for two lives, which need a status")
     elif section.raw("status") != "joint_and_survivor":
         unused |= dict.fromkeys(("share", "reduces_on"), 'it is for "joint_and_survivor"')
-    if not any(life.table.needs_birth_year for one in classes for life in one.lives.values()):
+    if not any(life.needs_birth_year for one in classes for life in one.lives.values()):
         unused |= dict.fromkeys(("issue_year", "birth_year"), "no table here is generational")
+    if "reserves" not in section and "cash_values" not in section:
+        unused["durations"] = "it is for reserves and cash_values"
+    return unused
+
+
+def _without(section: Section, unused: dict[str, str]) -> Section:
+    """A key that has no meaning here is refused in the product, and passed over at the top."""
     for key, reason in unused.items():
         if key in section.values:
             raise section.error(f"{key} has no use: {reason}.", key)
-    if section.defaults is None:
-        return section
+    assert section.defaults
     kept = {key: value for key, value in section.defaults.values.items() if key not in unused}
     for pair in (("issue_year", "birth_year"), ("second_ages", "age_gaps")):
         if section.values.keys() & pair:
@@ -141,7 +164,7 @@ def _expenses(section: Section) -> Expenses | None:
 
 def _factors(section: Section, key: str, parsers: keys.Parsers) -> Factors | None:
     given = section.raw(key)
-    if given is None or isinstance(given, bool):
+    if given is None or given is True:
         return Factors() if given else None
     if not isinstance(given, Mapping):
         return Factors(options={"method": section.get(key, parsers["method"])})
@@ -158,8 +181,6 @@ def _check_contract(section: Section, product: Product) -> None:
     ):
         fault = 'cannot be "life"' if "terms" in section else "is missing"
         raise section.error(f"terms {fault}: {product.kind} needs years, as in 10, 20.", "terms")
-    if "durations" in section.values and not (product.reserves or product.cash_values):
-        raise section.error("durations has no use without reserves or cash_values.", "durations")
 
 
 def _check_money(section: Section, product: Product) -> None:
@@ -172,6 +193,10 @@ def _check_money(section: Section, product: Product) -> None:
         raise section.error(
             f"{fixed[0]} is money, so a rate per 1,000 depends on the sum. Say which sums to "
             "price with bands, as in 100000."
+        )
+    if product.modal_loadings.get(1):
+        raise section.error(
+            "modal_loadings are on the annual rate, which has none.", "modal_loadings"
         )
     if product.modal_loadings and (missing := set(product.modes) - {1, *product.modal_loadings}):
         mode = spelling.mode_name(min(missing))
@@ -194,9 +219,9 @@ def _check_lives(section: Section, product: Product) -> None:
         }
         for key, life in zip(ages, risk_class.lives.values(), strict=False):
             table = life.table
-            if table.needs_birth_year:
+            if life.needs_birth_year:
                 require_one("issue_year", "birth_year", f'"{table.name}" is generational')
-            low, high = table.min_age, table.max_issue_age
+            low, high = life.issue_ages[0], life.issue_ages[-1]
             if outside := [age for age in ages[key] if not low <= age <= high]:
                 hint = " A class may have narrower ages of its own." * (len(product.classes) > 1)
                 rule = f'must be from {low} to {high} on "{table.name}"'

@@ -79,8 +79,6 @@ def book_on_basis(basis: Basis, product: object = None, **keys: Any) -> RateBook
         elif value is not None:
             own[key] = value
     top = {key: value for key, value in top.items() if value is not None}
-    if "status" in top:
-        own = {"status": top["status"]} | own
     Section(own).allow([key for key in PRODUCT_KEYS if key != "kind"], _OTHER_WORDS)
     # With several kinds, each takes the keys that it has a use for.
     shared, own = (own, {}) if len(kinds) > 1 else ({}, own)
@@ -92,7 +90,9 @@ def _from_basis(basis: Basis) -> dict[str, Any]:
     top = {"table": table, "interest": basis.interest, "fractional": basis.fractional}
     if not isinstance(table, TwoLives):
         return top
-    couple = {key: getattr(table, key) for key in ("status", "share", "reduces_on", "common_shock")}
+    couple = {"status": table.status, "common_shock": table.common_shock}
+    if table.status == "joint_and_survivor":
+        couple |= {"share": table.share, "reduces_on": table.reduces_on}
     return top | couple | {"table": table.first, "second": {"table": table.second}}
 
 
@@ -141,13 +141,17 @@ def _book(top: Section, folder: Path | None, title: str) -> RateBook:
     classes = reader.classes(top, _AT_THE_TOP | _IN_A_PRODUCT)
     defaults = replace(top, values={k: v for k, v in top.values.items() if k in SHARED_KEYS})
     products: dict[str, Product] = {}
+    idle = {key: "" for key, value in defaults.values.items() if value is not False}
     for section in top.sections("product", MOST_PRODUCTS):
         section.allow(PRODUCT_KEYS, _AT_THE_TOP | _IN_A_CLASS | _OTHER_WORDS)
-        product = read_product(replace(section, defaults=defaults), classes)
+        product, unused = read_product(replace(section, defaults=defaults), classes)
+        idle = {key: unused[key] for key in idle if key in unused}
         if product.name in products:
             raise section.error(f'an earlier product is also called "{product.name}".', "name")
         products[product.name] = replace(product, place=section.place())
     if not products:
         raise top.error("there is no [[product]].")
+    for key, reason in idle.items():
+        raise top.error(f"{key} has no use in any product: {reason}.", key)
     head.setdefault("title", title)
     return RateBook(products=tuple(products.values()), inputs=tuple(reader.inputs), **head)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from commute.errors import InputError
+from commute.mortality.decrements import DecrementTable
 from commute.mortality.single import SingleLife
 from commute.mortality.source import Source
 from commute.mortality.table import Table
@@ -43,7 +44,7 @@ def build_table(
     if extend_to is not None:
         table = _one_life(table).extended(extend_to)
     if close:
-        table = _one_life(table).closed()
+        table = (table if isinstance(table, DecrementTable) else _one_life(table)).closed()
     if scale is not None and base_year is not None:
         found = read_scale(scale, scale_sheet, scale_sex) if isinstance(scale, str) else scale
         table = _one_life(table).improved(found, base_year)
@@ -74,5 +75,7 @@ def _refuse(reading: dict[str, Any], names: Sequence[str], relation: str) -> Non
 
 def _one_life(table: Table) -> SingleLife:
     if not isinstance(table, SingleLife):
-        raise InputError(f'"{table.name}" is a table of two lives. Adjust each life\'s own table.')
+        raise InputError(
+            f'"{table.name}" has two lives or several causes, so cannot be adjusted in this way.'
+        )
     return table

@@ -94,21 +94,20 @@ def run_book(
     if factors and not book.has_factors:
         raise InputError("There are no factors: no product has reserves or cash_values.")
     with collected_warnings() as later:
-        run = Run(price(book, with_factors=factors or form == ".xlsx"), factors)
+        run = Run(price(book, with_factors=factors or (form == ".xlsx" and not live)), factors)
+    if output is not None and live:
+        from commute.reports.live.rates import write_live_rates
+
+        # It gives the warnings of the pricing again, with its own.
+        with collected_warnings() as later:
+            write_live_rates(book, output)
     warnings = _distinct([*earlier, *later], book)
     for warning in warnings:
         warn(warning)
-    if output is None:
-        return run
-    if live:
-        from commute.reports.live.rates import write_live_rates
-
-        with collected_warnings():  # the same ones again
-            write_live_rates(book, output, inputs=book.inputs)
-    elif form == ".xlsx":
-        write_workbook(book, run.grids(), [_without_advice(w) for w in warnings], output)
-    else:
+    if output is not None and form == ".csv":
         write_csv(run.frame(), output, book.inputs)
+    elif output is not None and not live:
+        write_workbook(book, run.grids(), list(map(_without_advice, warnings)), output)
     return run
 
 

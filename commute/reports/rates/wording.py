@@ -72,7 +72,8 @@ def plan_name(product: Product, plan: Plan) -> str:
         parts.append("at once")
     if term != LIFE or len(product.terms) > 1:
         parts.append(str(term))
-    if paying is not None or (len(product.premium_terms) > 1 and not product.is_single(plan)):
+    if len(product.premium_terms) > 1 or paying not in (None, SINGLE):
+        paying = SINGLE if product.is_single(plan) else paying
         parts.append(_paying(paying, term == LIFE and not product.is_annuity))
     return ", ".join(parts) or "life"
 
