@@ -1,0 +1,1 @@
+"""Present values and losses as random variables, and blocks of them."""
