@@ -108,14 +108,15 @@ def _piecewise(
         wanted = np.flatnonzero(ends > starts)
         for first in range(0, len(wanted), INTEGRALS_AT_ONCE):
             some = wanted[first : first + INTEGRALS_AT_ONCE]
-            total[some] += _refined(panels, flat, some, starts[some], ends[some])
+            total[some] = _refined(panels, flat, some, starts[some], ends[some], total[some])
     return total.reshape(shape)
 
 
-def _refined(panels: Panels, keys: Keys, which: Index, low: Floats, high: Floats) -> Floats:
-    """Halve each panel until its error is small beside the largest part of its integral."""
-    owner = np.arange(len(which))
-    total, scale = np.zeros(len(which)), np.zeros(len(which))
+def _refined(
+    panels: Panels, keys: Keys, which: Index, low: Floats, high: Floats, total: Floats
+) -> Floats:
+    """Add a piece to the totals, halving each panel until its error is small beside any part."""
+    owner, scale = np.arange(len(which)), np.abs(total)
     for depth in range(DEEPEST + 1):
         own = {name: key[which[owner], None] if key.ndim else key for name, key in keys.items()}
         value, error = panels(own, low, high)

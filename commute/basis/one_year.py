@@ -6,6 +6,7 @@ lives and the interest, `at` holds:
     year    the number of the year within the flow, from 0
     phase   how much of that year has passed at the moment of valuation: usually 0
     time    that moment, in years since issue
+    reached if given, 0 for the years that nobody lives to, whose huge forces are slow to integrate
 """
 
 from __future__ import annotations
@@ -126,7 +127,8 @@ class OneYear:
 
 
 def _since(at: Keys, s: Real) -> Floats:
-    return np.maximum(s - at["phase"], 0)
+    span = np.maximum(s - at["phase"], 0)
+    return span * at["reached"] if "reached" in at else span
 
 
 def _dates(frequency: float) -> Floats:

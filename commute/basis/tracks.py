@@ -66,8 +66,10 @@ def column_for(cache: Cache, one_year: OneYear, tracks: Rows, now: Floats, years
 def _build(one_year: OneYear, tracks: Keys, length: int) -> Column:
     at = _by_year(tracks, length)
     log_D = _log_D(one_year, at, count_tracks(tracks))
-    terms = np.exp(log_D[:, :-1] + one_year.flow.log_growth(at)) * one_year.value(at)
-    terms[log_D[:, :-1] == -np.inf] = 0
+    D = np.exp(log_D[:, :-1] + one_year.flow.log_growth(at))
+    if not D.all():
+        at["reached"] = np.sign(D)
+    terms = np.where(D == 0, 0.0, D * one_year.value(at))
     N = running_total(terms[:, ::-1], len(terms))[:, ::-1].copy()
     over_D = np.where(log_D > -np.inf, np.exp(-log_D), 0)
     over_D[:, -1] = 0

@@ -18,17 +18,23 @@ def blend(first: SingleLife, second: SingleLife, weight: float) -> SingleLife:
     instance("other", second, SingleLife)
     if isinstance(first, LifeTable) and isinstance(second, LifeTable):
         return _blend_lives(first, second, weight)
-    if isinstance(first, SelectTable) and isinstance(second, SelectTable):
-        return _blend_select(first, second, weight)
+    if isinstance(first, LifeTable | SelectTable) and isinstance(second, LifeTable | SelectTable):
+        return _blend_select(_as_select(first), _as_select(second), weight)
     if isinstance(first, GenerationalTable) and isinstance(second, GenerationalTable):
         one, other = first.by_cohort(), second.by_cohort()
         low = max(one.first_birth_year, other.first_birth_year)
         years = range(low, min(one.last_birth_year, other.last_birth_year) + 1)
         return from_cohorts({y: blend(one.cohort(y), other.cohort(y), weight) for y in years})
     raise InputError(
-        f"{first!r} and {second!r} cannot be blended: both must be life tables, or both select, "
-        "or both generational."
+        f"{first!r} and {second!r} cannot be blended: only one is generational. Take its "
+        "cohort(birth_year) or period(year) first."
     )
+
+
+def _as_select(table: LifeTable | SelectTable) -> SelectTable:
+    if isinstance(table, SelectTable):
+        return table
+    return SelectTable(table.rates[:, None], table, table.min_age)
 
 
 def _blend_lives(first: LifeTable, second: LifeTable, weight: float) -> LifeTable:

@@ -15,7 +15,7 @@ import numpy as np
 
 from commute.arrays.quadrature import integrate_against
 from commute.arrays.types import Floats, Keys, Real
-from commute.mortality.fractional import CURVES, SNAP, split_year, udd
+from commute.mortality.fractional import CURVES, split_year, udd
 from commute.mortality.laws import Law, Rated, rated
 
 # Where a span ends this near a birthday, the difference is rounding.
@@ -166,7 +166,7 @@ class OneLife(Model):
             return [(year, 0.0, span)]
         over = span - (1 - start)
         before = np.where(over > -ROUNDING, 1 - start, span)
-        return [(year, start, before), (year + 1, 0.0, np.where(over > SNAP, over, 0.0))]
+        return [(year, start, before), (year + 1, 0.0, np.maximum(over, 0.0))]
 
     def _q(self, life: Keys, year: Floats) -> Floats:
         age, birth_year, rating = (life.get(name) for name in self.keys)
