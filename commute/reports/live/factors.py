@@ -25,14 +25,14 @@ Pick = Callable[[Formula], Formula]
 Amounts = Callable[[Pick, Formula], Formula]
 
 FACTORS = {
-    "insurance": "Death cover of 1",
-    "endowment": "Pure endowment of 1",
-    "annuity": "Annuity of 1",
-    "premiums": "Premiums of 1",
-    "refunds": "Refunds of premiums of 1",
-    "per_policy": "Expenses per policy",
-    "per_sum": "Expenses on a sum of 1",
-    "per_premium": "Expenses on premiums of 1",
+    "insurance": "Death cover",
+    "endowment": "Pure endowment",
+    "annuity": "Annuity benefit",
+    "premiums": "Premium annuity",
+    "refunds": "Refunds, per 1 of premium",
+    "per_policy": "Value of fixed expenses",
+    "per_sum": "Expenses, per 1 of sum",
+    "per_premium": "Expenses, per 1 of premium",
 }
 
 

@@ -19,7 +19,7 @@ MONEY = Limits(0, 1e15, "#,##0.00##")
 
 BAD_INPUT = "An input is empty, or no number, or out of range"
 CHECK_ROW = 3
-# A formula may have 8,192 characters.
+# More would make too long a formula.
 CHECKS_IN_A_CELL = 50
 TEXT_COLUMNS, TEXT_WIDTH = 6, 85
 

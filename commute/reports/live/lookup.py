@@ -28,7 +28,7 @@ from commute.reports.live.questions import FIRST_ROW, Offer, Questions
 
 RESULTS = FIRST_ROW + 9
 WORKINGS = 8
-TOP = RESULTS + 8
+TOP = RESULTS + 7
 NO_PREMIUM = "No premium pays for this policy"
 SHAPES = {"benefit": "Benefit in year t+1 of cover", "premium": "Premium", "paid": "Premiums paid"}
 
@@ -53,8 +53,9 @@ class LookUp:
         self._write_values(self._write_factors())
         page.header(self.labels, TOP - 1, height=48)
         page.sheet.set_column(0, 0, 22)
-        page.sheet.set_column(1, max(len(self.labels), WORKINGS + 2), 14)
-        set_up_printing(page.sheet, header_rows=(TOP - 1, TOP - 1), landscape=True)
+        page.sheet.set_column(1, max(len(self.labels), WORKINGS + 2), 15)
+        page.sheet.print_area(0, 0, TOP + years, WORKINGS + 1)
+        set_up_printing(page.sheet, header_rows=(TOP - 1, TOP - 1))
 
     def _of_offer(self, choices: Sequence[Operand]) -> Formula:
         return choose(self.asked.offer, choices)
@@ -165,6 +166,7 @@ class LookUp:
         P = self._premium(1, "Net premium", issue.benefits, issue.net_income)
         self._reserves(2, NET, P, [now.benefits - P * now.net_income for now in balances])
         if self.has_gross:
+            self.page.text(RESULTS + 3, 2, "before any policy fee and tax", "note", indent=1)
             G = self._premium(3, "Gross premium", issue.gross_outgo(P), issue.gross_income)
             self._reserves(4, GROSS, G, [b.gross_outgo(P) - G * b.gross_income for b in balances])
 

@@ -79,7 +79,7 @@ class RateCells:
         if table is None:
             return
         if page is None:
-            page = self._page("q", "q by age")
+            page = self._page("Mortality", "q by age")
             page.header(["Age", "q"])
             page.as_table([8, 14])
         style, stub = self.book.format("input", RATE.number), self.book.format("stub")
@@ -95,7 +95,7 @@ class RateCells:
     def write_select(self) -> None:
         if not self.rows:
             return
-        page = self._page("Select q", "q by issue age and policy year")
+        page = self._page("Select mortality", "q by issue age and policy year")
         years = max(map(len, self.rows.values()))
         page.text(HEADER - 1, 1, "Policy year", "heading")
         page.header(["Issue age", *map(str, range(1, years + 1))])

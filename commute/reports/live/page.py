@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
+from commute.errors import InputError
 from commute.files.workbook import Book, Exact, Format, set_up_printing
 from commute.reports.live.formulas import Formula, Operand
 
 # The rows, from 0, of a table's header and of its first line.
 HEADER, FIRST = 3, 4
+LONGEST_FORMULA = 8_192
 
 
 class Limits(NamedTuple):
@@ -47,6 +49,8 @@ class Page:
     def put(self, row: int, column: int, content: Operand, style: Format = None) -> Formula:
         """Write a formula with its value, or a constant, and give the cell's address."""
         if isinstance(content, Formula):
+            if len(content.text) >= LONGEST_FORMULA:
+                raise InputError("The book needs a formula that is too long for Excel. Split it.")
             value = content.value
             self.sheet.write_formula(row, column, f"={content.text}", style, _stored(value))
         else:

@@ -13,12 +13,12 @@ from commute.reports.live.grids import RateSheets
 from commute.reports.live.model import Line, Lives, Model
 from commute.reports.live.mortality import Mortality
 from commute.reports.live.page import LiveBook
-from commute.reports.live.refusals import require_product, require_workbook
+from commute.reports.live.refusals import require_basis, require_product, require_workbook
 from commute.reports.rates.book import Product, RateBook
 from commute.reports.rates.pricing import Priced, price, without_positions
 
-# Excel's CHOOSE and the length of a formula set the first; the time to recalculate, the second.
-MOST_SHEETS = 60
+# The length of the look-up's formulas sets the first; the time to recalculate, the second.
+MOST_SHEETS = 40
 MOST_RATES = 100_000
 AGREEMENT = 1e-9
 
@@ -55,10 +55,11 @@ def write_live_rates(book: RateBook, path: PathLike, *, inputs: Iterable[object]
 
 def _line(sheets: RateSheets) -> Line:
     product, insured = sheets.product, sheets.risk_class.first
-    mortality = Mortality(insured.table)
-    if insured.table.needs_birth_year:
+    table = require_basis(insured.table, product.interest)
+    mortality = Mortality(table)
+    if table.needs_birth_year:
         issued = None if product.birth_year else product.issue_year
-        mortality = Mortality(insured.table, product.birth_year, issued)
+        mortality = Mortality(table, product.birth_year, issued)
     lives = Lives(sheets.risk_class.name, mortality, insured.rating, float(product.interest.i))
     example = dict(min(sheets.cells, key=lambda cell: abs(cell["age"] - 40)))
     if product.plans[int(example["plan"])].premium_term is None:

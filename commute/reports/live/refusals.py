@@ -77,5 +77,6 @@ def _of_contract(product: Product) -> Iterator[str]:
             yield f"a continuous {kind}_pattern"
 
 
-def _is_uniform(product: Product, table: SingleLife) -> bool:
-    return product.fractional == "udd" or (product.fractional not in CURVES and table.law is None)
+def _is_uniform(product: Product, table: Table) -> bool:
+    has_law = getattr(table, "law", None) is not None
+    return product.fractional == "udd" or (product.fractional not in CURVES and not has_law)
