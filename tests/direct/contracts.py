@@ -215,7 +215,7 @@ class Office:
         return future.benefits, future.premiums(lambda year: beta if year else alpha)
 
     def crvm(self, now):
-        """As the Standard Valuation Law words it, with annual premiums in the allowance. No floor."""
+        """By the Standard Valuation Law, whose allowance is in annual premiums. No floor."""
         if self.contract.paying_years <= 1:
             return self.net(now)
         annual = replace(self.contract, premium_frequency=1)
