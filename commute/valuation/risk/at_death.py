@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from commute.arrays.argument import Argument, key
+from commute.arrays.blocks import blocks, whole
 from commute.arrays.cells import Cells, Objection
 from commute.arrays.evaluate import evaluate
 from commute.arrays.types import Floats, Index, Numbers
@@ -72,7 +73,12 @@ def _values(cause: str | None, outlook: Outlook, row: Index, *times: Floats) -> 
         value, (column, position) = payoffs.value(failing, cause), timeline.locate(row, time)
         if not outlook.is_smooth:
             return value[:, row, column, 0]
-        return curves.value_at(curves.series(value[:, row, column]), position)
+        series = curves.series(value)
+        parts = [
+            curves.value_at(series[..., row[some], column[some]], position[some])
+            for some in blocks(whole(row.shape))
+        ]
+        return np.concatenate(parts, axis=-1)
 
     if len(times) == 1:
         return payoff(outlook.models, _cause_of_one_death(outlook, cause), times[0])

@@ -22,7 +22,7 @@ POINTS = read_only(np.concatenate([[0], NODES, [1]]))
 
 def series(values: Floats) -> Floats:
     """The Legendre series through the values. A constant stays exactly constant."""
-    found = np.moveaxis((values - values[..., :1]) @ _FIT.T, -1, 0)
+    found: Floats = np.moveaxis((values - values[..., :1]) @ _FIT.T, -1, 0)
     found[0] += values[..., 0]
     return found
 

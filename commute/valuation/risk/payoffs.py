@@ -60,7 +60,7 @@ class Payoffs:
             return self._timeline.nodes - stream.start - year
         if m == 1:
             return np.ones(())
-        return np.asarray(np.floor((self._timeline.middle - stream.start - year) * m) + 1) / m
+        return np.asarray((np.floor((self._timeline.middle - stream.start - year) * m) + 1) / m)
 
     def _flowing(self, stream: Stream) -> Floats:
         year = np.floor(self._timeline.middle - stream.start)
