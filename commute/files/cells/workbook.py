@@ -127,7 +127,7 @@ class Workbook:
                 advice = "is protected by a password. Save a copy without one."
             else:
                 advice = (
-                    f"is damaged, or is no workbook ({str(error)[:200]}). Download it again, or "
-                    "open it in a spreadsheet program and save it as .xlsx."
+                    f"is damaged, far too large, or no workbook ({str(error)[:200]}). "
+                    "Download it again, or open it in a spreadsheet program and save it as .xlsx."
                 )
             raise TableError(f"{self._file} {advice}") from error

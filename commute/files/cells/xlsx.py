@@ -50,7 +50,11 @@ class Package:
         """The bytes of a part, with its stated size and checksum checked; none if it is absent."""
         if name.lower() not in self._members:
             return b""
-        xml = self._archive.read(self._members[name.lower()])
+        member = self._archive.getinfo(self._members[name.lower()])
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise zipfile.BadZipFile("it is packed in a way that workbooks never are")
+        with self._archive.open(member) as stream:
+            xml = stream.read(member.file_size + 1)  # with no size, it unpacks all before checking
         if b"<!ENTITY" in xml:
             raise TableError(f"{self._file} declares XML entities, which are refused as unsafe.")
         return xml

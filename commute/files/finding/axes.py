@@ -23,6 +23,8 @@ COUNTERS = Words(
 )
 ATTAINED_WORDS = Words("attained*, att age, atteint, alcanzada, atingida, erreicht*")
 _HEADER_ROWS = 16
+# A column with more different texts, or more breaks, than these holds something other than ages.
+_MOST_TEXTS, _MOST_BREAKS = 4_000, 20_000
 
 
 class Naming(IntEnum):
@@ -105,12 +107,17 @@ def _numbering_rows(sheet: Sheet) -> np.ndarray:
 def _axes_in_column(sheet: Sheet, column: int, whole: np.ndarray) -> Iterator[Axis]:
     ages = np.where(whole, sheet.values[:, column], -1).astype(np.int64)
     spans = np.zeros_like(ages)
-    for row in np.flatnonzero(sheet.has_words[:, column]).tolist():
-        ages[row], spans[row] = parse_age(sheet.text(row, column)) or (-1, 0)
+    texts = {
+        row: sheet.text(row, column) for row in np.flatnonzero(sheet.has_words[:, column]).tolist()
+    }
+    if len(set(texts.values())) > _MOST_TEXTS:
+        return
+    for row, text in texts.items():
+        ages[row], spans[row] = parse_age(text) or (-1, 0)
     for row in np.flatnonzero((ages[:-1] == 0) & (ages[1:] == 1)).tolist():
         ages[_start_of_infancy(sheet, row, column) : row] = -1
     rows = np.flatnonzero(ages >= 0)
-    if len(rows) == 0:
+    if len(rows) == 0 or np.count_nonzero(np.diff(rows) > 1) > _MOST_BREAKS:
         return
     all_ages = _filled_down(sheet, Axis(column, rows, ages[rows], spans[rows]))
     previous: Axis | None = None

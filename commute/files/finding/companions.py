@@ -13,6 +13,7 @@ from commute.files.finding.quantities import Quantity, quantity_named
 from commute.files.finding.sheet import Floats
 
 _REACH = 20  # how many columns away a companion may stand
+_MOST_PAIRS = 2_000
 
 
 def relate(candidates: list[Candidate]) -> None:
@@ -48,7 +49,7 @@ def _spread_scales(candidates: list[Candidate]) -> None:
 
 def _pairs(table: list[Candidate]) -> Iterator[tuple[Candidate, Candidate]]:
     """Each candidate with each other one, the nearest first."""
-    for distance in range(1, min(len(table), _REACH)):
+    for distance in range(1, min(len(table), _REACH, 2 + _MOST_PAIRS // len(table))):
         for first, second in zip(table, table[distance:], strict=False):
             for pair in ((first, second), (second, first)):
                 if first.quantity in READABLE and second.quantity in READABLE:

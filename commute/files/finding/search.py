@@ -55,7 +55,7 @@ def _without_ages(
 def _candidates(
     sheet: Sheet, axes: list[Axis], sex: str | None, unit: int | None
 ) -> list[Candidate]:
-    # A damaged file may hold numbers so large that their differences overflow.
+    # Columns of every kind are tried as survivors, and many hold zeros.
     with np.errstate(all="ignore"):
         columns = [assess(series, unit) for series in find_series(sheet, axes, sex)]
         candidates = gather_select_tables(columns)

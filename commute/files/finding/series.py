@@ -14,6 +14,7 @@ from commute.files.finding.headers import Headings, read_headings
 from commute.files.finding.panels import Panel, find_panels
 from commute.files.finding.runs import Key, split_runs
 from commute.files.finding.sexes import (
+    SEX_WORDS,
     UNISEX,
     means_all,
     sex_by_legend,
@@ -136,8 +137,9 @@ def _sex(series: Series, letters: dict[str, str], sheet_sex: str | None) -> str 
     for tell in (sex_by_word, letters.get):
         if sex := next(filter(None, map(tell, series.labels)), None):
             return sex
-    if sex := next(filter(None, (sex_by_legend(*key) for key in series.keys)), None):
-        return sex
+    for header, code in series.keys:
+        if header in SEX_WORDS:
+            return sex_by_legend(header, code) or (UNISEX if means_all(code) else None)
     for title in series.titles:
         if sex := sex_by_word(title) or letters.get(title):
             # A title copied from another sheet and never changed leaves the sex in doubt.

@@ -17,7 +17,7 @@ SEX_WORDS = Words(
 _MALE = Words(
     "male, males, mle, men, man, boys, masc*, maschi*, uomini, homme*, männlich*, männer*, mann, "
     "mannen, hombre*, varon*, homem, homens, homes, menn, mænd, miehet, mies, karlar, mehed, "
-    "vīrieši, vyrai, mężczy*, muži, muž, muškarci, moški, férfi*, bărbați, erkek*, laki, pria, "
+    "vīrieši, vyrai, mężcz*, muži, muž, muškarci, moški, férfi*, bărbați, erkek*, laki, pria, "
     "άνδρες, άρρενες, муж*, чолові*, мъже, זכרים, גברים, ذكور, ชาย, 男, 남자, 남성"
 )
 _FEMALE = Words(

@@ -18,6 +18,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+_LARGEST = 1e100  # no table has more, and sums of such figures overflow
 _OTHER: dict[Mark, Mark] = {".": ",", ",": "."}
 
 
@@ -44,7 +45,7 @@ class Sheet:
             numbers = {text: _number(text, mark, decimal is None) for text in texts[index]}
             values[:, index] = [_value(cell, numbers) for cell in cells]
             filled[:, index] = [not isinstance(cell, str) or bool(cell.strip()) for cell in cells]
-        values[np.isinf(values)] = np.nan
+        values[np.abs(values) > _LARGEST] = np.nan
         return cls(file, grid, values, filled)
 
     def turned(self) -> Sheet:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 _PLAIN_LETTERS = str.maketrans("łøđıæ–—−‐‑_", "lodia----- ")
 
@@ -33,20 +33,21 @@ class Words:
 
     def __init__(self, listed: str) -> None:
         self._listed = listed
-        self._pattern: re.Pattern[str] | None = None
 
-    @property
+    @cached_property
     def pattern(self) -> re.Pattern[str]:
-        if self._pattern is None:
-            entries = (_entry(fold(entry)) for entry in self._listed.split(","))
-            self._pattern = re.compile("|".join(entries))
-        return self._pattern
+        return re.compile("|".join(_entry(fold(entry)) for entry in self._listed.split(",")))
 
     def __contains__(self, text: str) -> bool:
-        return self.pattern.search(fold(text)) is not None
+        return _is_found(self, text)
 
     def is_all_of(self, text: str) -> bool:
         return self.pattern.fullmatch(fold(text).strip(" .:()")) is not None
+
+
+@lru_cache(maxsize=8192)
+def _is_found(words: Words, text: str) -> bool:
+    return words.pattern.search(fold(text)) is not None
 
 
 def _entry(entry: str) -> str:

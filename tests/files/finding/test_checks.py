@@ -42,7 +42,7 @@ NO_TABLES = {
     "holds central death rates": [["Age", "mx"], *MEN.rows("m")],
     "holds central death rates .m.": [["Death rates (1x1)"], ["Age", "Male"], *MEN.rows("m")],
     "death rates .m., and": [
-        ["Chad", " Death rates", " 2020"],
+        ["Death rates", " Chad", " 2020"],
         ["Age", "A", "B"],
         *side_by_side("m"),
     ],
