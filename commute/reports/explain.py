@@ -101,7 +101,7 @@ def explain(
         duration=duration,
         facts=tuple(facts(policy, basis, expenses, shelf.direct)),
         columns=tuple(_columns(shelf, texts)),
-        sections=tuple(_sections(results, texts)),
+        sections=tuple(_sections(results, [*values, float(value)], texts)),
     )
 
 
@@ -171,13 +171,12 @@ def _worked(issue: Ledger, asked: Asked, values: list[float]) -> tuple[Shelf, li
 
 
 def _confirmed(found: Quantity, value: float, direct: bool) -> Quantity:
-    """The result with the library's value in it, provided that its formula does give that."""
+    """A result, provided that its formula gives the library's value."""
     assert found.formula is not None
     allowed = AGREEMENT * found.formula.size * (100 if direct else 1)
     finite = all(isfinite(line.value) for line in lines_behind(found))
     if not (finite and abs(found.value - value) <= allowed):
         raise InputError(NO_FORMULA)
-    found.value = value
     return found
 
 
@@ -194,13 +193,14 @@ def _order(column: tuple[str, str]) -> int:
 
 
 def _sections(
-    results: list[Quantity], texts: dict[Quantity, str]
+    results: list[Quantity], values: list[float], texts: dict[Quantity, str]
 ) -> Iterator[tuple[str, tuple[Step, ...]]]:
     shown: set[Quantity] = set()
-    for found in results:
+    for found, value in zip(results, values, strict=True):
         lines = [line for line in lines_behind(found) if line.formula and line not in shown]
         shown.update(lines)
-        yield found.meaning, tuple(_step(line, texts) for line in lines)
+        *steps, last = (_step(line, texts) for line in lines)
+        yield found.meaning, (*steps, last._replace(value=value))
 
 
 def _step(line: Quantity, texts: dict[Quantity, str]) -> Step:
