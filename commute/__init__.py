@@ -5,66 +5,143 @@
 655.87
 """
 
-from __future__ import annotations
+from typing import TYPE_CHECKING
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-from commute.basis.basis import Basis
-from commute.basis.frequency import CONTINUOUS
-from commute.basis.interest import Interest
-from commute.basis.patterns import Arithmetic, Geometric
-from commute.contracts.expenses import Expenses
-from commute.contracts.policy import Policy
-from commute.errors import (
-    CommuteError,
-    CommuteWarning,
-    InputError,
-    OpenTableWarning,
-    PastTableWarning,
-    TableError,
-)
-from commute.mortality.decrements import DecrementTable
-from commute.mortality.generational import CohortTable
-from commute.mortality.laws import ConstantForce, DeMoivre, Gompertz, Law, Makeham, Weibull
-from commute.mortality.life import LifeTable
-from commute.mortality.scale import ImprovementScale
-from commute.mortality.select import SelectTable
-from commute.mortality.source import Source
-from commute.mortality.table import Table
-from commute.mortality.two_lives import joint_and_survivor, joint_life, last_survivor, reversionary
-from commute.valuation.premiums import gross_premium, net_premium, single_premium
-from commute.valuation.reserves import reserve
-from commute.version import __version__
-
-_LATER = {
-    "files.catalogue": "load_table list_tables read_scale",
-    "files.reading": "read_table read_decrements",
+# Each name is imported when it is first used, so that nobody waits for parts that they never touch.
+_MODULES = {
+    "basis.basis": "Basis",
+    "basis.frequency": "CONTINUOUS",
+    "basis.interest": "Interest",
+    "basis.patterns": "Arithmetic Geometric",
+    "contracts.expenses": "Expenses",
+    "contracts.policy": "Policy",
+    "errors": "CommuteError CommuteWarning InputError OpenTableWarning PastTableWarning TableError",
+    "files.catalogue": "list_tables load_table read_scale",
+    "files.reading": "read_decrements read_table",
     "files.writing": "write_table",
     "mortality.dates": "age_at",
-    "valuation.nonforfeiture": "cash_value paid_up_sum",
-    "valuation.extended_term": "extended_term",
-    "valuation.asset_shares": "asset_shares",
-    "valuation.profit": "profit_test",
-    "valuation.schedule": "premium_split net_amount_at_risk schedule",
-    "valuation.tariff": "zillmer_premium written_premium round_to",
-    "valuation.risk.variables": "present_value loss RandomVariable",
-    "valuation.risk.normal": "Total",
-    "valuation.risk.block": "percentile_premium",
-    "valuation.solving": "sum_assured_for",
-    "reports.rates.sheet": "rate_sheet",
-    "reports.portfolio.valuing": "value_portfolio portfolio_totals",
-    "reports.portfolio.runs": "value_portfolio_file",
+    "mortality.decrements": "DecrementTable",
+    "mortality.generational": "CohortTable",
+    "mortality.laws": "ConstantForce DeMoivre Gompertz Law Makeham Weibull",
+    "mortality.life": "LifeTable",
+    "mortality.scale": "ImprovementScale",
+    "mortality.select": "SelectTable",
+    "mortality.source": "Source",
+    "mortality.table": "Table",
+    "mortality.two_lives": "joint_and_survivor joint_life last_survivor reversionary",
+    "reports": "plot",
     "reports.explain": "explain",
+    "reports.portfolio.runs": "value_portfolio_file",
+    "reports.portfolio.valuing": "portfolio_totals value_portfolio",
+    "reports.rates.sheet": "rate_sheet",
+    "valuation": "identities",
+    "valuation.asset_shares": "asset_shares",
+    "valuation.extended_term": "extended_term",
+    "valuation.nonforfeiture": "cash_value paid_up_sum",
+    "valuation.premiums": "gross_premium net_premium single_premium",
+    "valuation.profit": "profit_test",
+    "valuation.reserves": "reserve",
+    "valuation.risk.block": "percentile_premium",
+    "valuation.risk.normal": "Total",
+    "valuation.risk.variables": "RandomVariable loss present_value",
+    "valuation.schedule": "net_amount_at_risk premium_split schedule",
+    "valuation.solving": "sum_assured_for",
+    "valuation.tariff": "round_to written_premium zillmer_premium",
+    "version": "__version__",
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
+if TYPE_CHECKING:
+    from commute.basis.basis import Basis as Basis
+    from commute.basis.frequency import CONTINUOUS as CONTINUOUS
+    from commute.basis.interest import Interest as Interest
+    from commute.basis.patterns import Arithmetic as Arithmetic, Geometric as Geometric
+    from commute.contracts.expenses import Expenses as Expenses
+    from commute.contracts.policy import Policy as Policy
+    from commute.errors import (
+        CommuteError as CommuteError,
+        CommuteWarning as CommuteWarning,
+        InputError as InputError,
+        OpenTableWarning as OpenTableWarning,
+        PastTableWarning as PastTableWarning,
+        TableError as TableError,
+    )
+    from commute.files.catalogue import (
+        list_tables as list_tables,
+        load_table as load_table,
+        read_scale as read_scale,
+    )
+    from commute.files.reading import read_decrements as read_decrements, read_table as read_table
+    from commute.files.writing import write_table as write_table
+    from commute.mortality.dates import age_at as age_at
+    from commute.mortality.decrements import DecrementTable as DecrementTable
+    from commute.mortality.generational import CohortTable as CohortTable
+    from commute.mortality.laws import (
+        ConstantForce as ConstantForce,
+        DeMoivre as DeMoivre,
+        Gompertz as Gompertz,
+        Law as Law,
+        Makeham as Makeham,
+        Weibull as Weibull,
+    )
+    from commute.mortality.life import LifeTable as LifeTable
+    from commute.mortality.scale import ImprovementScale as ImprovementScale
+    from commute.mortality.select import SelectTable as SelectTable
+    from commute.mortality.source import Source as Source
+    from commute.mortality.table import Table as Table
+    from commute.mortality.two_lives import (
+        joint_and_survivor as joint_and_survivor,
+        joint_life as joint_life,
+        last_survivor as last_survivor,
+        reversionary as reversionary,
+    )
+    from commute.reports import plot as plot
+    from commute.reports.explain import explain as explain
+    from commute.reports.portfolio.runs import value_portfolio_file as value_portfolio_file
+    from commute.reports.portfolio.valuing import (
+        portfolio_totals as portfolio_totals,
+        value_portfolio as value_portfolio,
+    )
+    from commute.reports.rates.sheet import rate_sheet as rate_sheet
+    from commute.valuation import identities as identities
+    from commute.valuation.asset_shares import asset_shares as asset_shares
+    from commute.valuation.extended_term import extended_term as extended_term
+    from commute.valuation.nonforfeiture import cash_value as cash_value, paid_up_sum as paid_up_sum
+    from commute.valuation.premiums import (
+        gross_premium as gross_premium,
+        net_premium as net_premium,
+        single_premium as single_premium,
+    )
+    from commute.valuation.profit import profit_test as profit_test
+    from commute.valuation.reserves import reserve as reserve
+    from commute.valuation.risk.block import percentile_premium as percentile_premium
+    from commute.valuation.risk.normal import Total as Total
+    from commute.valuation.risk.variables import (
+        RandomVariable as RandomVariable,
+        loss as loss,
+        present_value as present_value,
+    )
+    from commute.valuation.schedule import (
+        net_amount_at_risk as net_amount_at_risk,
+        premium_split as premium_split,
+        schedule as schedule,
+    )
+    from commute.valuation.solving import sum_assured_for as sum_assured_for
+    from commute.valuation.tariff import (
+        round_to as round_to,
+        written_premium as written_premium,
+        zillmer_premium as zillmer_premium,
+    )
+    from commute.version import __version__ as __version__
+else:
+    __all__ = sorted(name for name in _HOMES if name != "__version__")
 
-def __getattr__(name: str) -> Any:
-    if name == "identities":
-        return import_module("commute.valuation.identities")
-    if name == "plot":
-        return import_module("commute.reports.plot")
-    for module, names in _LATER.items():
-        if name in names.split():
-            return getattr(import_module(f"commute.{module}"), name)
-    raise AttributeError(f"module 'commute' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'commute' has no attribute {name!r}")
+        module = __import__(f"commute.{_HOMES[name]}", fromlist=[name])
+        globals()[name] = getattr(module, name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return list(_HOMES)

@@ -22,9 +22,10 @@ from commute.basis.listing import life_columns, table_columns
 from commute.basis.patterns import Pattern, as_pattern
 from commute.basis.prospect import Prospect
 from commute.basis.scalars import PLAIN_WHOLE_NUMBERS, Sheet
-from commute.errors import InputError
+from commute.errors import InputError, collected_warnings
 from commute.mortality.fractional import WOOLHOUSE, checked_rule
 from commute.mortality.lives import Life, Lives, guarantee_key, life_keys, term_key, time_key
+from commute.mortality.notebook import as_html
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
 
@@ -188,13 +189,12 @@ class Basis(Frozen):
         return f'<Basis "{self.table.name}" at {self.interest}{rule}>'
 
     def _repr_html_(self) -> str:
-        from html import escape
-
-        heading = f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
-        try:
-            return heading + self.to_frame().to_html(max_rows=12)
-        except InputError:
-            return heading + self.table._repr_html_()
+        with collected_warnings() as warnings:
+            try:
+                frame = self.to_frame()
+            except InputError:
+                frame = self.table.to_frame()  # No one set of columns serves every life.
+        return as_html(self, [str(self.table.source), *map(str, warnings)], frame)
 
     def _factor(
         self,

@@ -21,6 +21,7 @@ from commute.errors import InputError
 from commute.mortality.fractional import CURVES, checked_rule
 from commute.mortality.lives import Life, Lives, life_keys, time_key
 from commute.mortality.models import Model, Statuses
+from commute.mortality.notebook import as_html
 from commute.mortality.source import Source
 
 if TYPE_CHECKING:
@@ -189,10 +190,7 @@ class Table(Frozen, ABC):
         return f'<{type(self).__name__} "{self.name}", ages {self.min_age} to {self.max_age}>'
 
     def _repr_html_(self) -> str:
-        from html import escape
-
-        frame = self.to_frame().to_html(max_rows=12, max_cols=10, na_rep="")
-        return f"<p><b>{escape(repr(self)[1:-1])}</b><br>{escape(str(self.source))}</p>{frame}"
+        return as_html(self, [str(self.source)], self.to_frame())
 
     # What follows is how the rest of the package uses a table.
 
