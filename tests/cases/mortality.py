@@ -177,7 +177,7 @@ def joint_and_survivor(rng, **options):
     def make(first, second, common_shock):
         return cm.joint_and_survivor(first, second, share, reduces_on, common_shock)
 
-    return _couple(make, rng, in_force=EITHER, annuity=annuity, premiums=EITHER, **options)
+    return _couple(make, rng, in_force=EITHER, annuity=annuity, premiums=JOINT, **options)
 
 
 def decrements(rng, year_end=()):

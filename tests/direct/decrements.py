@@ -1,9 +1,8 @@
 """A life that may leave by several causes."""
 
 import math
-from dataclasses import dataclass, replace
 
-from tests.direct.lives import Rates, Status
+from tests.direct.lives import Life, Rates
 from tests.direct.quadrature import HAIR, integral, whole
 
 
@@ -56,25 +55,8 @@ class CauseForces:
         return {}
 
 
-@dataclass(frozen=True)
-class Member(Status):
-    survivors: object
-    age: float
-    radix: float = 1.0
-
-    @property
-    def horizon(self):
-        return self.survivors.end - self.age
-
-    @property
-    def kinks(self):
-        return (-self.age,)
-
-    def given(self, time, alive="both"):
-        return replace(self, radix=self.survivors(self.age + time)[0])
-
-    def alive(self, time):
-        return self.survivors(self.age + time)[0] / self.radix
+class Member(Life):
+    """A life whose survivors give their exits by cause."""
 
     def density(self, time, cause=None):
         return self._of(self.survivors(self.age + time)[1], cause)

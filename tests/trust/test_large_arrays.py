@@ -9,7 +9,7 @@ import pytest
 import commute as cm
 from tests.cases import mortality
 from tests.cases.mortality import FIRST_AGE, ISSUE_AGES, seeded
-from tests.cases.terms import close
+from tests.cases.terms import CURVES, close, draw_interest
 from tests.trust.calculations import CORE, EXPENSES, Call
 
 SIZE = 2_500
@@ -79,6 +79,16 @@ def test_a_large_array_of_any_shape_equals_its_scalar_calls(kind, shape):
             return CORE[name][0](Call(drawn.table, m, row))
 
         check_some(calculate, columns, rng, size=100 * ("reserve" in name))
+
+
+@pytest.mark.parametrize("shape", ["dense", "months"])
+@pytest.mark.parametrize("start", ["issue", "valuation"])
+@pytest.mark.parametrize("curve", CURVES)
+def test_a_large_array_on_a_curve_equals_its_scalar_calls(curve, start, shape):
+    rng, drawn = generator(curve, start, shape), mortality.select(seeded(curve))
+    columns = SHAPES[shape](rng, portfolio(rng, drawn))
+    interest = {"interest": draw_interest(seeded(curve), curve, start)[0]}
+    check_some(lambda row: Call(drawn.table, 2, row | interest).reserve("net"), columns, rng)
 
 
 METHODS = {

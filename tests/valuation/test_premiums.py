@@ -39,8 +39,8 @@ def test_premiums_are_right_on_every_kind_of_mortality(kind, real):
 @pytest.mark.parametrize("kind", PENSIONS)
 def test_premiums_for_a_survivors_pension_are_right(kind):
     rng = seeded(kind)
-    for _ in range(3):
-        terms = draw_terms(rng, "annuity", guarantee=0, premiums_until="first_death")
+    for until in (None, None, "first_death"):
+        terms = draw_terms(rng, "annuity", deferral=3, guarantee=0, premiums_until=until)
         Deal.draw(rng, kind, terms).check_premiums()
 
 
