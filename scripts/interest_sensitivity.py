@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 import commute as cm
+from commute.errors import CommuteError
 from commute.files.workbook import Book, set_up_printing, writing_workbook
 
 BOOK = Path(__file__).parent / "books" / "us_life.toml"
@@ -80,5 +81,5 @@ if __name__ == "__main__":
     given = parser.parse_args()
     try:
         print("Wrote", main(given.folder, given.book, given.rates))
-    except cm.CommuteError as error:
+    except CommuteError as error:
         raise SystemExit(f"Error: {error}") from None

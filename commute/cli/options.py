@@ -183,9 +183,13 @@ class SecondLife(Group):
         own = {k[7:]: v for k, v in self.given().items() if k.startswith("second_")}
         kept = options.given()
         if "table" in own:
-            kept = {name: value for name, value in kept.items() if name not in _CHOICES}
-        if "sex" in own and "scale_sex" in kept:
+            kept = {name: value for name, value in kept.items() if name in _ADJUSTMENTS}
+        if "scale" in own:
+            kept = {name: value for name, value in kept.items() if not name.startswith("scale")}
+        elif "sex" in own and "scale_sex" in kept:
             kept["scale_sex"] = own["sex"]
+        elif own and isinstance(options.scale, str):
+            raise typer.BadParameter("--scale may suit only the first life: give --second-scale.")
         second = first
         if own:
             second_source = own.pop("table", source)
@@ -199,8 +203,8 @@ class SecondLife(Group):
         return [self.second_table, self.second_scale]
 
 
-# These pick one table from one file, so they say nothing of another file.
-_CHOICES = ("sheet", "column", "sex", "year", "start_age")
+# The other options describe one file, and say nothing of another.
+_ADJUSTMENTS = ("close", "extend_to", "shift", "scale", "scale_sheet", "scale_sex", "base_year")
 
 
 def _expense(text: str, parse: Callable[[str], object] = by_year, kind: str = "SHARES") -> Any:

@@ -92,6 +92,8 @@ def columns(
     chosen = {"age": age, "second_age": second_age, "age_gap": age_gap, "birth_year": birth_year}
     life: dict[str, Any] = {name: value for name, value in chosen.items() if value is not None}
     _require_one_life(basis.table, life)
+    if isinstance(basis.table, SelectTable) and age is None and not live:
+        note("These are the ultimate columns. --age gives those of a life selected at that age.")
     with advice_as_flags(*chosen):
         if output is None:
             _print_columns(basis, life)
@@ -104,8 +106,6 @@ def _require_one_life(table: Table, life: dict[str, Any]) -> None:
         raise InputError("Columns for two lives need --age-gap, or --age and --second-age.")
     if isinstance(table, GenerationalTable) and "birth_year" not in life:
         raise InputError(f'"{table.name}" is generational, so its columns need --birth-year.')
-    if isinstance(table, SelectTable) and "age" not in life:
-        note("These are the ultimate columns. --age gives those of a life selected at that age.")
 
 
 def _print_columns(basis: Basis, life: dict[str, Any]) -> None:

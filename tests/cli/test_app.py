@@ -38,6 +38,7 @@ def test_each_command_has_help(capsys, command):
         "columns sult -i 4% --live",
         "columns sult -i 4% --second-age 40",
         "columns sult -i 4% --age-gap 2 --share 50%",
+        "columns cso1980 --sex m --second-sex f --scale g2-male --base-year 2012 -i 0 --age-gap 0",
         "tables sult --search cso",
         "rates",
         "rates book.toml --table sult",

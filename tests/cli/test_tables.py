@@ -72,6 +72,12 @@ def test_joint_columns_are_by_age_gap(capsys):
     assert printed.row("61")[0] == approx(1 - 0.5 * 0.9)
 
 
+def test_a_second_file_is_not_read_in_the_unit_of_the_first(capsys, tmp_path):
+    (tmp_path / "mille.csv").write_text("age,qx\n60,200\n61,500\n62,1000\n")
+    line = "columns mille.csv --unit 1000 --second-table two.csv --second-sex female --age-gap 0"
+    assert run(capsys, f"{line} -i 0").row("60")[0] == approx(1 - 0.8 * 0.9)
+
+
 def test_a_decrement_table_has_columns_by_cause(capsys, tmp_path):
     (tmp_path / "exits.csv").write_text("age,lx,death,lapse\n0,1000,2,98\n1,900,3,72\n")
     printed = run(capsys, "columns exits.csv --decrements --close -i 0")

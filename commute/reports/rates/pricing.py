@@ -23,7 +23,7 @@ from commute.valuation.premiums import gross_premium, net_premium
 from commute.valuation.reserves import reserve
 from commute.valuation.tariff import round_to, written_premium
 
-MOST_FACTORS = 5_000_000
+MOST_FACTORS = 2_000_000
 SINGLE_MODE = "single"
 
 _POLICY_COLUMNS = ("age", "second_age", "birth_year", "term", "premium_term", "deferral")

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from commute.basis.basis import Basis
-from commute.errors import InputError
-from commute.files.cells.encoding import decode
+from commute.errors import CommuteWarning, InputError, warn
+from commute.files.cells.encoding import decode, detect_encoding
 from commute.files.output import PathLike
 from commute.mortality.two_lives import TwoLives
 from commute.reports.rates import spelling
@@ -46,7 +46,7 @@ def read_book(path: PathLike, **changes: Any) -> RateBook:
     """The book in a file. Each of `changes` replaces that key throughout."""
     file = Path(os.path.expanduser(path))
     data = _bytes(file)
-    top = parse_document(decode(data, file.name), file.name)
+    top = parse_document(_text(data, file.name), file.name)
     _check_format(top)
     book = _book(_changed(top, changes), file.absolute().parent, file.stem)
     inputs = (str(file), *book.inputs)
@@ -108,6 +108,14 @@ def _bytes(file: Path) -> bytes:
     if len(data) > MOST_BYTES:
         raise InputError(f"{file.name} has over {MOST_BYTES:,} bytes, the most for a rate book.")
     return data
+
+
+def _text(data: bytes, file: str) -> str:
+    encoding = detect_encoding(data)
+    if not encoding.startswith("utf"):
+        doubt = f"{file} is not UTF-8 and was read as {encoding}, which may misspell its names."
+        warn(CommuteWarning(f"{doubt} Save it as UTF-8."))
+    return decode(data, file)
 
 
 def _check_format(top: Section) -> None:

@@ -79,12 +79,19 @@ def test_a_fault_is_refused_with_its_place_and_its_fix(tmp_path, text, message):
     assert str(caught.value).startswith("book.toml")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_a_book_opens_as_any_editor_saves_it(tmp_path, encoding, newline):
     path = write_book(tmp_path)
     path.write_bytes(('title = "Décès"\n' + BOOK).replace("\n", newline).encode(encoding))
     assert read_book(path).title == "Décès"
+
+
+def test_a_book_in_a_code_page_opens_with_a_warning(tmp_path):
+    path = write_book(tmp_path)
+    path.write_bytes(('title = "Décès"\n' + BOOK).encode("cp1252"))
+    with pytest.warns(cm.CommuteWarning, match="read as cp1252"):
+        assert read_book(path).title == "Décès"
 
 
 @pytest.mark.parametrize("rate", ["0.025", '"0.025"', '"2.5%"', '"2,5 %"', '"25‰"'])
