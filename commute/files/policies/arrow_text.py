@@ -70,13 +70,19 @@ def float_texts(values: Floats, decimal: Mark) -> Texts:
     return _replaced(texts, odd, [as_text(value, decimal) for value in values[odd].tolist()])
 
 
-def cell_texts(texts: Any, suspect: str, mend: Callable[[str], str]) -> Texts:
-    """The texts, with `mend` applied to those that match the pattern `suspect`."""
+def cell_texts(texts: Any, signs: str, suspect: str, mend: Callable[[str], str]) -> Texts:
+    """The texts, with `mend` applied to those that match the pattern `suspect`.
+
+    No text matches unless it has one of `signs`, which are far quicker to look for.
+    """
     import pyarrow as pa
     import pyarrow.compute as pc
 
     plain = pa.chunked_array([texts]) if isinstance(texts, pa.Array) else texts
     plain = plain.cast(pa.large_string()).fill_null("").combine_chunks()
+    data = bytes(plain.buffers()[2] or b"")
+    if not any(sign in data for sign in signs.encode()):
+        return plain
     odd = pc.match_substring_regex(plain, suspect)
     mended = [mend(text) for text in plain.filter(odd).to_pylist()]
     return _replaced(plain, odd, mended)

@@ -27,7 +27,7 @@ CURRENCIES = r"(?:[A-Z]{0,2}[$€£¥₹₩]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY
 _CURRENCY = re.compile(rf"^{CURRENCIES}\s*|\s*{CURRENCIES}$")
 # A table may flag a figure with a letter or a star. Here "6 d" or "10*" is more likely a unit.
 _FLAGGED = re.compile(r"[A-Za-z*†‡\]⁰¹²³⁴⁵⁶⁷⁸⁹]\)?$")
-_VOTERS = 2_000
+_VOTERS = 200
 _MARKS: tuple[Mark, Mark] = (".", ",")
 
 

@@ -180,7 +180,7 @@ class _Text:
                 continue
             # A missing or a stray separator moves every later cell into the wrong column.
             if len(row) < named or "".join(row[width:]).strip():
-                damaged[at] = f"The row has {len(row):,} cells, but there are {named:,} headers."
+                damaged[at] = f"The row must have {named:,} cells, but it has {len(row):,}."
                 if len(row) > width:
                     row[width - 1 :] = [self.separator.join(row[width - 1 :])]
             row[:] = row[:width] + [""] * (width - len(row))

@@ -21,6 +21,7 @@ class TextWriter:
         self._quoted = re.compile(f'["\\r\\n{re.escape(style.separator)}]')
         # Every cell that `_cell` would change, and a few more. Python and Arrow read it alike.
         self._suspect = re.compile(rf"^[^!-~]*[=+\-@\t]|{self._quoted.pattern}")
+        self._signs = f'=+-@\t"\r\n{style.separator}'
         if codecs.lookup(style.encoding).name != "utf-8":
             stream.write(codecs.BOM_UTF8)  # without which Excel would take it for a code page
         self._write_rows([[self._cell(header)] for header in headers])
@@ -65,4 +66,4 @@ class TextWriter:
                 return texts
         else:
             return self._texts(column, decimal)
-        return arrow_text.cell_texts(texts, self._suspect.pattern, self._cell)
+        return arrow_text.cell_texts(texts, self._signs, self._suspect.pattern, self._cell)

@@ -14,6 +14,7 @@ from commute.files.policies.batch import PolicyFile
 from commute.files.policies.cells import as_text
 from commute.files.policies.numbers import MONEY
 from commute.files.workbook import Book, Exact, decimals, set_up_printing
+from commute.mortality.dates import BIRTHDAYS
 from commute.reports.portfolio.fields import kind_of
 from commute.reports.portfolio.plan import Plan, table_of
 from commute.reports.portfolio.rows import SPANS
@@ -45,9 +46,17 @@ def reading_notes(
         start, end = (plan.defaults.get(name, name) for name in SPANS[span])
         where = "" if span in reader.worked_out else "where blank, "
         notes[span.replace("_", " ").capitalize()] = f"{where}from {start} to {end}, {counted}"
+    if "age" in reader.spans and (others := _birthdays_of_tables(plan) - {plan.age_basis}):
+        notes["Age"] += f" (but the table is by age {min(others)} birthday: see --age-basis)"
     if "interest" in reader.positions:
         notes["Interest"] = "each row's own, where it has one"
     return notes | {"Rows": f"{rows:,} read, {valued:,} valued, {rejected:,} rejected"}
+
+
+def _birthdays_of_tables(plan: Plan) -> set[str]:
+    """How the tables count ages, where their sources say."""
+    described = " ".join(f"{table.name} {table.source}" for table in plan.tables).lower()
+    return {rule for rule in BIRTHDAYS if f"age {rule} birthday" in described}
 
 
 def number_formats(valuer: Valuer, headers: list[str], title: str) -> dict[int, str]:

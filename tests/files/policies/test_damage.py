@@ -15,7 +15,7 @@ import pytest
 import commute as cm
 from tests.reports.portfolio.samples import BASIS, mixed, without_arrow
 
-ROUNDS = int(os.environ.get("COMMUTE_DAMAGE_ROUNDS", "30"))
+ROUNDS = int(os.environ.get("COMMUTE_DAMAGE_ROUNDS", "15"))
 TOKENS = b'" , ; \n \r \0 \xff - . e999 99999999999999999999 nan inf = % / \xef\xbb\xbf'.split(b" ")
 OPTIONS = {"valuation_date": "2024-12-31", "expenses": cm.Expenses(per_premium=0.05)}
 

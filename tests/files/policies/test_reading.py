@@ -90,8 +90,8 @@ def test_a_row_with_too_few_or_too_many_cells_is_rejected_whole(tmp_path):
     lines = ["Title", HEADER, "1,endowment,40,20,100,000,10", "", "2,endowment,40,20,7", *LINES]
     assert_values(both_ways(written(tmp_path / "in.csv", *lines)).head, EXPECTED)
     assert [row[4:] for row in cells(tmp_path / "bad.csv")[1:]] == [
-        ["100", "000,10", "3", "The row has 7 cells, but there are 6 headers."],
-        ["7", "", "5", "The row has 5 cells, but there are 6 headers."],
+        ["100", "000,10", "3", "The row must have 6 cells, but it has 7."],
+        ["7", "", "5", "The row must have 6 cells, but it has 5."],
     ]
 
 
