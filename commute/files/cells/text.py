@@ -5,15 +5,17 @@ from __future__ import annotations
 import csv
 import io
 import re
+from itertools import pairwise
 
 from commute.errors import TableError
 from commute.files.cells.aligned import split_aligned
 from commute.files.cells.encoding import decode
 from commute.files.cells.grid import Cell, Grid, padded
 from commute.files.cells.limits import TABLE_LIMITS, Limits
+from commute.files.cells.numbers import is_number
 from commute.files.cells.separators import SPACES, declared_separator, sniff_separator
 
-_SAMPLE = 200_000
+_SAMPLE, _SAMPLE_ROWS = 200_000, 300
 
 
 def text_grid(
@@ -34,6 +36,9 @@ def text_grid(
     if separator == "\t":
         rows = _with_keys_apart(_without_padding_tabs(rows))
     limits.check_cells(len(rows) * max(map(len, rows), default=0), file)
+    if separator in (",", SPACES):
+        _check_no_number_is_split(rows, separator, file)
+    _head_the_row_numbers(rows)
     return Grid("", padded(rows))
 
 
@@ -56,6 +61,31 @@ def _check_no_rows_are_swallowed(rows: list[list[Cell]], separator: str) -> None
     for number, row in enumerate(rows, 1):
         if any(row_of_figures.search(str(cell)) for cell in row):
             raise csv.Error(f"a cell of row {number} runs on over other rows")
+
+
+def _check_no_number_is_split(rows: list[list[Cell]], separator: str, file: str) -> None:
+    """An unquoted 100,000 among commas is two cells, in a row that is longer than others."""
+    lengths = [len(row) for row in rows if len(row) > 1]
+    shortest = min(lengths, default=0)
+    for number, row in enumerate(rows[:_SAMPLE_ROWS], 1):
+        is_suspect = len(row) > shortest or (separator == SPACES and "000" in row)
+        for whole, rest in pairwise(map(str, row[1:] if is_suspect else [])):
+            if re.fullmatch(r"\d{1,3}", whole) and re.fullmatch(r"0\d{2,}", rest) and _is_bare(row):
+                raise TableError(
+                    f'{file}, row {number}: "{whole}" and "{rest}" seem to be one number, split by '
+                    "the mark that separates the cells. Quote such numbers, or use semicolons."
+                )
+
+
+def _is_bare(row: list[Cell]) -> bool:
+    return all(is_number(str(cell)) for cell in row)
+
+
+def _head_the_row_numbers(rows: list[list[Cell]]) -> None:
+    """R numbers the rows from 1, and writes no header over those numbers."""
+    firsts = [row[0] for row in rows[1:4] if len(row) == len(rows[0]) + 1]
+    if firsts == ["1", "2", "3"] and len(rows[0]) > 1:
+        rows[0].insert(0, "")
 
 
 def _without_padding_tabs(rows: list[list[Cell]]) -> list[list[Cell]]:

@@ -14,12 +14,12 @@ from commute.files.finding.ages import AGE_WORDS, OLDEST, PARTS_OF_A_YEAR, Span,
 from commute.files.finding.quantities import quantity_named, symbol_in
 from commute.files.finding.sexes import SEX_WORDS, sex_by_word
 from commute.files.finding.sheet import Ints, Sheet
-from commute.files.finding.words import Words, fold
+from commute.files.finding.words import Words, fold, name_two_tables
 
 COUNTERS = Words(
     "no, nr, n, num, number, id, index, row, line, unnamed: 0, obs, t, k, i, term, time, year, "
     "years, month, months, duration*, dur, policy year*, dauer, durée, durata, duración, plazo, "
-    "prazo, lp, zeile, code, s no, sr no, sl no, №, #"
+    "prazo, anno, année, jahr, jaar, sıra, lfd nr, lp, zeile, code, s no, sr no, sl no, №, #"
 )
 ATTAINED_WORDS = Words("attained*, att age, atteint, alcanzada, atingida, erreicht*")
 _HEADER_ROWS = 16
@@ -168,7 +168,11 @@ def _sections(sheet: Sheet, axis: Axis) -> Iterator[Axis]:
 
 
 def _is_new_table(sheet: Sheet, axis: Axis, start: int, index: int) -> bool:
-    """Whether the rows in a break name another sex, or put another symbol over a column."""
+    """Whether the rows in a break name another table or sex, or put a new symbol over a column."""
+
+    def title(first: int, last: int) -> str:
+        alone = first + np.flatnonzero(sheet.filled[first:last].sum(axis=1) == 1)
+        return sheet.text(alone[-1], int(sheet.filled[alone[-1]].argmax())) if len(alone) else ""
 
     def named(first: int, last: int) -> dict[int, set[object]]:
         names: dict[int, set[object]] = {}
@@ -179,8 +183,12 @@ def _is_new_table(sheet: Sheet, axis: Axis, start: int, index: int) -> bool:
                 names.setdefault(int(column), set()).add(name)
         return names
 
-    below = named(axis.rows[index] + 1, axis.rows[index + 1])
-    above = named(max(axis.rows[start] - _HEADER_ROWS, 0), axis.rows[start]) if below else {}
+    head = max(axis.rows[start] - _HEADER_ROWS, 0), axis.rows[start]
+    gap = axis.rows[index] + 1, axis.rows[index + 1]
+    if name_two_tables(title(*head), title(*gap)):
+        return True
+    below = named(*gap)
+    above = named(*head) if below else {}
     return any(not names <= above[column] for column, names in below.items() if column in above)
 
 

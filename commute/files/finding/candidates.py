@@ -32,6 +32,7 @@ _LOOKALIKES = (
     Quantity.PRICES,
 )
 _IF_ASKED = (Quantity.DECREMENT, Quantity.PRICES)
+_SEVERAL_YEARS = re.compile(r"_?([2-9]|[1-9]\d)_?[qp]_?\(?[xy]")
 _OTHER_AGE = re.compile(r"(?<![A-Za-z])[qpl]_?[({]?[xy] ?[-+] ?\w")
 
 
@@ -79,7 +80,8 @@ class Candidate:
 
 def stated_unit(series: Series) -> int | None:
     """The unit that the nearest label or title gives."""
-    return next(filter(None, map(unit_named, (*series.labels, *series.titles))), None)
+    texts = (*series.labels, *series.titles, series.sheet.name)
+    return next(filter(None, map(unit_named, texts)), None)
 
 
 def assess(series: Series, unit: int | None) -> Candidate:
@@ -94,6 +96,8 @@ def assess(series: Series, unit: int | None) -> Candidate:
 
 def _named(series: Series) -> Quantity | None:
     if any(map(_OTHER_AGE.match, series.header)) or COUNTERS.is_all_of(series.heading):
+        return Quantity.OTHER
+    if any(map(_SEVERAL_YEARS.match, series.header)) and np.median(np.diff(series.ages)) == 1:
         return Quantity.OTHER
     if series.heading == "LX":  # in capitals, l and L are one
         return None

@@ -14,6 +14,7 @@ from commute.files.finding.sheet import Flags, Floats
 
 _FEWEST_PADDING_ZEROS = 3
 _VERY_OLD = 95
+_LONG = 15  # fewer rates than this may be a textbook exercise, of any shape
 RECALCULATE = "Open the workbook in a spreadsheet program and save it, which works them out."
 
 
@@ -130,6 +131,37 @@ def check_probabilities(series: Series, q: Floats) -> None:
             outside,
             "is no probability",
             "Correct it, or give unit= if the column is per cent or per mille.",
+        )
+
+
+def check_are_of_death(series: Series, q: Floats) -> None:
+    """A header may be wrong, or stand over the wrong column."""
+    ages = series.ages
+    if len(q) < _LONG:
+        return
+    if q[0] > 0.5 and shapes.is_human(ages, 1 - q):
+        what = "are near 1 at young ages, as if the headers of q and p had changed places"
+    elif q[0] == 0 and (q[ages == 70] > 0.15).any() and shapes.is_survivors(ages, 1 - q):
+        what = "add up from the first age, and are not for one year each"
+    else:
+        return
+    raise TableError(
+        f"{series.sheet.where}: the chances of dying read from {series.cells} {what}. "
+        "Correct the header, or choose another column."
+    )
+
+
+def warn_if_far_too_high(series: Series, q: Floats) -> None:
+    """Rates per mille at young ages are all below 1, so that nothing else gives them away."""
+    if len(np.unique(q)) < _LONG or q[-1] == 1 or shapes.is_human(series.ages, q):
+        return
+    if any(shapes.is_human(series.ages, q / unit) for unit in (100, 1000)):
+        warn(
+            CommuteWarning(
+                f"{series.sheet.where}: the rates in {series.cells} are far above human mortality. "
+                'If they are per mille or per cent, pass unit="per mille" or unit="per cent"; '
+                "if they are right, unit=1."
+            )
         )
 
 

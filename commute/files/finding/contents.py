@@ -94,13 +94,10 @@ class Contents:
 
     def _no_life_table(self, pool: list[Candidate]) -> TableError:
         """Say what the figures are instead, and how to read them all the same."""
-        if (
-            any(grid.uncomputed for grid in self.grids)
-            and not any((c.series.values > 0).any() for c in pool if not c.is_named)
-            and not all(c.is_named for c in pool)
-        ):
+        if any(c.series.is_uncomputed for c in pool if not c.is_named):
             return self._nothing_found()
-        if all(c.series.panel.axis.column < 0 and c.series.panel.axis.is_doubtful for c in pool):
+        axes = [candidate.series.panel.axis for candidate in pool]
+        if all(axis.column < 0 and axis.is_doubtful for axis in axes):
             if not any(candidate.standing for candidate in pool):
                 return self._nothing_found()
             return TableError(

@@ -105,6 +105,11 @@ def _groups(candidates: list[Candidate]) -> list[list[Candidate]]:
             groups.append(group)
         group.append(candidate)
         latest[table] = group, found[0].years
+    # With one select year, the select rates and the ultimate ones may both be headed "1".
+    if list(map(len, groups)) == [1, 1] and any(map(_says_select, groups[0][0].series.titles)):
+        first, second = (group[0].series for group in groups)
+        if first.sex == second.sex and first.panel.axis.column == second.panel.axis.column:
+            return groups[:1]
     return [group for group in groups if len(group) > 1 or _says_select(group[0].series.heading)]
 
 

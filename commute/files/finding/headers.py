@@ -17,6 +17,7 @@ from commute.files.finding.years import is_just_a_year
 _MOST_ROWS = 60
 _MOST_HEADER_ROWS = 7
 _LONGEST_BANNER = 30
+_PANDAS_BLANK = "Unnamed: "
 
 Row = dict[int, str]
 
@@ -36,11 +37,16 @@ def read_headings(sheet: Sheet, panel: Panel, top: int, above: Headings | None) 
     A panel takes what it lacks from the one `above`: its n titles replace the nearest n there.
     """
     first = int(panel.axis.rows[0])
-    rows = top + np.flatnonzero(sheet.filled[top:first].any(axis=1))[::-1][:_MOST_ROWS]
+    has_text = sheet.filled[top:first].sum(axis=1) > 0
+    if above and not above.titles and not has_text.all():
+        # The table above has no title over it, so what stands right under it is its caption.
+        has_text[: has_text.argmin()] = False
+    rows = top + np.flatnonzero(has_text)[::-1][:_MOST_ROWS]
     titles: list[str] = []
     header_rows: dict[int, Row] = {}
     for row in map(int, rows):
         cells = {c: sheet.text(row, c) for c in np.flatnonzero(sheet.filled[row]).tolist()}
+        cells = {c: text for c, text in cells.items() if not text.startswith(_PANDAS_BLANK)}
         inside = {c: text for c, text in cells.items() if panel.left <= c < panel.right}
         is_past_header = len(header_rows) == _MOST_HEADER_ROWS or (header_rows and len(titles) > 4)
         if sheet.is_row_of_figures(row, panel.figures) and not _is_fact(inside, panel):
@@ -189,11 +195,21 @@ def _moved_to_their_groups(
             groups, seen = [*groups, []], set()
         groups[-1].append(column)
         seen.add(below[column])
+    if len(groups) == 1 and len(starts) > 1:
+        groups = _equal_groups(figures, list(starts))
     for group in groups:
         inside = [c for c in starts if group[0] <= c <= group[-1]]
         if len(inside) == 1 and _is_about_a_group(starts[inside[0]], group, below, len(groups)):
             starts[group[0]] = starts.pop(inside[0])
     return starts
+
+
+def _equal_groups(figures: list[int], starts: list[int]) -> list[list[int]]:
+    """The columns in groups of one size, if each banner has the same place in its own."""
+    size = len(figures) // len(starts)
+    if size * len(starts) == len(figures) and any(starts == figures[k::size] for k in range(size)):
+        return [figures[at : at + size] for at in range(0, len(figures), size)]
+    return [figures]
 
 
 def _is_about_a_group(

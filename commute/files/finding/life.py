@@ -75,6 +75,9 @@ def _from_rates(
     series, q = series.part(slice(end)), q[:end]
     _check_rows(series, is_grouped)
     checks.check_probabilities(series, q)
+    checks.check_are_of_death(series, q)
+    if not (given or candidate.witness or is_grouped):
+        checks.warn_if_far_too_high(series, q)
     checks.look_beyond_the_ends(candidate.series, is_closed=q[-1] == 1)
     notes, radix = [unit_note, *_notes(is_grouped)], 100_000.0
     if candidate.witness:

@@ -166,6 +166,7 @@ _UNITS_IN_FIGURES = (
     re.compile(rf"(?<![\d.,]){_POWER} ?[*x×·.]? ?\(?n?q"),
 )
 _UNITS_IN_WORDS = {
+    1_000_000: Words("per million, par million, pro million, por millón"),
     100_000: Words("per hundred thousand, pour cent mille, por cien mil, por cem mil, 10万, 十万"),
     1_000: Words(
         "per mille, per mil, per mill, promil*, pro mille, por mil, pour mille, per thousand, "
@@ -187,8 +188,8 @@ def unit_named(label: str) -> int | None:
         return 1_000
     if found := next((match for unit in _UNITS_IN_FIGURES if (match := unit.search(text))), None):
         return int(re.sub(r"\D", "", found[1]))
-    if power := re.search(r"10\^([2-6])|10([²³⁴⁵⁶])", label):
-        return int(10 ** unicodedata.digit(power[1] or power[2]))
+    if power := re.search(r"(?<!\d)10(?:\^[-−]?([2-6])|⁻?([²³⁴⁵⁶]))|[x×] ?10[-−]([2-6])\b", label):
+        return int(10 ** unicodedata.digit(power[1] or power[2] or power[3]))
     # "4%" and "2.3 percent" are rates of interest or loadings, not units.
     text = re.sub(r"(?<![\d.,])\d{1,3}(?:[.,]\d+)? ?(%|per ?cent|prozent)", "", text)
     named = (unit for unit, words in _UNITS_IN_WORDS.items() if text in words)

@@ -103,9 +103,10 @@ def _may_be_key(sheet: Sheet, axis: Axis, column: int, header: str) -> bool:
     if sheet.has_bare_formula[axis.rows, column].any():
         return False
     if len(values) == 0:
-        # Letters after a figure, with no header of their own, are its flags.
-        is_flag = column > axis.column and sheet.has_number[axis.rows, column - 1].any()
-        is_flag &= len(sheet.text(axis.rows[0], column)) < 3 and header not in SEX_WORDS
+        # Small letters after a figure are its flags.
+        first = sheet.text(axis.rows[0], column)
+        is_flag = column > axis.column + 1 and sheet.has_number[axis.rows, column - 1].any()
+        is_flag &= len(first) < 2 and first == first.lower() and header not in SEX_WORDS
         return not is_flag and bool(sheet.filled[axis.rows, column].any())
     if (values != np.floor(values)).any() or quantity_named(header):
         return False

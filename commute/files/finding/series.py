@@ -22,6 +22,7 @@ from commute.files.finding.sexes import (
     sexes_by_letter,
 )
 from commute.files.finding.sheet import Floats, Ints, Sheet
+from commute.files.finding.words import name_two_tables
 from commute.files.finding.years import YEAR_WORDS, is_just_a_year, year_in
 
 MOST_SERIES = 20_000
@@ -58,6 +59,10 @@ class Series:
     def heading(self) -> str:
         """The column's own header, as read from top to bottom."""
         return " ".join(reversed(self.header))
+
+    @property
+    def is_uncomputed(self) -> bool:
+        return bool(self.sheet.has_bare_formula[self.rows, self.columns].any())
 
     def part(self, chosen: slice | np.ndarray) -> Series:
         return replace(
@@ -184,6 +189,7 @@ def _joined(pieces: list[Series]) -> list[Series]:
 def _is_apart(whole: Series, piece: Series) -> bool:
     """Whether a piece has other ages than a table, and no banner that sets it against it."""
     fits = whole.banners == piece.banners or not (whole.banners and piece.banners)
+    fits &= not any(map(name_two_tables, whole.titles[:1], piece.titles[:1]))
     return fits and whole.panel is not piece.panel and not np.isin(piece.ages, whole.ages).any()
 
 

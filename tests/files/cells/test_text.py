@@ -93,6 +93,13 @@ def test_columns_lined_up_with_several_tabs_are_read():
     assert_rates(read_table(as_text("\n".join(["Age\tqx\tlx", *lines]))), MEN.q)
 
 
+@pytest.mark.parametrize("mark", ", ")
+def test_numbers_split_by_the_separator_are_refused(mark):
+    lines = ["age,lx", *(f"{age},{MEN.l[age]:,}" for age in AGES)]
+    with pytest.raises(TableError, match='row 2: "100" and "000" seem to be one number'):
+        read_table(as_text("\n".join(lines).replace(",", mark)))
+
+
 def test_a_table_as_r_prints_it_is_read():
     lines = [f'"{age + 1}" {age} {MEN.q[age]}' for age in AGES]
     assert_rates(read_table(as_text("\n".join(['"age" "qx"', *lines]))), MEN.q[:101])

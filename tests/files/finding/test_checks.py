@@ -34,6 +34,8 @@ FAULTS = {
     "has no column of ages": [["Age (months)", "qx"], *MEN.rows("q")],
     "may only count the rows": [["", "qx"], *enumerate(MEN.q, 1)],
     'column="qx" or column="lx"': [["x", "qx", "lx"], *([a, MEN.q[a], WOMEN.l[a]] for a in AGES)],
+    "had changed places": [["x", "qx"], *MEN.rows("p")],
+    "add up from the first age": [["x", "qx"], *([age, 1 - MEN.l[age] / 1e5] for age in AGES)],
     "no figure but 0": [["x", "qx"], *([age, 0] for age in AGES)],
 }
 NO_TABLES = {
@@ -106,6 +108,13 @@ def test_a_first_or_last_rate_with_no_age_is_left_out_with_a_warning(age):
     with pytest.warns(CommuteWarning, match=f'B{age + 2} is left out, because "n/a"'):
         table = read_table(as_csv(with_cell(age, "n/a", column=0)))
     assert len(table.rates) == 100
+
+
+def test_rates_far_above_human_mortality_come_with_a_warning():
+    rows = [["x", "qx"], *MEN.rows("per_mille", range(1, 30))]
+    with pytest.warns(CommuteWarning, match="far above human mortality"):
+        read_table(as_csv(rows))
+    assert_rates(read_table(as_csv(rows), unit=1), MEN.per_mille[1:30], 1)
 
 
 def test_start_age_cannot_move_the_ages_that_a_file_gives():

@@ -42,6 +42,16 @@ TWO_SEXES = {
         ["Age", *["qx", "lx", "ex"] * 2],
         *side_by_side("q l e"),
     ],
+    "banners in mid-group over headers that differ": [
+        ["", "", "Men", "", "", "Women"],
+        ["Age", "qx (1)", "lx (2)", "ex (3)", "qx (4)", "lx (5)", "ex (6)"],
+        *side_by_side("q l e"),
+    ],
+    "banners saved by pandas": [
+        ["Unnamed: 0", "Men", "Unnamed: 2", "Women", "Unnamed: 4"],
+        ["Age", *["lx", "qx"] * 2],
+        *side_by_side("l q"),
+    ],
     "sexes under the quantities": [
         ["Age", "Survivors", "", "Probability of death", "", "Life expectancy"],
         ["", *["Males", "Females"] * 3],
@@ -221,6 +231,20 @@ def test_an_exact_label_wins_over_a_partial_one():
     assert_rates(read_table(as_csv(rows), column="smoker"), MEN.q[:101])
     assert_rates(read_table(as_csv(rows), column="non"), WOMEN.q[:101])
     assert_rates(read_table(as_csv(rows), column="old"), BOTH.q[:101])
+
+
+def test_a_caption_under_one_table_is_no_title_for_the_next():
+    rows = [["x", "qx"], *MEN.rows("q"), ["Table 1: males"], [], ["x", "qx"], *WOMEN.rows("q")]
+    with pytest.raises(TableError, match="does not say the sex"):
+        read_table(as_csv(rows), sex="male")
+
+
+def test_tables_with_their_own_names_are_not_joined_where_their_ages_meet():
+    active, retired = MEN.rows("q", range(20, 60)), WOMEN.rows("q", range(60, 100))
+    stacked = [["Active"], ["x", "qx"], *active, ["Retired"], ["x", "qx"], *retired]
+    beside = [["Active", "", "Retired"], ["x", "qx"] * 2, *map(list.__add__, active, retired)]
+    for rows in (stacked, beside):
+        assert_rates(read_table(as_csv(rows), column="Retired"), WOMEN.q[60:100], 60)
 
 
 def test_a_label_does_not_choose_its_own_negation():

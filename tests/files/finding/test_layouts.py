@@ -132,6 +132,15 @@ ONE_TABLE = {
         *([a, *MEN.row(a, "l L p q"), round(MEN.L[a + 1] / MEN.L[a], 5)] for a in AGES),
     ],
     "parameters above": [["Age", 40], ["Term", 20], [], HEADER, *BODY],
+    "row numbers from R with no header": [HEADER, *([age + 1, *BODY[age]] for age in AGES)],
+    "five-year rates too": [
+        ["x", "1qx", "5qx"],
+        *([a, MEN.q[a], 1 - MEN.l[a + 5] / MEN.l[a]] for a in AGES),
+    ],
+    "a row for each quantity": [
+        ["age", "variable", "value"],
+        *([age, f"{name}x", *MEN.row(age, name)] for name in "mqle" for age in AGES),
+    ],
     "subtotals": [HEADER, BODY[0], ["1-4", 0.002, 99480], *BODY[1:], ["Total", "", 7800000]],
     "m before q": [["x", "mx", "qx", "lx", "Lx", "ex"], *MEN.rows("m q l L e")],
     "capitals": [["AGE", "LX", "DX", "QX", "EX"], *MEN.rows("l d q e")],
@@ -257,8 +266,9 @@ def test_cells_formatted_as_per_cent_are_not_divided_again():
     assert_rates(read_table(file), MEN.q[20:40], 20)
 
 
-def test_per_mille_below_one_is_still_per_mille():
-    file = as_csv([["x", "q per 1000"], *MEN.rows("per_mille", range(5, 25))])
+@pytest.mark.parametrize("header", ["q per 1000", "qx (x 10-3)", "10³ qx", "q, Promille"])
+def test_per_mille_below_one_is_still_per_mille(header):
+    file = as_csv([["x", header], *MEN.rows("per_mille", range(5, 25))])
     assert_rates(read_table(file), MEN.q[5:25], 5)
 
 

@@ -129,6 +129,12 @@ def test_stacked_select_rates_that_fit_both_layouts_are_by_issue_age_with_a_warn
         assert_select(read_table(as_csv([["Select rates"], *rows])))
 
 
+def test_one_select_year_may_be_headed_like_the_ultimate_rates():
+    rows = [["Select table"], ["Age", 1], *(by_issue(age)[:2] for age in ISSUE), [], ["Age", 1]]
+    table = read_table(as_csv([*rows, *MEN.rows("q")]))
+    assert (table.q(40), table.q(40, 1)) == (select(40, 0), MEN.q[41])
+
+
 def test_issue_ages_five_years_apart_offer_only_those_ages():
     rows = [
         ["Select"],
