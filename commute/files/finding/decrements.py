@@ -31,10 +31,12 @@ _INDEPENDENT = Words(
     "associated single, single decrement"
 )
 _DEPENDENT = Words("dependent*, dépendant*, dependiente*, dipendent*, abhängig*")
+_DEATH_RATE = Words("death rate*")
 _NO_CAUSES = Words("salary, salaries, scale, sx, salário, salaire, gehalt*, interest, vx")
 _PRIMED = re.compile(r"q[_x ]*\^?\{?['′’`´*]")
 _SYMBOL = re.compile(
-    r"^(?:\(a[qd]\)|[qd](?![a-z]{2}))|(?<![A-Za-z])x(?![A-Za-z])|[`'′’´*^_(){}\[\]]"
+    r"^(?:\(a[qd]\)|[qd]x?(?![a-z]{2}|x$))|(?<![A-Za-z])x(?![A-Za-z])|(?<=^[a-z])x$"
+    r"|[`'′’´*^_(){}\[\]]"
 )
 
 
@@ -128,8 +130,10 @@ def decrement_table(block: list[Candidate], reading: Reading) -> DecrementTable:
 
 def _holds_lives(candidate: Candidate) -> bool:
     values = candidate.series.values
-    if candidate.quantity == Quantity.SURVIVORS or re.match(r"\(al\)", candidate.series.heading):
-        return not (values > 0).any() or bool(np.nanmax(values) > 1) or candidate.is_named
+    heading = candidate.series.heading
+    if candidate.quantity == Quantity.SURVIVORS or heading.startswith("(al)"):
+        # Ix may be a slip for lx, or the cause of invalidity.
+        return shapes.is_falling(values) if heading == "Ix" else bool((values >= 1).any())
     return not candidate.is_named and shapes.has_round_radix(values) and shapes.is_falling(values)
 
 
@@ -140,10 +144,12 @@ def _is_total(series: Series) -> bool:
 def is_cause(candidate: Candidate) -> bool:
     """Whether a column may be a cause: one with a header that names no other kind of figure."""
     series = candidate.series
-    kinds = (Quantity.Q, Quantity.RATE, Quantity.DEATHS, Quantity.DECREMENT)
+    kinds = (Quantity.Q, Quantity.RATE, Quantity.DEATHS, Quantity.DECREMENT, Quantity.SURVIVORS)
+    # Beside a lapse rate, a "death rate" is a probability.
+    is_rate = candidate.quantity in kinds or _DEATH_RATE.is_all_of(series.heading.partition("(")[0])
     return (
         bool(series.labels)
-        and (not candidate.is_named or candidate.quantity in kinds)
+        and (not candidate.is_named or is_rate)
         and not (_holds_lives(candidate) or _is_total(series) or series.heading in _NO_CAUSES)
     )
 

@@ -34,8 +34,8 @@ class Quantity(Enum):
 
 _DERIVED = Words(
     "margin, marge, error, erreur, std, variance, varianz, deviation, confidence, confiance, "
-    "lower limit, upper limit, lower bound, upper bound, ci, log, ln, logit, cumul*, kumul*, "
-    "percentile, difference, ratio, coordinate"
+    "lower limit, upper limit, lower bound, upper bound, ci, ic, log, ln, logit, "
+    "cumul*, kumul*, percentile, difference, ratio, coordinate"
 )
 _IMPROVEMENT = Words(
     "improvement*, projection scale, scale aa, scale bb, scale g, scale mp, trend*, amélioration*, "

@@ -35,9 +35,7 @@ def select_table(table: Candidate, unit: int | None, select_by: str | None) -> S
         )
     checks.check_ages_are_known(first)
     is_rates = table.quantity != Quantity.SURVIVORS
-    scale, note = (
-        (unit, "") if unit else unit_of_rates(table.durations[-1], None) if is_rates else (1, "")
-    )
+    scale, note = (unit or 1, "") if unit or not is_rates else _unit(table.durations)
     start, grid = _grid(table.durations, scale if is_rates else None)
     is_attained = _stated_layout(table, grid) if select_by is None else select_by == "attained_age"
     ultimate = _with_attained_ages(table, table.ultimate, is_attained)
@@ -62,6 +60,12 @@ def select_table(table: Candidate, unit: int | None, select_by: str | None) -> S
     return SelectTable(
         rows, ultimate_table, start + int(offered[0]), name=name_of(table), source=source
     )
+
+
+def _unit(durations: tuple[Series, ...]) -> tuple[int, str]:
+    """The last select rates are near the ultimate ones at the ages that they are for."""
+    last = durations[-1]
+    return unit_of_rates(replace(last, ages=last.ages + len(durations) - 1), None)
 
 
 def _grid(durations: tuple[Series, ...], unit: int | None) -> tuple[int, Floats]:

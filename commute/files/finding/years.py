@@ -20,7 +20,7 @@ BIRTH_YEAR_WORDS = Words(
 COHORT_WORDS = Words("cohort, cohorts, cohorte*, coorte, kohorte*, generation, generations")
 
 _PERIOD = re.compile(
-    r"(?<![\d.,/])((?:1[6-9]|2[01])\d\d)(?: ?(?:[-/~ ]|to|a|bis) ?((?:1[6-9]|2[01])?\d\d))?"
+    r"(?<![\d.,/])((?:1[6-9]|2[01])\d\d)(?: ?(?:[-/~: ]|to|a|bis) ?((?:1[6-9]|2[01])?\d\d))?"
     r"(?![\d/]|[.,-]\d)"
 )
 

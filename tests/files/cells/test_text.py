@@ -100,9 +100,10 @@ def test_numbers_split_by_the_separator_are_refused(mark):
         read_table(as_text("\n".join(lines).replace(",", mark)))
 
 
-def test_a_table_as_r_prints_it_is_read():
-    lines = [f'"{age + 1}" {age} {MEN.q[age]}' for age in AGES]
-    assert_rates(read_table(as_text("\n".join(['"age" "qx"', *lines]))), MEN.q[:101])
+@pytest.mark.parametrize("separator", " ,")
+def test_a_table_as_r_writes_it_is_read(separator):
+    lines = ['"age" "qx"', *(f'"{age + 1}" {age} {MEN.q[age]}' for age in AGES)]
+    assert_rates(read_table(as_text("\n".join(lines).replace(" ", separator))), MEN.q[:101])
 
 
 def test_a_quotation_mark_that_is_never_closed_does_not_cut_the_table_short():

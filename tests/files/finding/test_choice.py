@@ -208,7 +208,7 @@ def test_year_chooses_between_two_tables(layout, save):
 
 
 def test_a_period_may_be_spelt_in_any_way_but_must_be_the_only_one():
-    rows = two_columns("Age", "2018/20", "2020–2022")
+    rows = two_columns("Age", "2018/20", "2020:2022")
     assert_rates(read_table(as_csv(rows), year="2018-2020"), MEN.q[:101])
     assert_rates(read_table(as_csv(rows), year=2022), WOMEN.q[:101])
     with pytest.raises(TableError, match="2 tables"):

@@ -33,6 +33,8 @@ def assert_causes(table, causes, rates):
             FROM_INDEPENDENT,
         ),
         ([["x", "lx", "d(d)x", "d(w)x"], *COUNTS], DEPENDENT),
+        ([["x", "lx(τ)", "dx(d)", "dx(w)"], *COUNTS], DEPENDENT),
+        ([["x", "lx", "dx", "wx", "sx"], *([*row, 1.5] for row in COUNTS)], DEPENDENT),
         (
             [
                 ["x", "lx", "qd", "qw"],
@@ -53,6 +55,13 @@ def test_rates_of_an_unstated_kind_are_not_guessed():
     assert_causes(read_decrements(as_csv(rows), independent=False), ("death", "lapse"), DEPENDENT)
     table = read_decrements(as_csv(rows), independent=True)
     assert_causes(table, ("death", "lapse"), FROM_INDEPENDENT)
+
+
+def test_a_death_rate_beside_a_lapse_rate_is_a_cause():
+    table = read_decrements(
+        as_csv([["Age", "Death rate", "Lapse rate"], *RATES]), independent=False
+    )
+    assert_causes(table, ("Death rate", "Lapse rate"), DEPENDENT)
 
 
 def test_a_cause_at_the_end_of_the_year_takes_from_those_left():

@@ -132,7 +132,6 @@ ONE_TABLE = {
         *([a, *MEN.row(a, "l L p q"), round(MEN.L[a + 1] / MEN.L[a], 5)] for a in AGES),
     ],
     "parameters above": [["Age", 40], ["Term", 20], [], HEADER, *BODY],
-    "row numbers from R with no header": [HEADER, *([age + 1, *BODY[age]] for age in AGES)],
     "five-year rates too": [
         ["x", "1qx", "5qx"],
         *([a, MEN.q[a], 1 - MEN.l[a + 5] / MEN.l[a]] for a in AGES),
