@@ -70,22 +70,25 @@ def float_texts(values: Floats, decimal: Mark) -> Texts:
     return _replaced(texts, odd, [as_text(value, decimal) for value in values[odd].tolist()])
 
 
-def cell_texts(texts: Any, signs: str, suspect: str, mend: Callable[[str], str]) -> Texts:
-    """The texts, with `mend` applied to those that match the pattern `suspect`.
-
-    No text matches unless it has one of `signs`, which are far quicker to look for.
-    """
+def cell_texts(texts: Any, separator: str, formula: str, guard: Callable[[str], str]) -> Texts:
+    """The texts as CSV cells. `guard` is applied to those that match the pattern `formula`."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    plain = pa.chunked_array([texts]) if isinstance(texts, pa.Array) else texts
-    plain = plain.cast(pa.large_string()).fill_null("").combine_chunks()
-    data = bytes(plain.buffers()[2] or b"")
-    if not any(sign in data for sign in signs.encode()):
-        return plain
-    odd = pc.match_substring_regex(plain, suspect)
-    mended = [mend(text) for text in plain.filter(odd).to_pylist()]
-    return _replaced(plain, odd, mended)
+    cells = pa.chunked_array([texts]) if isinstance(texts, pa.Array) else texts
+    cells = cells.cast(pa.large_string()).fill_null("").combine_chunks()
+    # Most columns have none of these signs anywhere, which is far quicker to find out.
+    data = bytes(cells.buffers()[2] or b"")
+    if any(sign in data for sign in b"=+-@\t\r"):
+        odd = pc.match_substring_regex(cells, formula)
+        cells = _replaced(cells, odd, [guard(text) for text in cells.filter(odd).to_pylist()])
+    if any(sign in data for sign in f'"\r\n{separator}'.encode()):
+        mark, nothing = pa.scalar('"', cells.type), pa.scalar("", cells.type)
+        doubled = pc.replace_substring(cells, '"', '""')
+        quoted = pc.binary_join_element_wise(mark, doubled, mark, nothing)
+        special = rf'["\r\n\x{ord(separator):02x}]'
+        cells = pc.if_else(pc.match_substring_regex(cells, special), quoted, cells)
+    return cells
 
 
 def _replaced(texts: Texts, where: Any, new: list[str]) -> Texts:

@@ -47,6 +47,8 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
+_NOT_KNOWN = int(NO_DATE.view(np.int64))
+_MOST_KNOWN = 200_000
 _SPELL = "Write it as 2024-01-31, or in a workbook format it as a date."
 
 # The date that a cell means in each order. One that needs no order has the key "".
@@ -64,20 +66,32 @@ class Calendar:
     order: str | None = None
 
     def __post_init__(self) -> None:
+        self._known: dict[object, int] = {}
         self._shown: dict[str, object] = {}
         # The order in which a doubtful date has been read, if any has.
         self.order_used = self.order
 
     def read(self, columns: Mapping[str, Column]) -> dict[str, Reading]:
         """The columns as days. A blank is NaT."""
-        coded = {name: distinct(column) for name, column in columns.items()}
-        cells = {name: found.tolist() for name, (_, found) in coded.items()}
-        order = self.order or self._order([cell for listed in cells.values() for cell in listed])
-        readings = {}
-        for name, (codes, _) in coded.items():
-            readings[name] = Reading(codes, np.full(len(cells[name]) + 1, NO_DATE))
-            fill(readings[name], name, dict(enumerate(cells[name])), partial(date, order))
+        readings, new = {}, {}
+        for name, column in columns.items():
+            codes, found = distinct(column)
+            cells = found.to_numpy(object).tolist()
+            known = [self._known.get(cell, _NOT_KNOWN) for cell in (*cells, None)]
+            days = np.array(known, np.int64).view("M8[D]")
+            readings[name] = Reading(codes, days)
+            new[name] = {at: cells[at] for at in np.flatnonzero(np.isnat(days[:-1])).tolist()}
+        order = self.order or self._order([cell for own in new.values() for cell in own.values()])
+        for name, reading in readings.items():
+            fill(reading, name, new[name], partial(date, order))
+            self._remember(new[name], reading.levels.view(np.int64).tolist())
         return readings
+
+    def _remember(self, cells: Mapping[int, object], days: list[int]) -> None:
+        """Each batch brings the same dates again. Equal moments may lie on different days."""
+        if len(self._known) < _MOST_KNOWN:
+            plain = (at for at, cell in cells.items() if type(cell) in (str, datetime.date))
+            self._known |= {cells[at]: days[at] for at in plain}
 
     def _order(self, cells: list[object]) -> str | None:
         in_doubt = False
@@ -128,7 +142,7 @@ def _spelled(text: str) -> Meanings:
     return _meanings(text) if len(text) < 60 else {}
 
 
-# A century has 36,525 days, and each batch of a file brings the same ones again.
+# A new cell is looked at twice: for what it shows of the order, and then for its date.
 @lru_cache(maxsize=2**16)
 def _meanings(text: str) -> Meanings:
     text = _plain(text)

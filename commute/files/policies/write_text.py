@@ -13,15 +13,16 @@ from commute.files.policies import arrow_text
 from commute.files.policies.batch import Column, Output, Style
 from commute.files.policies.cells import as_text, distinct, is_text
 
+# Every cell that needs a guard, and a few more. Python and Arrow read this pattern alike.
+_FORMULA = r"^[^!-~]*[=+\-@\t\r]"
+
 
 class TextWriter:
     def __init__(self, stream: IO[bytes], headers: list[str], style: Style) -> None:
         self._stream, self._separator, self._newline = stream, style.separator, style.newline
         self._on_arrow = find_extra("arrow") is not None and style.separator.isascii()
         self._quoted = re.compile(f'["\\r\\n{re.escape(style.separator)}]')
-        # Every cell that `_cell` would change, and a few more. Python and Arrow read it alike.
-        self._suspect = re.compile(rf"^[^!-~]*[=+\-@\t]|{self._quoted.pattern}")
-        self._signs = f'=+-@\t"\r\n{style.separator}'
+        self._suspect = re.compile(f"{_FORMULA}|{self._quoted.pattern}")
         if codecs.lookup(style.encoding).name != "utf-8":
             stream.write(codecs.BOM_UTF8)  # without which Excel would take it for a code page
         self._write_rows([[self._cell(header)] for header in headers])
@@ -40,8 +41,7 @@ class TextWriter:
         self._stream.write((self._newline.join(rows) + self._newline).encode(errors="replace"))
 
     def _cell(self, text: str) -> str:
-        # A leading apostrophe has made it text already, perhaps in an earlier run.
-        text = text if text.startswith("'") else guard_text(text)
+        text = _guarded(text)
         return '"' + text.replace('"', '""') + '"' if self._quoted.search(text) else text
 
     def _texts(self, column: Column, decimal: Mark) -> list[str]:
@@ -66,4 +66,9 @@ class TextWriter:
                 return texts
         else:
             return self._texts(column, decimal)
-        return arrow_text.cell_texts(texts, self._signs, self._suspect.pattern, self._cell)
+        return arrow_text.cell_texts(texts, self._separator, _FORMULA, _guarded)
+
+
+def _guarded(text: str) -> str:
+    # A leading apostrophe has made it text already, perhaps in an earlier run.
+    return text if text.startswith("'") else guard_text(text)

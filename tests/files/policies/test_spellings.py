@@ -109,6 +109,13 @@ def test_day_or_month_doubt_is_refused_unless_something_settles_it():
     assert settled[0] == "2024-01-02" and "month first" in settled[1]
 
 
+def test_later_batches_keep_the_order_and_may_settle_it():
+    calendar = Calendar()
+    assert "cannot be confused" in dates(["01/02/2024"], calendar)[0]
+    assert dates(["01/02/2024", "31/12/2024"], calendar) == ["2024-02-01", "2024-12-31"]
+    assert dates(["03/04/2024", "01/02/2024"], calendar) == ["2024-04-03", "2024-02-01"]
+
+
 def test_a_later_batch_that_shows_the_other_order_stops_the_run():
     calendar = Calendar()
     dates(["01/02/2024", "31/12/2024"], calendar)

@@ -266,3 +266,13 @@ def test_mended_rejects_can_be_valued_again(tmp_path):
     rejects.write_text(rejects.read_text().replace(",4O,", ",40,"))
     assert_values(cm.value_portfolio_file(rejects, BASIS, rejects=second).head, EXPECTED[:1])
     assert cells(second) == [[*HEADER.split(","), "row", "reason", "row_2", "reason_2"]]
+
+
+@pytest.mark.parametrize("kind", [pa.date32(), pa.timestamp("us"), pa.timestamp("s", "+09:00")])
+def test_parquet_dates_give_the_age_and_the_duration(tmp_path, kind):
+    born, issued = ([dt.datetime(*day)] for day in [(1973, 11, 20), (2014, 7, 1)])
+    dates = {"birth_date": pa.array(born).cast(kind), "issue_date": pa.array(issued).cast(kind)}
+    pq.write_table(pa.table({"term": [20], "sum_assured": [1e5], **dates}), tmp_path / "in.parquet")
+    options = {"product": "endowment", "valuation_date": dt.date(2024, 7, 1)}
+    summary = cm.value_portfolio_file(tmp_path / "in.parquet", BASIS, **options)
+    assert_values(summary.head, EXPECTED[:1])
