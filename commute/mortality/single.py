@@ -18,6 +18,7 @@ from commute.mortality.laws import Law, rated
 from commute.mortality.lives import HIGHEST_RATING
 from commute.mortality.models import OneLife, Statuses
 from commute.mortality.rates import whole_age
+from commute.mortality.source import Source
 from commute.mortality.table import Table
 
 if TYPE_CHECKING:
@@ -63,7 +64,10 @@ class SingleLife(Table):
 
         weight = number("weight", weight, 0, 1)
         table = blend(self, other, weight)
-        return table.named(f"{1 - weight:.4g} {self.name} + {weight:.4g} {other.name}")
+        parts = (1 - weight, self), (weight, other)
+        name = " + ".join(f"{share:.4g} {part.name}" for share, part in parts)
+        notes = tuple(f"{part.name}: {part.source}" for _, part in parts if str(part.source))
+        return table.named(name, Source(notes=notes))
 
     def closed(self, age: int | None = None) -> SingleLife:
         """The table with q = 1 at `age`: by default, the age after its last."""

@@ -98,3 +98,10 @@ def test_extending_carries_the_log_odds_on_in_a_straight_line(tail):
     logistic = [1 / (1 + math.exp(10.5 - 0.1 * x)) for x in range(70, 115)]
     table = cm.LifeTable.from_qx(logistic[:25] + tail, 70).extended(115)
     assert list(table.rates) == close([*logistic, 1])
+
+
+def test_a_blend_keeps_the_sources_of_both_tables():
+    male, female = cm.load_table("cso1980-male"), cm.load_table("cso1980-female")
+    source = str(male.blended(female, 0.3).source)
+    assert str(male.source) in source
+    assert str(female.source) in source
