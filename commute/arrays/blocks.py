@@ -11,7 +11,7 @@ from commute.arrays.types import Array, Shape
 
 Block: TypeAlias = tuple[slice, ...]
 
-BLOCK_SIZE = 32_768
+BLOCK_SIZE = 65_536
 
 
 def whole(shape: Shape) -> Block:

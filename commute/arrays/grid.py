@@ -55,11 +55,12 @@ class Grid:
         """The number of the cell in which each element of a block lies."""
         cell: Array | None = None
         for axis in self._axes.values():
-            codes = part(axis.codes, block)
+            codes = part(axis.codes, block).astype(self._dtype)
             if cell is None:
                 cell = codes
             else:
-                cell = np.multiply(cell, len(axis.levels), dtype=self._dtype) + codes
+                cell *= len(axis.levels)
+                cell = np.add(cell, codes, out=cell if cell.shape == codes.shape else None)
         return np.zeros((), np.intp) if cell is None else cell.astype(np.intp)
 
     def occupied(self, shape: Shape) -> Index:

@@ -8,7 +8,6 @@ from typing import Any
 from commute.errors import InputError
 from commute.mortality.decrements import DecrementTable
 from commute.mortality.single import SingleLife
-from commute.mortality.source import Source
 from commute.mortality.table import Table
 
 
@@ -37,10 +36,7 @@ def build_table(
         raise InputError("scale_sheet= and scale_sex= choose a scale in a file: give scale= too.")
     table = source if isinstance(source, Table) else _read(source, decrements, reading)
     if blend:
-        sources = ". ".join(f"{one.name}: {one.source}" for one in (table, blend[0]))
-        table = (
-            _one_life(table).blended(_one_life(blend[0]), blend[1]).named(source=Source(sources))
-        )
+        table = _one_life(table).blended(_one_life(blend[0]), blend[1])
     if extend_to is not None:
         table = _one_life(table).extended(extend_to)
     if close:
