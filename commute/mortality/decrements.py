@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, TypedDict, Unpack
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -36,11 +36,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Label(TypedDict, total=False):
-    name: str | None
-    source: Source | None
-
-
 class DecrementTable(Table):
     """Dependent rates by cause. Build one with a `from_` method.
 
@@ -68,7 +63,8 @@ class DecrementTable(Table):
         year_end: Iterable[str] = (),
         radix: float = RADIX,
         fractional: str | None = None,
-        **label: Unpack[Label],
+        name: str | None = None,
+        source: Source | None = None,
     ) -> None:
         start_age = whole_age("start_age", start_age)
         q = _by_cause(rates, start_age)
@@ -76,7 +72,7 @@ class DecrementTable(Table):
         refuse_at(total > 1 + 1e-12, "The rates must add up to 1 at most", total, start_age)
         total = np.where(total > 1 - 1e-12, 1, total)
         late = _year_end(year_end, rates)
-        self._label(label.get("name"), label.get("source"))
+        self._label(name, source)
         self._set(
             causes=tuple(rates),
             year_end=late,
@@ -95,10 +91,13 @@ class DecrementTable(Table):
         *,
         year_end: Iterable[str] = (),
         radix: float = RADIX,
-        **label: Unpack[Label],
+        name: str | None = None,
+        source: Source | None = None,
     ) -> DecrementTable:
         """From dependent rates: each cause's exits as a share of those who begin the year."""
-        return DecrementTable(rates, start_age, year_end=year_end, radix=radix, **label)
+        return DecrementTable(
+            rates, start_age, year_end=year_end, radix=radix, name=name, source=source
+        )
 
     @staticmethod
     def from_independent(
@@ -108,7 +107,8 @@ class DecrementTable(Table):
         assumption: str = "udd_single",
         year_end: Iterable[str] = (),
         radix: float = RADIX,
-        **label: Unpack[Label],
+        name: str | None = None,
+        source: Source | None = None,
     ) -> DecrementTable:
         """From the rates that each cause would have alone.
 
@@ -122,7 +122,13 @@ class DecrementTable(Table):
         rule = assumption if assumption == "constant_force" else None
         by_cause = dict(zip(rates, together, strict=True))
         return DecrementTable(
-            by_cause, start_age, year_end=late, radix=radix, fractional=rule, **label
+            by_cause,
+            start_age,
+            year_end=late,
+            radix=radix,
+            fractional=rule,
+            name=name,
+            source=source,
         )
 
     @staticmethod
@@ -132,21 +138,26 @@ class DecrementTable(Table):
         start_age: int = 0,
         *,
         year_end: Iterable[str] = (),
-        **label: Unpack[Label],
+        name: str | None = None,
+        source: Source | None = None,
     ) -> DecrementTable:
         """From the numbers who leave by each cause, and l: at every age, or at the first alone."""
         start_age = whole_age("start_age", start_age)
         d = _by_cause(exits, start_age, counts=True)
         present = _present(l, d, start_age)
         rates = dict(zip(exits, d[:, : len(present)] / present, strict=True))
-        return DecrementTable(rates, start_age, year_end=year_end, radix=present[0], **label)
+        return DecrementTable(
+            rates, start_age, year_end=year_end, radix=present[0], name=name, source=source
+        )
 
     @staticmethod
     def from_forces(
         forces: Mapping[str, float | Function | Law],
         start_age: int = 0,
         end_age: int | None = None,
-        **label: Unpack[Label],
+        *,
+        name: str | None = None,
+        source: Source | None = None,
     ) -> DecrementTable:
         """From each cause's force: a constant, a function of age, or a law.
 
@@ -168,7 +179,7 @@ class DecrementTable(Table):
             # Quadrature leaves the sum a few digits short of the exact total.
             exact = np.nan_to_num(model.rate(life, np.zeros(())) / sum(rates.values()))
         rates = {cause: np.clip(q * exact, 0, 1) for cause, q in rates.items()}
-        table = DecrementTable(rates, start_age, **label)
+        table = DecrementTable(rates, start_age, name=name, source=source)
         table._set(_laws=tables, _forces=model)
         return table
 
