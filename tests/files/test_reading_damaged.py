@@ -6,6 +6,7 @@ COMMUTE_DAMAGE_ROUNDS=100 makes a hundred times as many, for a long run.
 import io
 import os
 import random
+import warnings
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -115,13 +116,13 @@ def test_damaged_workbooks_give_a_table_or_a_clear_error(seed):
 
 
 @pytest.mark.parametrize("seed", range(ROUNDS))
-def test_one_damaged_cell_never_changes_the_rate_at_another_age(seed):
+def test_one_damaged_cell_never_silently_changes_the_rate_at_another_age(seed):
     rng = random.Random(seed)
     for _ in range(60):
         rows = [list(row) for row in rng.choice(list(ONE_TABLE.values()))]
         row = rng.choice([row for row in rows[6:] or rows[-1:] if row])
         row[rng.randrange(len(row))] = rng.choice(JUNK)
-        with suppress(cm.TableError):
+        with suppress(cm.TableError, cm.CommuteWarning), warnings.catch_warnings(action="error"):
             table = read_table(as_csv(rows))
             true = MEN.q[table.min_age : table.max_age + 1]
             changed = [abs(q - t) > 1e-9 for q, t in zip(table.rates, true, strict=False)]

@@ -165,6 +165,14 @@ def warn_if_far_too_high(series: Series, q: Floats) -> None:
         )
 
 
+def warn_of_zeros_among_the_old(series: Series, q: Floats) -> None:
+    """Zeros that pad a column pass for rates if any stray figure follows them."""
+    starts = (q[:-3] > 0.05) & (q[1:-2] == 0) & (q[2:-1] == 0) & (series.ages[:-3] >= 80)
+    if starts.any():
+        why = "rates of 0 follow high ones. If they only fill the column, clear them and all below."
+        warn(CommuteWarning(str(series.fault(int(starts.argmax()) + 1, why))))
+
+
 def closing_row(series: Series, q: Floats) -> int:
     """How many rows there are up to the first q = 1, after which come only 1, 0 or blanks."""
     ones = np.flatnonzero(q == 1)

@@ -35,7 +35,7 @@ _DEATH_RATE = Words("death rate*")
 _NO_CAUSES = Words("salary, salaries, scale, sx, salário, salaire, gehalt*, interest, vx")
 _PRIMED = re.compile(r"q[_x ]*\^?\{?['′’`´*]")
 _SYMBOL = re.compile(
-    r"^(?:\(a[qd]\)|[qd]x?(?![a-z]{2}|x$))|(?<![A-Za-z])x(?![A-Za-z])|(?<=^[a-z])x$"
+    r"^(?!.x$)(?:\(a[qd]\)|[qd]x?(?![a-z]{2}))|(?<![A-Za-z])x(?![A-Za-z])|(?<=^[a-z])x$"
     r"|[`'′’´*^_(){}\[\]]"
 )
 

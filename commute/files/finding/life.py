@@ -76,6 +76,7 @@ def _from_rates(
     _check_rows(series, is_grouped)
     checks.check_probabilities(series, q)
     checks.check_are_of_death(series, q)
+    checks.warn_of_zeros_among_the_old(series, q)
     if not (given or candidate.witness or is_grouped):
         checks.warn_if_far_too_high(series, q)
     checks.look_beyond_the_ends(candidate.series, is_closed=q[-1] == 1)

@@ -117,6 +117,12 @@ def test_rates_far_above_human_mortality_come_with_a_warning():
     assert_rates(read_table(as_csv(rows), unit=1), MEN.per_mille[1:30], 1)
 
 
+def test_padding_with_a_stray_figure_below_it_comes_with_a_warning():
+    rows = [["x", "qx"], *MEN.rows("q"), [101, 0], [102, 0], [103, 0.5]]
+    with pytest.warns(CommuteWarning, match=r"B103 \(age 101\): rates of 0 follow high ones"):
+        read_table(as_csv(rows))
+
+
 def test_start_age_cannot_move_the_ages_that_a_file_gives():
     with pytest.raises(TableError, match="gives its own ages, from 0"):
         read_table(as_csv([["x", "qx"], *MEN.rows("q")]), start_age=20)
