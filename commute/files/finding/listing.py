@@ -60,7 +60,7 @@ def _row(table: Candidate, arguments: Arguments) -> dict[str, object]:
 def _ages(table: Candidate) -> list[int]:
     """The ages that have figures, up to any q = 1."""
     series = table.series
-    known = series.values > 0
+    known = series.values > (-np.inf if table.quantity == Quantity.IMPROVEMENT else 0)
     if table.quantity == Quantity.Q:
         known &= np.append(0, np.cumsum(series.values == 1)[:-1]) == 0
     return list(map(int, series.ages[known] if known.any() else series.ages))

@@ -64,14 +64,15 @@ def test_a_scale_by_age_is_read_in_its_unit(rows):
 
 def test_a_scale_by_age_and_year_is_chosen_by_sex():
     def sheet(shift):
-        rows = [["≤ 20", 0.01, -0.002, shift], [21, 0.011, -0.001, 0.01], [22, 0.012, 0.0, 0.01]]
+        rows = [["≤ 20", -0.01, -0.002, shift], [21, 0.011, -0.001, 0.01], [22, 0.012, 0.0, 0.01]]
         return [["Improvement scale"], ["", 2020, 2021, "2022+"], *rows]
 
     sheets = {"Male": sheet(0.02), "Female": sheet(0.03)}
     scale = read_scale_file(as_xlsx(sheets), sex="female")
     assert (scale.min_age, scale.start_year) == (20, 2020)
-    np.testing.assert_array_equal(scale.rates[:2], [[0.01, -0.002, 0.03], [0.011, -0.001, 0.01]])
-    assert list(list_file(as_xlsx(sheets))["arguments"]) == ['sheet="Male"', 'sheet="Female"']
+    np.testing.assert_array_equal(scale.rates[:2], [[-0.01, -0.002, 0.03], [0.011, -0.001, 0.01]])
+    listed = list_file(as_xlsx(sheets))[["arguments", "min_age", "max_age"]].to_numpy().tolist()
+    assert listed == [['sheet="Male"', 20, 22], ['sheet="Female"', 20, 22]]
     with pytest.raises(TableError, match='sheet="Male" or sheet="Female"'):
         read_scale_file(as_xlsx(sheets))
 
