@@ -17,6 +17,7 @@ from commute.errors import InputError
 
 # Longer arrays are viewed, not copied: a copy would double the memory of a portfolio.
 LONGEST_COPY = 100_000
+WATCHED_VALUES = 64
 LARGEST_RESULT = 2**30
 LARGEST_AMOUNT = 1e30
 
@@ -26,6 +27,7 @@ class Argument:
 
     values: Array
     labels: Labels
+    _sample = b""
 
     def __init__(self, name: str, value: Numbers) -> None:
         self.name = name
@@ -35,6 +37,19 @@ class Argument:
             return
         values, self.labels = as_numbers(name, value)
         self.values = read_only(values.astype(float) if values.size <= LONGEST_COPY else values[:])
+        if values.size > LONGEST_COPY:
+            self._sample = self._sampled()
+
+    def _sampled(self) -> bytes:
+        return self.values.flat[:: self.values.size // WATCHED_VALUES].tobytes()
+
+    def require_unchanged(self) -> None:
+        """Notice a long array that was refilled or rescaled. Reading it all would cost too much."""
+        if self._sample and self._sample != self._sampled():
+            raise InputError(
+                f"{self.name} has been changed since the policy or basis was made from it. An "
+                f"array of more than {LONGEST_COPY:,} values is not copied: make the object again."
+            )
 
     def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state)
@@ -163,6 +178,8 @@ def broadcast(arguments: Iterable[Argument]) -> tuple[Shape, Labels]:
     arrays = [argument for argument in arguments if argument.values.ndim]
     if not arrays:
         return (), ()
+    for argument in arrays:
+        argument.require_unchanged()
     try:
         shape = np.broadcast_shapes(*(argument.values.shape for argument in arrays))
     except ValueError:

@@ -226,7 +226,13 @@ def _converted(given: Argument, convert: Callable[[Floats], Floats]) -> Interest
 
 
 def _by_year(rates: Numbers) -> Floats:
-    values = decimal_rate("rates", rates).values
+    given = decimal_rate("rates", rates)
+    values, years = given.values, given.labels[0] if given.labels else None
+    if years is not None and years.dtype.kind in "iuf" and (np.diff(years) != 1).any():
+        raise InputError(
+            f"rates must have a rate for every year, but its index is {list(years[:5])}. "
+            "Interpolate the years between, or pass rates.to_numpy() if the index is no term."
+        )
     if values.ndim != 1 or not values.size:
         raise InputError(
             f"rates must be a list, one for each year, but its shape is {values.shape}."

@@ -81,7 +81,7 @@ class Prospect:
 
         def value(model: Model) -> Floats:
             self.lives.note_open_ends(model, self.time, date)
-            return self._endowment(model, np.maximum(date, self.time), moment)
+            return self._endowment(model, date, moment)
 
         return np.where(self.time > date + SNAP, 0.0, _weighted(status, value))
 
@@ -121,7 +121,7 @@ class Prospect:
         wait = year - elapsed
         if not (wait > SNAP).any():
             return value
-        value = value * self._endowment(model, np.maximum(start + year, self.time), flow.moment)
+        value = value * self._endowment(model, start + year, flow.moment)
 
         # Between anniversaries, the rest of the current year comes on top.
         under_way = (wait > SNAP) & (year > skip) & (year <= years)
@@ -132,7 +132,7 @@ class Prospect:
         return value + np.where(under_way, one_year.value(at) * np.exp(flow.log_growth(at)), 0.0)
 
     def _endowment(self, model: Model, date: Floats, moment: int) -> Floats:
-        """D(date) / D(time)."""
+        """D(date) / D(time). It means nothing for a date that is past."""
         hazard = self.lives.hazard(model, self.time, date)
         if not self.interest.is_flat:
             # A user's curve is not asked about dates that nobody lives to.

@@ -109,9 +109,9 @@ class Policy:
     def endowment(
         cls, age: Numbers, term: Numbers, sum_assured: Numbers = 1, **options: Any
     ) -> Policy:
-        """The sum is paid on death within the term, or at its end."""
+        """The sum is paid on death within the term, or at its end, unless that benefit is given."""
         checked = amount("sum_assured", sum_assured)
-        return cls(age, term, death_benefit=checked, maturity_benefit=checked, **options)
+        return cls(age, term, **{"death_benefit": checked, "maturity_benefit": checked, **options})
 
     @classmethod
     def pure_endowment(

@@ -14,7 +14,7 @@ from commute.files.extras import MissingExtraError
 from commute.files.stored.decode import as_scale, as_table
 from commute.files.stored.encode import Storable, kind_of
 from commute.mortality.scale import ImprovementScale
-from commute.mortality.table import Table
+from commute.mortality.table import AnyTable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ def load_table(
     year: int | str | None = None,
     start_age: int | None = None,
     **options: Any,
-) -> Table:
+) -> AnyTable:
     """A bundled table by its name, an SOA table as "soa:3287", or the table in a file.
 
     The other arguments are those of `read_table`. `sex` also completes a bundled name. A text that

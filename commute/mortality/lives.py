@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from math import inf
+from math import inf, isnan, nan
 from typing import TypedDict
 
 import numpy as np
@@ -76,7 +76,10 @@ def time_key(name: str, value: Numbers) -> Argument:
 def term_key(name: str, value: Numbers, shortest: int = 0) -> Argument:
     """A whole number of years, with None or inf for life."""
     hint = "Use None, or inf inside an array, for life."
-    return key(name, inf if value is None else value).within(shortest, inf, hint=hint).whole()
+    if isinstance(value, list | tuple) and any(item is None for item in value):
+        value = [nan if item is None else item for item in value]  # So that it gets the hint.
+    years = key(name, inf if value is None else value)
+    return years.within(shortest, inf, hint=hint * isnan(years.bounds[0])).whole()
 
 
 def guarantee_key(value: Numbers) -> Argument:

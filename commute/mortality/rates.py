@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from commute.arrays.argument import Argument, number, whole_number
@@ -32,16 +34,22 @@ def by_age(name: str, value: Numbers, start_age: int, ndim: int = 1) -> Floats:
         form = "a list with a number for each age" if ndim == 1 else "a grid of rows and columns"
         raise InputError(f"{name} must be {form}, but its shape is {shape}.")
     if argument.labels and argument.labels[0].dtype.kind in "iuf":
-        _require_matching_index(name, np.asarray(argument.labels[0]), start_age)
+        _require_matching_index(name, argument.labels[0], start_age)
     return argument.values.astype(float)
 
 
-def _require_matching_index(name: str, index: Floats, start_age: int) -> None:
+def _require_matching_index(name: str, index: Any, start_age: int) -> None:
     """An index that looks like ages and disagrees with start_age is surely a slip."""
-    if start_age == 0 and index[0] > 1 and (np.diff(index) > 0).all():
+    first, by_one = index[0], (np.diff(index) == 1).all()
+    if str(index.name).lower() in ("age", "x"):
+        astray = first != start_age or not by_one
+    else:
+        astray = start_age == 0 and by_one and 1 < first <= 90
+    if astray:
         raise InputError(
-            f"{name} is indexed from {index[0]}, but start_age is 0. If the index is the age, "
-            f"pass start_age={index[0]}; if not, pass {name}.to_numpy()."
+            f"{name} is indexed {', '.join(map(str, index[:3]))}, ..., but its ages are to run by "
+            f"one from start_age={start_age}. If the index is the age, make the two agree; if "
+            f"not, pass {name}.to_numpy()."
         )
 
 

@@ -59,7 +59,11 @@ class SingleLife(Table):
         return self._derived(self._adjusted(Adjustment(force=force)), f"+ force {force:g}")
 
     def blended(self, other: SingleLife, weight: float) -> SingleLife:
-        """(1 - weight) q of this table + weight q of `other`, at the ages that both have."""
+        """(1 - weight) q of this table + weight q of `other`.
+
+        It starts at the first age that both have, and stops where an open table does. A closed
+        table counts as q = 1 after its end.
+        """
         from commute.mortality.blending import blend
 
         weight = number("weight", weight, 0, 1)

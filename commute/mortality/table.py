@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from math import inf
-from typing import TYPE_CHECKING, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, Unpack
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from commute.mortality.source import Source
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# A table whose kind is known only once it is read. Type checkers allow the methods of every kind.
+AnyTable: TypeAlias = Any
 
 Measure = Callable[[Lives, Model, Floats], Floats]
 

@@ -15,7 +15,7 @@ from commute.basis.patterns import LEVEL, ByYear, Pattern, Whenever
 from commute.basis.prospect import ZERO
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.errors import PastTableWarning
+from commute.errors import InputError, PastTableWarning
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import LIFE_KEYS, Lives
 from commute.mortality.models import Status
@@ -247,8 +247,13 @@ class Ledger:
     def refunded_cause(self) -> str | None:
         """On a table of several decrements, only the cause "death" brings a refund."""
         table = self.basis.table
-        several = table.causes and "second_age" not in self.cells
-        return table.checked_cause("death") if several else None
+        if not table.causes or "second_age" in self.cells:
+            return None
+        if deaths := [cause for cause in table.causes if cause.lower() == "death"]:
+            return deaths[0]
+        raise InputError(
+            f'refund_years needs a cause named "death", but "{table.name}" has {table.causes}.'
+        )
 
     # Lives that the table no longer has
 

@@ -37,7 +37,7 @@ def gross(plain: cm.Basis, book: Sample) -> Iterator[Figure]:
         lambda: cm.reserve(monthly(), select, book.duration, "gross", expenses=EXPENSES),
         lambda: textbook_reserves(plain, book),
     )
-    for name, own, textbook in (("premiums", *times[:2]), ("reserves", *times[2:])):
+    for name, (own, textbook) in {"premiums": times[:2], "reserves": times[2:]}.items():
         what = f"Gross {name}, select and monthly: faster than textbook net ones"
         yield Figure(what, textbook / own, "×", at_least=1)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,12 +51,12 @@ def pyliferisk_premiums(table: Any, rows: list[tuple[Any, ...]]) -> list[float]:
 
 
 def pyliferisk_reserves(table: Any, rows: list[tuple[Any, ...]]) -> list[float]:
-    from pyliferisk import AExn, aaxn
+    from pyliferisk import AExn as A, aaxn as a
 
     return [
-        S * (AExn(table, x + t, n - t) - AExn(table, x, n) / aaxn(table, x, n) * aaxn(table, x + t, n - t))
+        S * (A(table, x + t, n - t) - A(table, x, n) / a(table, x, n) * a(table, x + t, n - t))
         for x, n, S, t in rows
-    ]  # fmt: skip
+    ]
 
 
 def floor(inputs: tuple[Array, ...], amounts: Array) -> Array:
@@ -76,13 +77,12 @@ def run() -> Iterator[Figure]:
     for name, ours in (("premiums", premiums), ("reserves", reserves)):
         growth = 10 * times[name, 10_000_000] / times[name, 1_000_000]
         yield Figure(f"10M {name} over 1M", growth, "×", at_most=12)
-        memory = peak_megabytes(lambda ours=ours: ours(basis, book))  # type: ignore[misc]
+        memory = peak_megabytes(partial(ours, basis, book))
         yield Figure(f"10M {name}: memory beyond inputs and output", memory, "MB", at_most=50)
 
 
 def _compare(name: str, book: Sample) -> Iterator[Figure]:
     table = cm.load_table("sult")
-    assert isinstance(table, cm.LifeTable)
     basis, rival_table, count = cm.Basis(table, INTEREST), pyliferisk_table(table), len(book.age)
     rows = list(zip(*(column[:LOOPED].tolist() for column in book), strict=True))
     ours: Any = premiums if name == "premiums" else reserves

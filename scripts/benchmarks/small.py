@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -18,7 +19,6 @@ def run() -> Iterator[Figure]:
     from actuarialmath import SULT
 
     table, rival = cm.load_table("sult"), SULT()
-    assert isinstance(table, cm.LifeTable)
     basis = cm.Basis(table, 0.05)
     own, theirs, premium = seconds(
         lambda: [basis.endowment(age, term) for age, term in CELLS],
@@ -34,9 +34,15 @@ def run() -> Iterator[Figure]:
     )
     yield Figure("A new basis and its columns: faster than pyliferisk", theirs / own, "×", 1)
 
-    own, theirs = seconds(partial(_import, "commute"), partial(_import, "numpy"))
-    yield Figure("import commute over import numpy", own / theirs, "×", at_most=1.5)
+    # Names load on first use, so the bare import would flatter: take those that price a policy.
+    own, theirs = seconds(
+        partial(_start, "from commute import Basis, Policy, net_premium, reserve"),
+        partial(_start, "import numpy"),
+    )
+    yield Figure("Importing commute's core over import numpy", own / theirs, "×", at_most=1.5)
 
 
-def _import(module: str) -> None:
-    subprocess.run([sys.executable, "-c", f"import {module}"], check=True)
+def _start(code: str) -> None:
+    # With compiled files, as any installed package has.
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+    subprocess.run([sys.executable, "-c", code], check=True, env=environment)

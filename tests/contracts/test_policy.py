@@ -87,3 +87,24 @@ def test_bad_expenses_are_refused(options, message):
 def test_a_combination_with_no_meaning_is_refused(call, message):
     with pytest.raises(cm.InputError, match=message):
         call(cm.Policy.whole_life(40))
+
+
+def test_an_endowment_may_pay_another_amount_at_maturity():
+    policy = cm.Policy.endowment(40, 20, 1000, maturity_benefit=2000)
+    expected = 1000 * BASIS.insurance(40, 20) + 2000 * BASIS.pure_endowment(40, 20)
+    assert cm.single_premium(policy, BASIS) == pytest.approx(expected, rel=1e-14)
+
+
+def test_none_inside_a_list_of_terms_gets_the_hint():
+    with pytest.raises(cm.InputError, match=r"term\[1\] is missing.*inf inside an array"):
+        cm.Policy.term_life(40, [10, None])
+
+
+def test_a_refund_needs_a_cause_named_death_in_any_case():
+    def premium(cause):
+        table = cm.DecrementTable.from_rates({cause: [0.1, 0], "lapse": [0.4, 1]})
+        return cm.net_premium(cm.Policy.pure_endowment(0, 1, 9, refund_years=1), cm.Basis(table, 0))
+
+    assert premium("Death") == pytest.approx(9 * 0.5 / 0.9)
+    with pytest.raises(cm.InputError, match='refund_years needs a cause named "death"'):
+        premium("Tod")

@@ -164,3 +164,20 @@ def test_an_argument_of_one_number_refuses_anything_else(name):
     for bad in [*NEVER_RIGHT, -3, [1, 2], 1e305]:
         with warnings.catch_warnings(action="error"), pytest.raises(cm.InputError, match=name):
             ONE_NUMBER[name](bad)
+
+
+@pytest.mark.parametrize(
+    ("make", "index"),
+    [
+        (cm.Interest.from_spot_rates, pd.Index([1, 5, 10])),
+        (cm.LifeTable.from_qx, pd.Index([20, 21, 22])),
+        (cm.LifeTable.from_qx, pd.Index([0, 1, 5], name="age")),
+    ],
+)
+def test_an_index_that_says_otherwise_is_not_ignored(make, index):
+    with pytest.raises(cm.InputError, match="to_numpy"):
+        make(pd.Series([0.03, 0.04, 0.05], index))
+
+
+def test_rows_picked_out_of_a_longer_frame_are_taken_in_order():
+    assert cm.LifeTable.from_qx(pd.Series([0.1, 1], [202, 203])).max_age == 1

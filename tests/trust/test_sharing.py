@@ -74,3 +74,11 @@ def test_one_basis_gives_the_same_results_from_eight_threads():
     with ThreadPoolExecutor(8) as pool:
         together = list(pool.map(lambda seed: work(shared, seed), range(48)))
     np.testing.assert_array_equal(together, alone)
+
+
+def test_a_long_array_that_is_refilled_after_use_is_noticed():
+    sums = np.ones(200_000)
+    policy = cm.Policy.whole_life(40, sums)
+    sums *= 1.1
+    with pytest.raises(cm.InputError, match="sum_assured has been changed"):
+        cm.net_premium(policy, cm.Basis(SULT, 0.05))
