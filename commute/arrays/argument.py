@@ -33,7 +33,7 @@ class Argument:
         self.name = name
         if type(value) is float or (type(value) is int and abs(value) < 2**63):
             self.values, self.labels = read_only(np.array(value, float)), ()
-            self.__dict__["bounds"] = (value, value)
+            self.__dict__.update(bounds=(value, value), is_whole=value % 1 == 0 or value == inf)
             return
         values, self.labels = as_numbers(name, value)
         self.values = read_only(values.astype(float) if values.size <= LONGEST_COPY else values[:])
@@ -63,19 +63,19 @@ class Argument:
     @cached
     def bounds(self) -> tuple[float, float]:
         """The lowest and highest value: NaN if any is, and (inf, -inf) if there are none."""
-        ends = np.array([(piece.min(), piece.max()) for piece in self._summary()], float)
+        if self.values.size and (axis := self.__dict__.get("axis")):
+            return float(axis.levels.min()), float(axis.levels.max())
+        ends = np.array([(piece.min(), piece.max()) for _, piece in pieces(self.values)], float)
         return (float(ends.min()), float(ends.max())) if ends.size else (inf, -inf)
 
     @cached
     def is_whole(self) -> bool:
         """Whether no value has a fraction. Infinity has none."""
-        return all((np.floor(piece) == piece).all() for piece in self._summary())
-
-    def _summary(self) -> Iterable[Array]:
-        """Pieces that have the range and fractions of the whole, and are quicker to read."""
-        if axis := self.__dict__.get("axis"):
-            return [axis.levels]
-        return (piece for _, piece in pieces(self.values))
+        if self.values.dtype.kind != "f":
+            return True
+        axis = self.__dict__.get("axis")
+        parts = pieces(self.values if axis is None else axis.levels)
+        return all((np.floor(piece) == piece).all() for _, piece in parts)
 
     @property
     def is_zero(self) -> bool:
@@ -180,8 +180,9 @@ def broadcast(arguments: Iterable[Argument]) -> tuple[Shape, Labels]:
         return (), ()
     for argument in arrays:
         argument.require_unchanged()
+    shapes = {argument.values.shape for argument in arrays}
     try:
-        shape = np.broadcast_shapes(*(argument.values.shape for argument in arrays))
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     except ValueError:
         raise InputError(
             f"The arguments must broadcast together, but {_shapes(arrays)}. Give them one length, "

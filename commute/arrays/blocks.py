@@ -26,6 +26,8 @@ def shape_of(block: Block) -> Shape:
 def blocks(region: Block, size: int = BLOCK_SIZE) -> Iterator[Block]:
     """Cover a region, in order, with blocks of at most `size` elements."""
     shape = shape_of(region)
+    if 0 < prod(shape) <= size:
+        return iter([region])
     sides = []
     for axis, side in enumerate(region):
         step = max(1, size // max(1, prod(shape[axis + 1 :])))

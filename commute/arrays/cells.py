@@ -45,7 +45,7 @@ class Cells(dict[str, Floats]):
         self.objections: list[tuple[Objection, Mask]] = []
 
     def object(self, where: Mask, objection: Objection) -> None:
-        if where.any():
+        if np.count_nonzero(where):
             self.objections.append((objection, where))
 
 

@@ -51,7 +51,7 @@ class Basis(Frozen):
     table: Table
     interest: Interest
     fractional: str | None
-    _cache: Cache
+    cache: Cache
 
     def __init__(
         self, table: Table, interest: Interest | Numbers = 0.05, fractional: str | None = None
@@ -60,7 +60,7 @@ class Basis(Frozen):
             table=instance("table", table, Table, "Get one with load_table or LifeTable.from_qx."),
             interest=as_interest(interest),
             fractional=checked_rule(fractional),
-            _cache=Cache(),
+            cache=Cache(),
         )
 
     def insurance(
@@ -228,7 +228,7 @@ class Basis(Frozen):
 
         kinds = map(type, (age, 0 if term is None else term, *times))
         if not life and PLAIN_WHOLE_NUMBERS.issuperset(kinds) and self._has_one_rate:
-            sheet = self._cache.get((factor, flow, times), self._new_sheet)
+            sheet = self.cache.get((factor, flow, times), self._new_sheet)
             value = sheet.read(age, term, fill)
             if value == value:
                 return value
@@ -254,7 +254,7 @@ class Basis(Frozen):
         return {**lives, **self.interest.keys}
 
     def lives(self, cells: Cells) -> Lives:
-        return self.table.lives(cells, self._cache)
+        return self.table.lives(cells, self.cache)
 
     def prospect(self, lives: Lives, time: Floats, alive: str = "both") -> Prospect:
         """The view forward from a time since issue."""

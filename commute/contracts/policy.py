@@ -130,6 +130,11 @@ class Policy:
         """The shape to which the policy's arrays broadcast: () for one policy."""
         return broadcast(self.terms.arguments.values())[0]
 
+    @property
+    def options(self) -> tuple[object, ...]:
+        """The arguments that are the same for every policy in the arrays."""
+        return tuple(getattr(self, name) for name in _OPTIONS)
+
     def __repr__(self) -> str:
         shown = []
         for given in fields(self):
@@ -141,6 +146,8 @@ class Policy:
         return f"Policy({', '.join(shown)})"
 
 
+# Only what is known to be an array is left out, so that a new option cannot be forgotten.
+_OPTIONS = [given.name for given in fields(Policy) if given.type not in ("Numbers", "Terms")]
 _PATTERNS = ("benefit_pattern", "premium_pattern")
 _FREQUENCIES = ("premium_frequency", "benefit_frequency")
 

@@ -54,7 +54,7 @@ def life_keys(age: Numbers, life: Mapping[str, Numbers]) -> dict[str, Argument]:
     for name, value in life.items():
         if name not in LIFE_KEYS:
             raise TypeError(f"got an unexpected keyword argument {name!r}")
-        if value is None:
+        if value is None or (type(value) is int and value == 1 and name.endswith("rating")):
             continue
         if name == "second_age":
             keys[name] = key(name, value)

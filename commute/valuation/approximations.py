@@ -15,7 +15,7 @@ import numpy as np
 
 from commute.arrays.argument import Argument, key
 from commute.arrays.cells import Cells, Factor
-from commute.arrays.evaluate import Parts
+from commute.arrays.formulas import Parts
 from commute.arrays.labels import relabel
 from commute.arrays.types import Floats, Result
 from commute.basis.frequency import next_date

@@ -19,7 +19,8 @@ import numpy as np
 from commute.arrays.argument import Argument
 from commute.arrays.blocks import pieces
 from commute.arrays.cells import Cells, Factor, Objection
-from commute.arrays.evaluate import FEWEST_FOR_A_GRID, Finish, Parts
+from commute.arrays.evaluate import FEWEST_FOR_A_GRID
+from commute.arrays.formulas import Finish, Parts
 from commute.arrays.types import Floats, Result
 from commute.basis.frequency import CONTINUOUS, next_date
 from commute.errors import InputError

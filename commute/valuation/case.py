@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import reduce
 
 import numpy as np
 
 from commute.arrays.argument import Argument, amount, broadcast, key
 from commute.arrays.cells import Cells
-from commute.arrays.evaluate import Finish, Formula, evaluate
+from commute.arrays.evaluate import evaluate
+from commute.arrays.formulas import Finish, Formula
 from commute.arrays.labels import relabel
 from commute.arrays.options import instance
+from commute.arrays.prices import Memo
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.prospect import ZERO
@@ -75,9 +77,17 @@ class Case:
         keys: Mapping[str, Argument] | None = None,
         finish: Finish | None = None,
         along: tuple[Argument, ...] = (),
+        known_as: Hashable = None,
     ) -> Result:
-        """A formula that is linear in the amounts, for every policy. See `arrays.evaluate`."""
-        return evaluate(formula, {**self.keys, **(keys or {})}, self.amounts, finish, along)
+        """A formula that is linear in the amounts, for every policy. See `arrays.evaluate`.
+
+        The basis keeps the cells' prices if the formula is `known_as` something, which must tell
+        it from every other formula on the same policy and expenses.
+        """
+        memo = None
+        if known_as is not None:
+            memo = Memo(self.basis.cache, (known_as, self.policy.options, self.expenses))
+        return evaluate(formula, {**self.keys, **(keys or {})}, self.amounts, finish, along, memo)
 
     def _check_statuses(self) -> None:
         table, until = self.basis.table, self.policy.premiums_until

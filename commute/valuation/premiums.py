@@ -33,7 +33,7 @@ def single_premium(policy: Policy, basis: Basis) -> Result:
             return issue.benefits
         return issue.benefits + net_level(issue) * issue.refunds
 
-    return case.evaluate(formula)
+    return case.evaluate(formula, known_as=single_premium)
 
 
 def net_premium(policy: Policy, basis: Basis) -> Result:
@@ -44,7 +44,7 @@ def net_premium(policy: Policy, basis: Basis) -> Result:
     8.81
     """
     case = Case(policy, basis)
-    return case.evaluate(lambda cells: net_level(case.at_issue(cells)))
+    return case.evaluate(lambda cells: net_level(case.at_issue(cells)), known_as=net_premium)
 
 
 def gross_premium(policy: Policy, basis: Basis, expenses: Expenses) -> Result:
@@ -56,7 +56,7 @@ def gross_premium(policy: Policy, basis: Basis, expenses: Expenses) -> Result:
     15.938886
     """
     case = Case(policy, basis, instance("expenses", expenses, Expenses))
-    return case.evaluate(lambda cells: gross_level(case.at_issue(cells)))
+    return case.evaluate(lambda cells: gross_level(case.at_issue(cells)), known_as=gross_premium)
 
 
 def net_level(issue: Ledger) -> Floats:

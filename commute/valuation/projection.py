@@ -16,7 +16,8 @@ import numpy as np
 
 from commute.arrays.argument import LARGEST_RESULT, Argument, amount, broadcast, key, whole_number
 from commute.arrays.cells import Cells, Objection
-from commute.arrays.evaluate import Finish, Parts, evaluate
+from commute.arrays.evaluate import evaluate
+from commute.arrays.formulas import Finish, Parts
 from commute.arrays.labels import Labels
 from commute.arrays.options import instance
 from commute.arrays.types import Floats, Mask, Numbers, Result

@@ -120,7 +120,8 @@ class Valuation:
         if quick is not None:
             return quick
         finish = self.finish if self.floor or self.method.choose else None
-        return self.case.evaluate(self._formula, {"duration": duration}, finish)
+        known_as = self.method, self.retrospective, self.alive
+        return self.case.evaluate(self._formula, {"duration": duration}, finish, known_as=known_as)
 
     def _formula(self, cells: Cells) -> tuple[Floats, ...]:
         issue = self.case.at_issue(cells)

@@ -10,7 +10,7 @@ import numpy as np
 
 from commute.arrays.argument import Argument, amount
 from commute.arrays.cells import Cells, Factor
-from commute.arrays.evaluate import Parts
+from commute.arrays.formulas import Parts
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.prospect import ZERO

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from commute.arrays.cells import Cells
-from commute.arrays.evaluate import Formula, Parts
+from commute.arrays.formulas import Formula, Parts
 from commute.arrays.types import Floats
 from commute.basis.prospect import ZERO
 

@@ -93,8 +93,9 @@ def _compare(name: str, book: Sample) -> Iterator[Figure]:
     # A race means nothing unless all three give the same numbers.
     np.testing.assert_allclose(ours(basis, book), textbook(basis, book), rtol=1e-9, atol=1e-6)
     np.testing.assert_allclose(ours(basis, book)[:LOOPED], rival(rival_table, rows), 1e-9, 1e-6)
-    own, book_time, loop, least = seconds(
+    own, first, book_time, loop, least = seconds(
         lambda: ours(basis, book),
+        lambda: ours(cm.Basis(table, INTEREST), book),
         lambda: textbook(basis, book),
         lambda: rival(rival_table, rows),
         lambda: floor(keys, book.sum_assured),
@@ -102,6 +103,7 @@ def _compare(name: str, book: Sample) -> Iterator[Figure]:
     )
     what = f"{count // 1_000_000}M {name}"
     yield Figure(f"{what}: time", 1e9 * own / count, "ns each")
+    yield Figure(f"{what}: time on a new basis", 1e9 * first / count, "ns each")
     yield Figure(f"{what}: the floor", 1e9 * least / count, "ns each")
     yield Figure(f"{what}: faster than textbook NumPy", book_time / own, "×", at_least=3)
     yield Figure(f"{what}: faster than pyliferisk", loop * count / LOOPED / own, "×", at_least=100)

@@ -2,6 +2,8 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -82,3 +84,52 @@ def test_a_long_array_that_is_refilled_after_use_is_noticed():
     sums *= 1.1
     with pytest.raises(cm.InputError, match="sum_assured has been changed"):
         cm.net_premium(policy, cm.Basis(SULT, 0.05))
+
+
+def test_a_basis_never_answers_with_the_prices_of_another_contract():
+    random = np.random.default_rng(3)
+    age, time, sums = (
+        random.integers(40, 45, 3_000),
+        random.integers(0, 9, 3_000),
+        random.random(3_000),
+    )
+    costs = cm.Expenses(per_policy=1, per_premium=0.1)
+    policies = [
+        {},
+        {"death_benefit": 2},
+        {"death_benefit": {"first": sums}},
+        {"maturity_benefit": sums},
+        {"premium_frequency": 12},
+        {"benefit_frequency": 12},
+        {"benefit_pattern": [1, 2]},
+        {"benefit_pattern": cm.Geometric(0.1)},
+        {"premium_pattern": "decreasing"},
+        {"annuity_benefit": 1, "premium_term": 5},
+        {"annuity_benefit": 1, "premium_term": 5, "timing": "immediate"},
+        {"refund_years": 5},
+        {"refund_years": 5, "refund": "net"},
+        {"premiums_until": "first_death"},
+        {"rating": 2},
+    ]
+    calls = [
+        cm.single_premium,
+        cm.net_premium,
+        partial(cm.gross_premium, expenses=costs),
+        partial(cm.gross_premium, expenses=cm.Expenses(per_policy=1, per_premium=0.2)),
+        *(
+            partial(cm.reserve, duration=time, **options)
+            for options in (
+                {},
+                {"method": "fpt"},
+                {"method": "zillmer", "zillmer": 0.03},
+                {"method": "zillmer", "zillmer": 0.03, "floor": True},
+                {"method": "gross", "expenses": costs},
+                {"alive": "first"},
+            )
+        ),
+    ]
+    shared = cm.Basis(cm.last_survivor(SULT, SULT), 0.04)
+    for options, call in product(policies, calls):
+        policy = cm.Policy(age, 10, second_age=50, **{"death_benefit": sums, **options})
+        fresh = cm.Basis(shared.table, 0.04)
+        np.testing.assert_array_equal(call(policy, shared), call(policy, fresh))

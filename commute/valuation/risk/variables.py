@@ -9,7 +9,7 @@ import numpy as np
 
 from commute.arrays.argument import Argument, broadcast, key, whole_number
 from commute.arrays.blocks import blocks, part, whole
-from commute.arrays.evaluate import NOT_FINITE
+from commute.arrays.formulas import NOT_FINITE
 from commute.arrays.frozen import Frozen, read_only
 from commute.arrays.labels import relabel
 from commute.arrays.numbers import first_position, refusal
