@@ -23,7 +23,7 @@ from commute.arrays.types import Array, Floats, Index, Result
 
 FEWEST_FOR_A_GRID = 2_048
 LARGEST_GRID = 2**22
-ELEMENTS_AT_ONCE = 2**14
+ELEMENTS_AT_ONCE = 2**12
 
 
 def evaluate(

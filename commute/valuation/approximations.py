@@ -64,7 +64,14 @@ def _policy_year(valuation: Valuation, cells: Cells) -> Parts:
         shares = ByYear(start.expenses.by_year("per_premium"))
         premiums = [premiums[0] * (1 - shares.at(year, 0.0, 0.0))]
     flags = (Factor(flag.astype(float)) for flag in (running, year == 0, start.is_single_premium))
-    return *flags, costs, _annuity(start), *opening, *closing, *(-paid for paid in premiums)
+    return (
+        *flags,
+        costs,
+        start.annuity_in_year(year),
+        *opening,
+        *closing,
+        *(-paid for paid in premiums),
+    )
 
 
 def _premium(start: Ledger, premium: Premium) -> Floats:
@@ -73,14 +80,6 @@ def _premium(start: Ledger, premium: Premium) -> Floats:
     level = premium.beta - premium.first_year_less * (year == 0)
     due = (year < term) & bool(start.premium_status)
     return np.where(due, level * start.policy.terms.premium_pattern.at(year, 0.0, term), 0.0)
-
-
-def _annuity(start: Ledger) -> Floats:
-    """The year's annuity payments."""
-    year, pattern = start.time - start.start, start.policy.terms.benefit_pattern
-    share = sum(weight for weight, _ in start.prospect.statuses.annuity)
-    paid = start.cells.get("annuity_benefit", ZERO) * share * pattern.at(year, 0.5, start.term)
-    return np.where(year >= 0, paid, 0.0)
 
 
 def _between(valuation: Valuation, mean: bool, *values: Floats) -> Floats:

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from math import lcm
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from commute.arrays.evaluate import FEWEST_FOR_A_GRID
 from commute.arrays.formulas import Finish, Parts
 from commute.arrays.types import Floats, Result
 from commute.basis.frequency import CONTINUOUS, next_date
+from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP
 from commute.mortality.single import SingleLife
@@ -38,18 +40,17 @@ Reserve = Callable[[Ledger, Ledger], tuple[Floats, ...]]
 def step_back(case: Case, duration: Argument, reserve: Reserve, finish: Finish) -> Result | None:
     """The reserves, or None if this way does not apply."""
     many = duration.values.size >= FEWEST_FOR_A_GRID and duration.axis is None
-    if not many or not _applies(case):
+    m = _dates_a_year(case)
+    if not many or m > MOST_DATES or not _applies(case):
         return None
-    m = case.policy.premium_frequency
     dates = _dates(duration, m)
     if dates is None:
         return None
-    at_once = case.policy.benefit_frequency == CONTINUOUS
     try:
         return case.evaluate(
             partial(_at_next_date, case, reserve),
             {"duration": dates},
-            partial(_stepped, finish, m, at_once),
+            partial(_stepped, case.policy, finish, m),
             along=(duration,),
         )
     except InputError:
@@ -57,16 +58,21 @@ def step_back(case: Case, duration: Argument, reserve: Reserve, finish: Finish) 
         return None
 
 
+def _dates_a_year(case: Case) -> float:
+    """The fewest evenly spaced dates that hold every payment but a claim paid at once."""
+    premiums, benefits = case.policy.premium_frequency, case.policy.benefit_frequency
+    if benefits == CONTINUOUS and "annuity_benefit" not in case.amounts:
+        return premiums
+    return CONTINUOUS if CONTINUOUS in (premiums, benefits) else lcm(int(premiums), int(benefits))
+
+
 def _applies(case: Case) -> bool:
     policy, basis, table = case.policy, case.basis, case.basis.table
-    claims, premiums = policy.benefit_frequency, policy.premium_frequency
     return (
         isinstance(table, SingleLife)
         and (basis.fractional or ("udd" if table.law is None else "law")) == "udd"
         and basis.interest.is_flat
-        and premiums <= MOST_DATES
-        and (claims == CONTINUOUS or premiums % claims == 0)
-        and "annuity_benefit" not in case.amounts
+        and case.keys["guarantee"].is_zero
         and policy.terms.benefit_pattern.is_stepwise
         and case.keys["refund_years"].is_zero
         and case.keys["age"].is_whole
@@ -95,15 +101,23 @@ def _at_next_date(case: Case, reserve: Reserve, cells: Cells) -> Parts:
     odds = np.clip((1 - (date - year) * q) / q, 1e-300, 1e300)
     force, m = np.log1p(cells["interest"]), case.policy.benefit_frequency
     claim = then.claim_in_year(year) * np.exp(-force * (next_date(date, m) - date))
-    return claim, Factor(odds), Factor(force), *reserve(issue, then)
+    reserves = reserve(issue, then)
+    if case.policy.timing == "immediate":
+        on_the_date = np.abs(next_date(date, m) - date) < SNAP
+        reserves = (*reserves, then.annuity_in_year(year) / m * (on_the_date & (date > 0)))
+    return claim, Factor(odds), Factor(force), *reserves
 
 
-def _stepped(finish: Finish, m: float, at_once: bool, *values: Floats) -> Floats:
+def _stepped(policy: Policy, finish: Finish, m: float, *values: Floats) -> Floats:
     claim, odds, force, *reserves, duration = values
     r = next_date(duration, m) - duration
     decay = force * -r
     v, w = np.exp(decay), r / (odds + r)
-    if at_once:
+    if policy.timing == "immediate":
+        # A reserve on a date is taken after that date's payment, which is still to come before it.
+        in_arrears = reserves.pop() * (r > SNAP)
+        reserves = [V + in_arrears for V in reserves]
+    if policy.benefit_frequency == CONTINUOUS:
         # Death is uniform over the r years, so the claim is worth ā(r) / r.
         claim = claim * np.where(decay == 0, 1, np.expm1(decay) / decay)
         return finish(*(v * V + w * (claim - v * V) for V in reserves))

@@ -146,6 +146,13 @@ class Ledger:
             claim = claim + self.cells[f"insured:{cause}"] * cost * paid
         return np.where((covered >= 0) & (covered < self.term), claim, 0.0)
 
+    def annuity_in_year(self, year: Floats) -> Floats:
+        """The annuity payments of a policy year, from 0, to those who are alive now."""
+        covered, pattern = year - self.start, self.policy.terms.benefit_pattern
+        share = sum(weight for weight, _ in self.prospect.statuses.annuity)
+        paid = self.cells.get("annuity_benefit", ZERO) * share * pattern.at(covered, 0.5, self.term)
+        return np.where((covered >= 0) & (covered < self.term), paid, 0.0)
+
     def costs_in_year(self, year: Floats, premium: Floats) -> Floats:
         """The expenses at the start of a policy year, from 0, given the yearly premium."""
 

@@ -94,6 +94,9 @@ def cliffs(basis: cm.Basis, book: Sample) -> Iterator[Figure]:
     days = book._replace(duration=random.integers(0, 365 * book.term) / 365.25)
     own, usual = seconds(partial(reserves, basis, days), partial(reserves, basis, book))
     yield Figure("With durations in days: reserves over plain", own / usual, "×", at_most=5)
+    long_way = cm.Basis(basis.table, INTEREST, "constant_force")
+    own = seconds(partial(reserves, long_way, days), rounds=2)[0]
+    yield Figure("With durations in days and constant force: reserves over plain", own / usual, "×")
 
 
 def all_different(basis: cm.Basis, book: Sample) -> Iterator[Figure]:

@@ -67,17 +67,14 @@ def floor(inputs: tuple[Array, ...], amounts: Array) -> Array:
 
 
 def run() -> Iterator[Figure]:
-    times = {}
-    for count in (1_000_000, 10_000_000):
-        for name in ("premiums", "reserves"):
-            figures = list(_compare(name, endowments(count)))
-            times[name, count] = figures[0].value
-            yield from figures
-    basis, book = cm.Basis(cm.load_table("sult"), INTEREST), endowments(10_000_000)
+    small, large = endowments(1_000_000), endowments(10_000_000)
+    basis = cm.Basis(cm.load_table("sult"), INTEREST)
     for name, ours in (("premiums", premiums), ("reserves", reserves)):
-        growth = 10 * times[name, 10_000_000] / times[name, 1_000_000]
-        yield Figure(f"10M {name} over 1M", growth, "×", at_most=12)
-        memory = peak_megabytes(partial(ours, basis, book))
+        yield from _compare(name, small)
+        yield from _compare(name, large)
+        one, ten = seconds(partial(ours, basis, small), partial(ours, basis, large))
+        yield Figure(f"10M {name} over 1M", ten / one, "×", at_most=12)
+        memory = peak_megabytes(partial(ours, basis, large))
         yield Figure(f"10M {name}: memory beyond inputs and output", memory, "MB", at_most=50)
 
 
