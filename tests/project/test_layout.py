@@ -6,9 +6,19 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[2] / "commute"
-LAYERS = (
-    "version errors arrays mortality basis contracts valuation files reports cli __main__".split()
-)
+LAYERS = [
+    "version",
+    "errors",
+    "arrays",
+    "mortality",
+    "basis",
+    "contracts",
+    "valuation",
+    "files",
+    "reports",
+    "cli",
+    "__main__",
+]
 SOURCES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 FILE_MODULES = {"pathlib", "os", "io", "csv", "shutil", "tempfile", "openpyxl", "xlsxwriter"}
 
