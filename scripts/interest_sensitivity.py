@@ -48,7 +48,9 @@ def write_sheet(book: Book, product: str, table: pd.DataFrame, subtitle: str) ->
         label = name.replace("_", " ").replace(" at ", "\nat ").capitalize()
         sheet.write(HEADER_ROW, at, label, book.format("header", align=align, valign="top"))
         style = book.format("number", forms.get(name.split()[0]), align=align)
-        sheet.write_column(HEADER_ROW + 1, at, values.astype(object).fillna("").tolist(), style)
+        sheet.write_column(
+            HEADER_ROW + 1, at, [None if pd.isna(v) else v for v in values.tolist()], style
+        )
         sheet.set_column(at, at, values.str.len().max() + 3 if is_text else 9)
     sheet.set_row(HEADER_ROW, 46)  # room for the filter buttons under the words
     sheet.autofilter(HEADER_ROW, 0, HEADER_ROW + len(table), table.shape[1] - 1)

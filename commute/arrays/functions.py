@@ -26,7 +26,8 @@ def call(f: Function, points: Floats) -> Floats:
     flat = np.array(points, float).ravel()
     with np.errstate(all="ignore"):
         try:
-            values = np.asarray(f(flat.copy()), float)
+            # One point would pass for a number with `math`, under a warning from older NumPy.
+            values = np.asarray(f(flat.copy()), float) if flat.size > 1 else None
         except (TypeError, ValueError, ArithmeticError, LookupError, AttributeError):
             values = None
         if values is None or values.shape != flat.shape:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from commute.arrays.argument import Argument, number, whole_number
+from commute.arrays.argument import Argument, whole_number
 from commute.arrays.cells import Cells, Objection
 from commute.arrays.frozen import read_only
 from commute.arrays.types import Floats, Index, Numbers
@@ -16,7 +16,7 @@ from commute.errors import InputError
 from commute.mortality.laws import rated
 from commute.mortality.life import LifeTable
 from commute.mortality.rates import by_age, positions, require_probabilities, spans, whole_age
-from commute.mortality.scale import ImprovementScale
+from commute.mortality.scale import ImprovementScale, as_scale
 from commute.mortality.select import SelectTable
 from commute.mortality.single import Adjustment, SingleLife
 from commute.mortality.source import Source
@@ -80,19 +80,13 @@ class ImprovedTable(GenerationalTable):
     def __init__(
         self,
         base: SingleLife,
-        scale: ImprovementScale | float,
+        scale: ImprovementScale | Numbers,
         base_year: int,
         adjustments: tuple[Adjustment, ...] = (),
     ) -> None:
         if not isinstance(base, LifeTable | SelectTable):
             raise InputError(f'"{base.name}" cannot be improved: only a life or select table can.')
-        if not isinstance(scale, ImprovementScale):
-            if isinstance(scale, str | SingleLife) or np.ndim(scale):
-                raise InputError(
-                    "scale must be an ImprovementScale or one number. Use read_scale(source), or "
-                    "ImprovementScale(rates, start_age) for rates by age."
-                )
-            scale = ImprovementScale([number("scale", scale)], name=f"{scale:.4g} a year")
+        scale = as_scale(scale, range(base.min_age, base.max_age + 1))
         base_year = whole_number("base_year", base_year, 1800, 2200)
         self._label(f"{base.name} improved by {scale.name} from {base_year}", base.source)
         self._set(base=base, scale=scale, base_year=base_year, adjustments=adjustments)

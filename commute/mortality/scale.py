@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from commute.arrays.argument import whole_number
+from commute.arrays.argument import Argument, whole_number
 from commute.arrays.frozen import Frozen, read_only
 from commute.arrays.types import Floats, Numbers
 from commute.errors import InputError
@@ -105,3 +105,31 @@ class ImprovementScale(Frozen):
 
     def __repr__(self) -> str:
         return f'<ImprovementScale "{self.name}", ages {self.min_age} to {self.max_age}>'
+
+
+def as_scale(scale: ImprovementScale | Numbers, ages: range) -> ImprovementScale:
+    """The `scale` argument, for a table of these ages."""
+    if isinstance(scale, ImprovementScale):
+        return scale
+    if isinstance(scale, str):
+        raise InputError(f"scale must be a scale or its rates. Use read_scale({scale!r}).")
+    given = Argument("scale", scale)
+    rates = given.values
+    if not rates.ndim:
+        return ImprovementScale(rates[None], name=f"{rates:.4g} a year")
+    # An index from 0 that nobody named may be only a count of rows.
+    if given.labels and rates.size and (given.labels[0].name or given.labels[0][0]):
+        return ImprovementScale(rates, *map(_first_of_run, given.labels))
+    if rates.shape != (len(ages),):
+        raise InputError(
+            f"scale must have a rate for each of the table's {len(ages)} ages, but its shape is "
+            f"{rates.shape}. For other ages, use ImprovementScale(rates, start_age, start_year)."
+        )
+    return ImprovementScale(rates, ages.start)
+
+
+def _first_of_run(labels: pd.Index) -> int:
+    run = Argument("the scale's ages and years", labels).values
+    if (np.diff(run) != 1).any():
+        raise InputError(f"A scale's ages and years must run by one, not {list(labels[:5])}, ...")
+    return whole_number("the scale's first age or year", run[0], 0, 3000)

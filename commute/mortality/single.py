@@ -12,7 +12,7 @@ import numpy as np
 
 from commute.arrays.argument import Argument, number, whole_number
 from commute.arrays.cells import Cells
-from commute.arrays.types import Floats
+from commute.arrays.types import Floats, Numbers
 from commute.errors import InputError
 from commute.mortality.laws import Law, rated
 from commute.mortality.lives import HIGHEST_RATING
@@ -98,10 +98,11 @@ class SingleLife(Table):
             return self
         raise InputError(f'to_age must be above {self.max_age} on "{self.name}", not {to_age}.')
 
-    def improved(self, scale: ImprovementScale | float, base_year: int) -> ImprovedTable:
+    def improved(self, scale: ImprovementScale | Numbers, base_year: int) -> ImprovedTable:
         """A generational table: these are the rates of `base_year`, and they improve by `scale`.
 
-        Calls on the result take `birth_year=`. A plain number is one rate for every age and year.
+        Calls on the result take `birth_year=`. The scale may also be one rate, a list with
+        a rate for each age of the table, a Series by age, or a frame by age and year.
         """
         from commute.mortality.generational import ImprovedTable
 

@@ -59,7 +59,8 @@ def contents(table):
         return table
     names = (
         "name source min_age max_age radix is_closed law end_age rates select_rates ultimate base "
-        "scale base_year adjustments start_year first_birth_year causes year_end fractional first second "
+        "scale base_year adjustments "
+        "start_year first_birth_year causes year_end fractional first second "
         "status common_shock share reduces_on"
     )
     return {"type": type(table)} | {n: contents(getattr(table, n, None)) for n in names.split()}
