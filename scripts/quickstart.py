@@ -15,7 +15,7 @@ def main(arguments: list[str]) -> None:
     if len(arguments) > 1 or any(argument.startswith("-") for argument in arguments):
         sys.exit(__doc__)
     folder = Path(arguments[0]).resolve() if arguments else ROOT / "output"
-    run(python_with("quickstart", "arrow"), ROOT / "scripts" / "tour.py", folder)
+    run(python_with("quickstart"), ROOT / "scripts" / "tour.py", folder)
 
 
 if __name__ == "__main__":

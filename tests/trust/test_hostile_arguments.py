@@ -3,6 +3,7 @@
 import tracemalloc
 import warnings
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ def on_annuity(payment, duration, **options):
     return cm.reserve(cm.Policy.annuity(40, payment, **options), BASIS, duration)
 
 
+ONE = cm.Policy.endowment(40, 20, 100)
 POLICY = {"age": 40, "term": 20, "sum_assured": 100, "interest": 0, "premium_term": 10, "rating": 2}
 LATER = {**POLICY, "duration": 5}
 FACTOR = {"age": 40, "term": 20, "duration": 3}
@@ -53,6 +55,27 @@ CALLS = {
     "gross_premium": (on_policy(cm.gross_premium, expenses=COSTS), POLICY),
     "reserve": (on_policy(cm.reserve), {**LATER, "premium": 7}),
     "zillmer": (on_policy(cm.reserve, method="zillmer"), {**LATER, "zillmer": 0}),
+    "cash_value": (on_policy(cm.cash_value), LATER),
+    "share of reserve": (partial(cm.cash_value, ONE, BASIS, 5, "net"), {"share": 1, "charge": 2}),
+    "paid_up_sum": (partial(cm.paid_up_sum, ONE, BASIS), {"duration": 5, "cash_value": 9}),
+    "extended_term": (
+        lambda **given: cm.extended_term(ONE, BASIS, **given).pure_endowment,
+        {"duration": 5, "cash_value": 9},
+    ),
+    "net_amount_at_risk": (partial(cm.net_amount_at_risk, ONE, BASIS), {"duration": 5}),
+    "premium_split": (
+        lambda **given: cm.premium_split(ONE, BASIS, **given).expense,
+        {"duration": 5, "premium": 9},
+    ),
+    "written_premium": (partial(cm.written_premium, ONE, BASIS, COSTS), {"fee": 2, "tax": 0}),
+    "sum_assured_for": (partial(cm.sum_assured_for, ONE, BASIS), {"premium": 9}),
+    "asset_shares": (
+        lambda **given: np.asarray(cm.asset_shares(ONE, BASIS, years=2, **given))[..., -1],
+        {"premium": 9},
+    ),
+    "loss": (lambda **given: cm.loss(ONE, BASIS, **given).var(), {"premium": 9, "duration": 5}),
+    "percentile_premium": (partial(cm.percentile_premium, ONE, BASIS), {"lives": 100}),
+    "identities": (cm.identities.insurance_from_annuity, {"annuity": 9, "interest": 0}),
     "annuity reserve": (
         on_annuity,
         {"payment": 9, "duration": 5, "deferral": 20, "refund_years": 20, "guarantee": 5},
