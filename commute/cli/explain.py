@@ -21,6 +21,7 @@ from commute.cli.options import (
     TableOption,
     TableOptions,
     advice_as_flags,
+    as_usage,
     option,
 )
 from commute.contracts.policy import Policy
@@ -40,6 +41,10 @@ def _years(text: str) -> float:
     if not text.isdecimal():
         raise spelling.must('a whole number of years, or "life"', text)
     return float(text)
+
+
+def _paying(text: str) -> float:
+    return 1 if text.lower() == "single" else _years(text)
 
 
 def _pattern(text: str) -> object:
@@ -62,6 +67,7 @@ def _valuing(text: str, *names: str, **more: Any) -> Any:
 
 _YEARS: dict[str, Any] = {"parse": _years, "kind": "YEARS"}
 _MODE = {"parse": spelling.frequency, "kind": "MODE"}
+_RATING = {"parse": spelling.rating, "kind": "SHARE"}
 _PATTERN = {"parse": _pattern, "kind": "PATTERN"}
 
 
@@ -69,7 +75,9 @@ _PATTERN = {"parse": _pattern, "kind": "PATTERN"}
 class ContractOptions(Group):
     """The arguments of Policy that the products share."""
 
-    premium_term: Annotated[Any, _term("By default, the whole contract.", **_YEARS)] = None
+    premium_term: Annotated[
+        Any, _term("By default, the whole contract.", parse=_paying, kind="YEARS")
+    ] = None
     deferral: Annotated[float | None, _term("Years until the cover starts.")] = None
     premium_frequency: Annotated[Any, _term("As in 12, monthly or continuous.", **_MODE)] = None
     benefit_frequency: Annotated[Any, _term("The same, for benefits.", **_MODE)] = None
@@ -83,10 +91,10 @@ class ContractOptions(Group):
     timing: Annotated[
         Any, _term("due or immediate.", parse=among("due", "immediate"), kind="TIMING")
     ] = None
-    rating: Annotated[float | None, _term("A multiple of q.")] = None
+    rating: Annotated[float | None, _term("A multiple of q: 150%.", **_RATING)] = None
     birth_year: Annotated[int | None, _term("On a generational table.")] = None
     second_age: Annotated[float | None, _term("Of a second life.")] = None
-    second_rating: Annotated[float | None, _term("Its rating.")] = None
+    second_rating: Annotated[float | None, _term("Its rating.", **_RATING)] = None
     second_birth_year: Annotated[int | None, _term("Its year of birth.")] = None
     premiums_until: Annotated[str | None, _term("first_death or second_death.")] = None
 
@@ -103,10 +111,19 @@ class ReserveOptions(Group):
     zillmer: Annotated[Any, _valuing("The Zillmer rate.", parse=spelling.share, kind="SHARE")] = (
         None
     )
-    zillmer_on: Annotated[str | None, _valuing("sum or premium_sum.")] = None
+    zillmer_on: Annotated[
+        str | None, _valuing("sum or premium_sum.", parse=among("sum", "premium_sum"), kind="BASE")
+    ] = None
     floor: Annotated[bool, _valuing("Raise a negative reserve to 0.", "--floor")] = False
     retrospective: Annotated[bool, _valuing("Accumulate the past.", "--retrospective")] = False
-    alive: Annotated[str | None, _valuing("Of two lives: both, first or second.")] = None
+    alive: Annotated[
+        str | None,
+        _valuing(
+            "Of two lives: both, first or second.",
+            parse=among("both", "first", "second"),
+            kind="WHO",
+        ),
+    ] = None
 
 
 def explain(
@@ -139,8 +156,9 @@ def explain(
     basis = Basis(second.join(reading.load(table), table, reading, couple), interest, fractional)
     given = contract.given() | ({} if product == "whole_life" else {"term": term})
     given["payment" if product == "annuity" else "sum_assured"] = sum_assured
-    with advice_as_flags(*vars(contract), *vars(valuing)):
+    with as_usage(*vars(contract)):
         policy = getattr(Policy, product)(age, **given)
+    with advice_as_flags(*vars(contract), *vars(valuing)):
         text = str(working(policy, basis, expenses=expenses.load(), **valuing.given()))
     print(_printable(text, sys.stdout.encoding or "utf-8"))
 

@@ -9,14 +9,15 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from commute.cli.groups import Group
-from commute.cli.running import as_flags, note
-from commute.contracts.expenses import Expenses
+from commute.cli.running import advised, as_flags, note
+from commute.contracts.expenses import HIGHEST_SHARE, Expenses
 from commute.errors import CommuteError, InputError
 from commute.mortality.fractional import CURVES, WOOLHOUSE
 from commute.mortality.single import SingleLife
@@ -52,12 +53,12 @@ def option(
     )
 
 
-def by_year(text: str) -> float | tuple[float, ...]:
+def by_year(text: str, high: float = 1e15) -> float | tuple[float, ...]:
     """One share or amount, or several by policy year: "50%,5%"."""
     parts = spelling.items(text)
     if "%" in text and not all(str(part).endswith("%") or part == "0" for part in parts):
         raise spelling.must('by policy year with a sign on each, as in "50%,2.5%"', text)
-    values = tuple(spelling.share(part, 0, 1e15) for part in parts)
+    values = tuple(spelling.share(part, 0, high) for part in parts)
     return values if len(values) > 1 else values[0]
 
 
@@ -138,6 +139,8 @@ class TableOptions(Group):
 
     def load(self, source: str) -> Table:
         """The table, with a line on standard error that says how it was read."""
+        if (self.scale is None) != (self.base_year is None):
+            raise typer.BadParameter("--scale and --base-year, the table's own year, go together.")
         given = self.given()
         for name in {"causes", "year_end"} & given.keys():
             given[name] = spelling.items(given[name])
@@ -207,7 +210,11 @@ class SecondLife(Group):
 _ADJUSTMENTS = ("close", "extend_to", "shift", "scale", "scale_sheet", "scale_sex", "base_year")
 
 
-def _expense(text: str, parse: Callable[[str], object] = by_year, kind: str = "SHARES") -> Any:
+def _shares(name: str, text: str) -> Any:
+    return _expense(text, partial(by_year, high=HIGHEST_SHARE[name]), "SHARES")
+
+
+def _expense(text: str, parse: Callable[[str], object], kind: str) -> Any:
     return option(text, parse=parse, kind=kind, panel="Expenses (a list is by policy year)")
 
 
@@ -218,10 +225,14 @@ class ExpenseOptions(Group):
     per_policy: Annotated[Any, _expense("Each year, as in 100,20.", money_by_year, "AMOUNTS")] = (
         None
     )
-    per_premium: Annotated[Any, _expense("Of each premium, as in 50%,5%.")] = None
-    per_sum: Annotated[Any, _expense("Of the sum assured, each year.")] = None
-    per_sum_paid_up: Annotated[Any, _expense("The same, once premiums have stopped.")] = None
-    per_premium_sum: Annotated[Any, _expense("Of the total of all premiums, at issue.")] = None
+    per_premium: Annotated[Any, _shares("per_premium", "Of each premium, as in 50%,5%.")] = None
+    per_sum: Annotated[Any, _shares("per_sum", "Of the sum assured, each year.")] = None
+    per_sum_paid_up: Annotated[
+        Any, _shares("per_sum_paid_up", "The same, once premiums have stopped.")
+    ] = None
+    per_premium_sum: Annotated[
+        Any, _shares("per_premium_sum", "Of the total of all premiums, at issue.")
+    ] = None
     settlement: Annotated[Any, _expense("With a death benefit.", money_by_year, "AMOUNTS")] = None
     inflation: Annotated[Any, _expense("Of the amounts.", spelling.yearly_rate, "RATE")] = None
 
@@ -231,6 +242,15 @@ class ExpenseOptions(Group):
 
 
 TABLE_FLAGS = tuple(field.name for field in fields(TableOptions))
+
+
+@contextmanager
+def as_usage(*names: str) -> Iterator[None]:
+    """The block checks flags alone, so its errors are bad usage. `names` are spelt as flags."""
+    try:
+        yield
+    except InputError as error:
+        raise typer.BadParameter(as_flags(advised(str(error)), names)) from None
 
 
 @contextmanager

@@ -195,7 +195,9 @@ def _from_flags(basis: Basis, product: str, given: dict[str, Any]) -> RateBook:
         ]
         keyed = rf"(?:^|(?<=with )|(?<=use )|(?<=either )|(?<=or ))({'|'.join(names)})\b"
         text = re.sub(keyed, lambda key: f"--{key[1].replace('_', '-')}", str(error))
-        raise InputError(text) from None
+        # An age that the table lacks is bad data. All else here is a matter of the flags alone.
+        is_data = re.match(r"--(second-)?ages must be from \d+ to \d+ on ", text)
+        raise (InputError if is_data else typer.BadParameter)(text) from None
 
 
 def _print_grid(grid: Grid) -> None:

@@ -22,9 +22,14 @@ BAD_DATA = 1
 # The library's advice is in Python; here it is given as flags.
 _ADVICE = {
     "table.closed()": "--close",
+    "method=None.": "--method none.",
     "table.extended()": "--extend-to AGE",
     "which list_tables shows": "which the command commute tables FILE shows",
 }
+# An argument, and then its flag in brackets.
+_BOTH = re.compile(
+    r'\b\w+=(\{[^{}]*\}|\[[^][]*\]|"[^"]*"(?: or "[^"]*")?|None|) \((--(?:"[^"]*"|[^()"])*)\)'
+)
 _SYMBOLS = {"×": "x", "−": "-", "–": "-", "—": "-", "′": "'", "‰": " per mille", "δ": "delta"}
 _ARGUMENT = r'({})=("(?:[^"\\]|\\.)*"|\'[^\']*\'|\w+)?'
 
@@ -93,17 +98,27 @@ def _each_once() -> Callable[..., None]:
     seen: set[str] = set()
 
     def show(message: Warning | str, *_: object) -> None:
-        if (text := _advised(str(message))) not in seen:
+        if (text := advised(str(message))) not in seen:
             seen.add(text)
             note(f"Warning: {text}")
 
     return show
 
 
-def _advised(text: str) -> str:
+def advised(text: str) -> str:
+    """A message with its advice for the command line alone.
+
+    >>> advised('Add prefix="new_" (--prefix new_), or sheet="A" (--policy-sheet).')
+    'Add --prefix new_, or --policy-sheet "A".'
+    """
     for python, flags in _ADVICE.items():
         text = text.replace(python, flags)
-    return text
+    return _BOTH.sub(_flag_alone, text)
+
+
+def _flag_alone(found: re.Match[str]) -> str:
+    value, flag = found.groups()
+    return flag if " " in flag or not value else f"{flag} {value}"
 
 
 def _explain(error: Exception) -> int:
@@ -113,7 +128,7 @@ def _explain(error: Exception) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     if isinstance(error, CommuteError):
-        note(f"Error: {_advised(str(error))}")
+        note(f"Error: {advised(str(error))}")
     elif isinstance(error, OSError):
         note(f"Error: {error.strerror or error}{f': {error.filename}' if error.filename else ''}.")
     elif isinstance(error, MemoryError):

@@ -21,6 +21,7 @@ from commute.cli.options import (
     OutputOption,
     SecondLife,
     TableOptions,
+    as_usage,
     option,
 )
 from commute.cli.printing import figures, print_table
@@ -28,6 +29,7 @@ from commute.cli.running import note
 from commute.mortality.dates import BIRTHDAYS, LEAP_DAYS
 from commute.mortality.table import Table
 from commute.reports.rates import spelling
+from commute.valuation.approximations import APPROXIMATIONS
 from commute.valuation.methods import METHODS
 
 if TYPE_CHECKING:
@@ -89,6 +91,9 @@ class ReserveOptions(Group):
     ] = None
     zillmer_on: Annotated[Text, _one_of("A share of", ("sum", "premium_sum"), "Reserve")] = None
     floor: Annotated[bool, option("Raise negative ones to 0.", "--floor", panel="Reserve")] = False
+    approximation: Annotated[Text, _one_of("Between anniversaries", APPROXIMATIONS, "Reserve")] = (
+        None
+    )
 
     def options(self) -> dict[str, Any]:
         return self.given() | ({"method": None} if self.method == "none" else {})
@@ -122,6 +127,7 @@ def value(
     A row has product, age, term, sum_assured and duration, and any other argument of a policy.
     Dates may stand for age and duration, and a column may give the interest.
     """
+    from commute.reports.portfolio.plan import Plan
     from commute.reports.portfolio.runs import value_portfolio_file
 
     options = layout.options() | reserve.options()
@@ -130,19 +136,20 @@ def value(
     for key, (source, choice) in sources.items():
         table = second.join(choice.load(source), source, choice)
         bases[key] = table if interest is None else Basis(table, interest, fractional)
+    options |= {"by": by, "expenses": expenses.load(), "prefix": prefix}
+    options["fractional"] = fractional if interest is None else None
+    given: Any = bases if by else bases[()]
+    with as_usage(*vars(reserve), "by"):
+        Plan.of(given, {k: v for k, v in options.items() if k not in ("sheet", "encoding")})
     with _progress_bar() as progress:
         summary = value_portfolio_file(
             policies,
-            bases if by else bases[()],
+            given,
             output,
             rejects=rejects,
             totals=totals,
             progress=progress,
             inputs=[*reading.files(*(source for source, _ in sources.values())), *second.files()],
-            by=by,
-            expenses=expenses.load(),
-            fractional=fractional if interest is None else None,
-            prefix=prefix,
             **options,
         )
     for label, text in summary.notes.items():

@@ -59,7 +59,7 @@ def test_a_second_age_makes_a_joint_life(capsys):
         ("term --term 10", 2, "must be one of"),
         ("term_life --term 10 --benefit-pattern 3", 2, "increasing"),
         ("term_life --term 10 --method zillmer", 1, "--zillmer"),
-        ("term_life --term 10 --premium-term 20", 1, "no longer than"),
+        ("term_life --term 10 --premium-term 20", 2, "no longer than"),
     ],
 )
 def test_bad_flags_print_no_result(flags, status, message, capsys):

@@ -75,8 +75,8 @@ def test_factors_are_given_on_request_and_otherwise_mentioned(capsys, tmp_path):
 
 def test_an_error_names_the_flag(capsys):
     status, _, err = run(capsys, f"{BASIS} --product endowment --ages 40")
-    assert status == 1
-    assert "Error: --terms is missing" in err
+    assert status == 2
+    assert "--terms is missing" in err
 
 
 def test_live_rates_are_formulas(capsys):

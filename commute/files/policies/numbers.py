@@ -17,12 +17,19 @@ from commute.arrays.types import Floats, Index, Mask
 from commute.files.cells.numbers import Mark, parse_number
 from commute.files.policies.batch import Column
 from commute.files.policies.cells import distinct, is_text
+from commute.files.policies.ratings import SIGNED_RATING, is_signed
 from commute.files.policies.reading import Reading, UnreadableError, fill
 
 # What a column holds, which decides what may stand beside its digits.
 PLAIN, MONEY, RATE, TERM = "plain", "money", "rate", "term"
+PAYING, RATING, INTEREST = "premium term", "rating", "interest"
+
+# With no per cent sign, 0.75 or 1 is far more likely a percentage than a rate of interest.
+HIGHEST_BARE_INTEREST = 0.25
 
 _FOR_LIFE = frozenset({"inf", "infinity", "∞", "life", "for life", "lifetime", "whole life"})
+_SINGLE = frozenset({"single", "single premium", "single pay"})
+_SHARES, _SHARE_SIGN = (RATE, RATING, INTEREST), "[%‰％]"
 CURRENCIES = r"(?:[A-Z]{0,2}[$€£¥₹₩]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|NOK|DKK|PLN|ZAR)"
 _CURRENCY = re.compile(rf"^{CURRENCIES}\s*|\s*{CURRENCIES}$")
 # A table may flag a figure with a letter or a star. Here "6 d" or "10*" is more likely a unit.
@@ -51,7 +58,9 @@ class Numerals:
     def read(self, columns: Mapping[str, tuple[Column, str]]) -> dict[str, Reading]:
         """The columns, each given with its kind. A blank is NaN."""
         coded = {
-            name: distinct(column) for name, (column, _) in columns.items() if not _is_typed(column)
+            name: distinct(column)
+            for name, (column, kind) in columns.items()
+            if not _is_ready(column, kind)
         }
         leads = {name: 0 if self._is_given else _lead(*found) for name, found in coded.items()}
         if self.mark is None and (lead := sum(leads.values())):
@@ -67,6 +76,9 @@ class Numerals:
             codes, cells = coded[name]
             found = readings[name] = Reading(codes, np.full(len(cells) + 1, np.nan))
             rest = ~_read_plain(cells, self.decimal, dissents, found.levels[:-1])
+            if kind == INTEREST:
+                rest |= found.levels[:-1] > HIGHEST_BARE_INTEREST
+                found.levels[:-1][rest] = np.nan
             others = dict(zip(np.flatnonzero(rest).tolist(), cells[rest].tolist(), strict=True))
             fill(found, name, others, partial(number, kind, self.decimal, dissents))
         return readings
@@ -74,15 +86,32 @@ class Numerals:
 
 def number(kind: str, decimal: Mark | None, in_doubt: bool, cell: object) -> float:
     """One cell. With `in_doubt`, its column seems to use another mark than the file does."""
+    if kind == RATING and is_signed(cell):
+        raise UnreadableError("written with no sign", SIGNED_RATING)
+    value = _number(kind, decimal, in_doubt, cell)
+    is_bare = kind == INTEREST and not re.search(_SHARE_SIGN, str(cell))
+    if is_bare and abs(value) > HIGHEST_BARE_INTEREST:
+        high = f", or the text {100 * value:g}% if that is meant" * (abs(value) <= 1)
+        raise UnreadableError(
+            f"a decimal of at most {HIGHEST_BARE_INTEREST}, or have a % sign",
+            f"Write {value:g}%{high}: 0.05 is 5%.",
+        )
+    return value
+
+
+def _number(kind: str, decimal: Mark | None, in_doubt: bool, cell: object) -> float:
     if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
         return float(cell) if not isinstance(cell, int) or abs(cell) < 1e300 else inf
     if not isinstance(cell, str):
         raise UnreadableError("a number")
     text = cell.strip()
-    if kind == TERM and text.lower().replace("_", " ") in _FOR_LIFE:
+    word = re.sub("[_-]", " ", text.lower()) if text[:1].isalpha() else text
+    if kind in (TERM, PAYING) and word in _FOR_LIFE:
         return inf
+    if kind == PAYING and word in _SINGLE:
+        return 1
     text = _CURRENCY.sub("", text) if kind == MONEY else text
-    if _FLAGGED.search(text) or (kind != RATE and re.search("[%‰％]", text)):
+    if _FLAGGED.search(text) or (kind not in _SHARES and re.search(_SHARE_SIGN, text)):
         raise UnreadableError("a plain number")
     values = {mark: found for mark in _MARKS if (found := parse_number(text, mark)) is not None}
     if not values:
@@ -95,8 +124,11 @@ def number(kind: str, decimal: Mark | None, in_doubt: bool, cell: object) -> flo
     return values[decimal] if decimal else next(iter(values.values()))
 
 
-def _is_typed(column: Column) -> bool:
-    return column.dtype.kind in "iuf"
+def _is_ready(column: Column, kind: str) -> bool:
+    """Whether it holds numbers already, none of which needs a closer look."""
+    if column.dtype.kind not in "iuf":
+        return False
+    return kind != INTEREST or not (np.abs(_floats(column)) > HIGHEST_BARE_INTEREST).any()
 
 
 def _floats(column: Column) -> Floats:

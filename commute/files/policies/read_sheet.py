@@ -17,6 +17,7 @@ from commute.files.cells.workbook import Workbook
 from commute.files.policies.batch import Batch, Column, PolicyFile, Style
 from commute.files.policies.cells import as_text
 from commute.files.policies.header import Header, Recogniser, checked, find_header
+from commute.files.policies.looks import Body, keep_zeros, refuse_unlisted_merges, spread_merged
 
 # Room for a full sheet of 1,048,576 rows and 20 columns.
 SHEET_LIMITS = Limits(
@@ -30,7 +31,8 @@ SHEET_LIMITS = Limits(
 
 def open_workbook(path: Path, recognise: Recogniser, sheet: str | None) -> PolicyFile:
     """The sheet named, or the only one that looks like policies."""
-    book = Workbook(*load(path, SHEET_LIMITS), SHEET_LIMITS)
+    data, file = load(path, SHEET_LIMITS)
+    book = Workbook(data, file, SHEET_LIMITS)
     listed = ", ".join(f'"{name}"' for name in book.names)
     names = [name for name in book.names if sheet is None or name.lower() == str(sheet).lower()]
     if not names:
@@ -47,7 +49,12 @@ def open_workbook(path: Path, recognise: Recogniser, sheet: str | None) -> Polic
             f"{path.name} has policies on {len(rivals)} sheets: {', '.join(rivals)}. Choose one, "
             f'as in sheet="{rivals[0]}" (--policy-sheet).'
         )
-    return from_grid(grid, header, f'{path.name}, sheet "{grid.name}"')
+    refuse_unlisted_merges(data, file)
+    body = _body(grid, header)
+    used = {at for at, name in enumerate(header.names) if recognise([name])}
+    keep_zeros(data, grid, body, used)
+    doubts = spread_merged(grid, body, used)
+    return _policies(grid, header, f'{path.name}, sheet "{grid.name}"', body, doubts)
 
 
 def header_of(grid: Grid, recognise: Recogniser) -> Header:
@@ -55,19 +62,29 @@ def header_of(grid: Grid, recognise: Recogniser) -> Header:
 
 
 def from_grid(grid: Grid, header: Header, name: str) -> PolicyFile:
-    checked(header, name)
+    return _policies(grid, header, name, _body(grid, header), {})
+
+
+def _body(grid: Grid, header: Header) -> Body:
     below = enumerate(grid.rows[header.row :], header.row + 1)
-    rows = {number: row for number, row in below if any(map(_is_filled, row))}
+    return {number: row for number, row in below if any(map(_is_filled, row))}
+
+
+def _policies(
+    grid: Grid, header: Header, name: str, rows: Body, doubts: dict[int, str]
+) -> PolicyFile:
+    checked(header, name)
     cells = list(zip(*rows.values(), strict=True)) or [()] * len(header.names)
     used = [at for at, text in enumerate(header.names) if text or any(map(_is_filled, cells[at]))]
     numbers = np.array(list(rows), np.int64)
     # The formula's own text would pass for the cell's value, in a column that is only carried over.
-    damaged = {
-        int(np.searchsorted(numbers, row + 1)): f"Cell {cell_name(row, column)} has a formula with "
-        "no stored value. Open the workbook in a spreadsheet program and save it."
+    reasons = doubts | {
+        row + 1: f"Cell {cell_name(row, column)} has a formula with no stored value. Open the "
+        "workbook in a spreadsheet program and save it."
         for row, column in sorted(grid.uncomputed, reverse=True)
         if row + 1 in rows
     }
+    damaged = {int(np.searchsorted(numbers, number)): text for number, text in reasons.items()}
     batch = Batch([_column(cells[at]) for at in used], numbers, damaged=damaged)
     headers = [header.names[at] for at in used]
     return PolicyFile(

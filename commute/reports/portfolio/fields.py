@@ -9,7 +9,16 @@ from functools import partial
 from commute.basis.frequency import checked_frequency
 from commute.basis.patterns import NAMED, Arithmetic, Geometric, Pattern, as_pattern
 from commute.errors import InputError, suggestion
-from commute.files.policies.numbers import MONEY, PLAIN, RATE, TERM, number
+from commute.files.policies.numbers import (
+    INTEREST,
+    MONEY,
+    PAYING,
+    PLAIN,
+    RATE,
+    RATING,
+    TERM,
+    number,
+)
 from commute.files.policies.reading import UnreadableError
 from commute.reports.rates.spelling import MODES
 from commute.valuation.methods import METHODS
@@ -29,9 +38,12 @@ PRODUCTS = {
 NUMBERS = {
     **dict.fromkeys(("age", "second_age", "duration", "deferral", "guarantee"), PLAIN),
     **dict.fromkeys(("birth_year", "second_birth_year"), PLAIN),
-    **dict.fromkeys(("term", "premium_term", "refund_years"), TERM),
+    **dict.fromkeys(("term", "refund_years"), TERM),
     **dict.fromkeys(("sum_assured", "payment", DEATH, MATURITY, ANNUITY, "premium"), MONEY),
-    **dict.fromkeys(("interest", "rating", "second_rating", "zillmer"), RATE),
+    **dict.fromkeys(("rating", "second_rating"), RATING),
+    "premium_term": PAYING,
+    "interest": INTEREST,
+    "zillmer": RATE,
 }
 DATES = ("birth_date", "second_birth_date", "issue_date", "valuation_date")
 

@@ -32,6 +32,8 @@ _OPTIONAL = {
     "second_rating": 1.0,
 }
 _OF_THE_POLICY = WORDS.keys() & Policy.__annotations__.keys()
+# Advice that nobody can follow in a cell.
+_PYTHON = re.compile(r"\btable\.[a-z]|\bNone\b|\barray\b")
 _OF_THE_VALUATION = ("duration", "interest", "premium", "zillmer")
 
 
@@ -90,7 +92,7 @@ class Group:
             options |= {"zillmer": own.get("zillmer"), "zillmer_on": plan.zillmer_on}
         if method == "gross" or (on_premiums and "premium" not in own):
             options["expenses"] = plan.costs.get(self.words["product"])
-        return options | {"premium": own.get("premium")}
+        return options | {"premium": own.get("premium"), "approximation": plan.approximation}
 
 
 def groups(rows: Rows, plan: Plan) -> Iterator[tuple[Group, Index]]:
@@ -162,6 +164,7 @@ def _without(group: Group, at: Index, fault: InputError | CommuteWarning) -> Ind
     """Mark the rows that a fault is about, and give the others."""
     bad = _where(fault, at)
     rule, _, hint = (fault.reason or str(fault)).removesuffix(".").partition(". ")
+    hint = "" if _PYTHON.search(hint) else hint
     named = [n for n in group.rows.numbers if fault.reason and re.search(rf"\b{n}\b", rule)]
     values = [group.rows.numbers[name][at[bad]] for name in named]
     codes, first = combinations([pd.factorize(own)[0] + 1 for own in values], int(bad.sum()))

@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from commute.errors import InputError, suggestion
-from commute.files.policies.numbers import CURRENCIES
-from commute.reports.portfolio.fields import DEATH, FIELDS, ON_REQUEST, plain
+from commute.files.policies.numbers import CURRENCIES, PAYING, PLAIN, TERM
+from commute.reports.portfolio.fields import DEATH, FIELDS, NUMBERS, ON_REQUEST, plain
+from commute.reports.portfolio.likeness import (
+    TIME_UNITS,
+    core_of,
+    is_misspelt,
+    meant_by,
+    other_unit,
+    words_of,
+)
 from commute.reports.portfolio.plan import Plan
 
 # Names that can mean nothing else.
@@ -22,31 +30,12 @@ _SYNONYMS = {
     "birth_year": "year_of_birth",
     "premium_term": "premium_paying_term premium_payment_term",
 }
-# Names that often mean a field, but not always.
-_HINTS = {
-    "premium_frequency": "frequency freq mode premium_mode payment_mode payment_frequency "
-    "pay_frequency pay_freq pay_mode billing_frequency billing_mode",
-    "benefit_frequency": "annuity_frequency claim_frequency",
-    "premium_term": "ppt pay_term payment_term paying_term premium_years premium_period "
-    "premium_paying_period premium_duration pay_years",
-    "benefit_pattern": "pattern escalation escalation_rate indexation",
-    "deferral": "deferred deferment",
-    "guarantee": "certain_period period_certain years_certain",
-    "rating": "extra_mortality mortality_rating mortality_multiple table_rating",
-    "interest": "valuation_rate valuation_interest discount_rate int_rate technical_rate",
-    "second_age": "age2 joint_age spouse_age",
-    "timing": "payment_timing annuity_timing",
-    "term": "trm annuity_term benefit_term cover_term",
-    "maturity_benefit": "maturity_amount maturity_value survival_benefit",
-}
 _EXACT = {plain(name): name for name in FIELDS if name not in ON_REQUEST} | {
     plain(name): field for field, names in _SYNONYMS.items() for name in names.split()
 }
-_HINTED = {plain(name): field for field, names in _HINTS.items() for name in names.split()}
+_IN_YEARS = [name for name, kind in NUMBERS.items() if kind in (PLAIN, TERM, PAYING)]
 _YEARS = re.compile(r"[(\[](?:in )?(?:years?|yrs?)[)\]]\W*$", re.IGNORECASE)
 _CURRENCY = re.compile(rf"[(\[ _](?:in )?{CURRENCIES}[)\]]?\s*$", re.IGNORECASE)
-_FILLERS = {"year", "years", "yrs", "month", "months", "period", "rate", "amount", "pct"}
-_FILLERS |= {"percent", "factor", "in", "of", "per", "pa", "type", "code"}
 
 
 def field_of(header: str, causes: Collection[str] = ()) -> str | None:
@@ -89,6 +78,7 @@ def locate(plan: Plan, headers: Sequence[str]) -> dict[str, int]:
         field: position(header, headers, f"The mapping for {field}")
         for field, header in plan.columns.items()
     }
+    _require_years(found, headers)
     ignored = {
         header if header in headers else headers[position(header, headers, "ignore")]
         for header in plan.ignore
@@ -118,6 +108,12 @@ def locate(plan: Plan, headers: Sequence[str]) -> dict[str, int]:
     return found
 
 
+def _require_years(mapped: Mapping[str, int], headers: Sequence[str]) -> None:
+    for field, at in mapped.items():
+        if field in _IN_YEARS and TIME_UNITS.intersection(words_of(header := headers[at])):
+            raise InputError(f'The column "{header}" is not in years. {_advice(field, header)}.')
+
+
 def _unneeded(plan: Plan, found: Collection[str]) -> set[str]:
     """The fields that would change no result."""
     unneeded = {"birth_date"} if "age" in found and not plan.is_generational else set()
@@ -132,7 +128,10 @@ def _require_enough(plan: Plan, found: Collection[str], headers: Sequence[str]) 
     amounts = {"sum_assured", "payment", DEATH, "maturity_benefit", "annuity_benefit"}
     dated = {"issue_date", "valuation_date"} <= given
     lacking = {
-        "product": ("product" not in given, 'give one for all rows, as in product="endowment"'),
+        "product": (
+            "product" not in given,
+            'give one for all rows, as in product="endowment" (--product endowment)',
+        ),
         "age": (
             "age" not in given and not {"birth_date", "issue_date"} <= given,
             "give the columns birth_date and issue_date",
@@ -149,8 +148,8 @@ def _require_enough(plan: Plan, found: Collection[str], headers: Sequence[str]) 
         if lacks:
             near = next((header for header in headers if _is_near(header, field)), "HEADER")
             raise InputError(
-                f"There is no column for {field} among {_listed(headers)}. Name it, as in "
-                f"{_mapping(field, near)}, or {otherwise}."
+                f"There is no column for {field} among {_listed(headers)}. "
+                f"{_advice(field, near)}, or {otherwise}."
             )
     if plan.valuation_date is not None and "valuation_date" in found:
         raise InputError(
@@ -168,45 +167,23 @@ def _refuse_near_miss(header: str, settled: Collection[str]) -> None:
     for field in FIELDS:
         if field not in settled and field not in ON_REQUEST and _is_near(header, field):
             raise InputError(
-                f'The column "{header}" looks like {field}, which would change the results. If it '
-                f"is that, say so with {_mapping(field, header)}. If not, add "
+                f'The column "{header}" looks like {field}, which would change the results. '
+                f"{_advice(field, header)}. If it is something else, add "
                 f'ignore=["{header}"] (--ignore "{header}").'
-                + " Once named, its cells must be decimals or carry a % sign."
-                * ("%" in header)
             )
 
 
 def _is_near(header: str, field: str) -> bool:
-    """Whether a header is the field misspelt, cut short, turned round, or with a unit."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200]).casefold()
-    words = sorted(word for word in re.split(r"[\W_]+", spaced) if word)
-    core = "".join(word for word in re.split(r"[\W_]+", spaced) if word not in _FILLERS)
-    if field in (_HINTED.get(plain(header)), _HINTED.get(core), _EXACT.get(core)):
-        return True
-    own = sorted(field.split("_"))
-    words = [word for word in words if word in own or word not in _FILLERS]
-    name = plain(field)
-    # Three letters alone, such as "ref" or "int", could be short for anything.
-    if len(core) > 3 and len(words) == len(own) and all(map(_is_short_for, words, own)):
-        return True
-    if sorted(core) == sorted(name):
-        return True
-    slips = 0 if len(name) < 5 else 1 if len(name) < 14 else 2
-    return any(_edits(text, name, slips) for text in (core, plain(header)))
+    return field in (_EXACT.get(core_of(header)), meant_by(header)) or is_misspelt(header, field)
 
 
-def _is_short_for(word: str, whole: str) -> bool:
-    return word in (whole, f"{whole}s") or (len(word) > 2 and whole.startswith(word))
-
-
-def _edits(a: str, b: str, most: int) -> bool:
-    """Whether they differ by at most this many wrong, lost, extra or swapped letters."""
-    while a and b and a[0] == b[0]:
-        a, b = a[1:], b[1:]
-    if a == b or not most:
-        return a == b
-    tries = [(a[1:], b[1:]), (a[1:], b), (a, b[1:]), (a[1::-1] + a[2:], b)]
-    return any(_edits(*pair, most - 1) for pair in tries)
+def _advice(field: str, header: str) -> str:
+    """How to have a column read. Naming one in another unit would give wrong values."""
+    if holds := other_unit(header, field):
+        return f'Replace "{header}" with a column {field} that holds {holds}'
+    if "%" in header:
+        return f"See that each cell has its % sign, and then name it with {_mapping(field, header)}"
+    return f"Name it, as in {_mapping(field, header)}"
 
 
 def _mapping(field: str, header: str) -> str:

@@ -22,6 +22,7 @@ from commute.mortality.dates import BIRTHDAYS, LEAP_DAYS
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
 from commute.reports.portfolio.fields import DEATH, FIELDS, PRODUCTS, WORDS, kind_of, plain
+from commute.valuation.approximations import APPROXIMATIONS
 from commute.valuation.methods import METHODS
 
 Bases: TypeAlias = Basis | Table | Mapping[Any, Basis | Table]
@@ -41,6 +42,7 @@ class Plan:
     zillmer: float | None = None
     zillmer_on: str = "sum"
     floor: bool = False
+    approximation: str | None = None
     fractional: str | None = None
     valuation_date: object = None
     age_basis: str = "last"
@@ -100,7 +102,12 @@ class Plan:
         choice("zillmer_on", self.zillmer_on, ("sum", "premium_sum"))
         flag("floor", self.floor)
         instance("prefix", self.prefix, str)
-        optional = {"method": METHODS, "date_order": ORDERS, "decimal": (".", ",")}
+        optional: dict[str, Any] = {
+            "method": METHODS,
+            "date_order": ORDERS,
+            "decimal": (".", ","),
+        }
+        optional["approximation"] = APPROXIMATIONS
         for name, known in optional.items():
             if getattr(self, name) is not None:
                 choice(name, getattr(self, name), known)
@@ -108,6 +115,8 @@ class Plan:
     def _check_method(self) -> None:
         if self.zillmer is not None and one_number("zillmer", self.zillmer, 0) > 1:
             raise InputError(f"zillmer must be from 0 to 1, but it is {self.zillmer}. {DECIMALS}")
+        if self.approximation and self.method is None:
+            raise InputError("approximation= is for reserves, so cannot go with method=None.")
         given = self.columns.keys() | self.defaults.keys()
         if "method" in self.columns and self.method is not None:
             return

@@ -33,6 +33,10 @@ def settle(rows: Rows, plan: Plan) -> None:
             f"{name} must be above 0 and at most {HIGHEST_RATING}. It is a multiple of q: write "
             "1.5 or 150%, and 1 or a blank for a standard life.",
         )
+    rows.faults.add(
+        rows.number("premium_term") == 0,
+        'premium_term is 0. Write 1 or "single" for one premium, or a blank for the usual term.',
+    )
     _settle_term(rows, plan)
     _settle_benefits(rows)
 
@@ -62,31 +66,49 @@ def _settle_term(rows: Rows, plan: Plan) -> None:
 
 
 def _settle_benefits(rows: Rows) -> None:
-    """The sum fills those of the product's benefits that have no amount of their own."""
+    """The sum fills those of the product's benefits that are blank. A 0 is never filled."""
     total = _sum(rows)
-    by_cause = [name for name in rows.numbers if name.startswith(f"{DEATH}:")]
-    has_causes = np.zeros(rows.count, bool)
-    for name in by_cause:
-        rows.numbers[name] = _zero_if_blank(rows.numbers[name])
-        has_causes |= rows.numbers[name] != 0
-    used, lacking = np.zeros(rows.count, bool), np.zeros(rows.count, bool)
+    own = {name: rows.number(name) for name in (DEATH, MATURITY, ANNUITY)}
+    own[DEATH], has_causes = _with_causes(rows, total)
+    used, zero, named, filled = np.zeros((4, rows.count), bool)
     has_any = has_causes.copy()
-    for name in (DEATH, MATURITY, ANNUITY):
-        own = _zero_if_blank(rows.number(name))
+    for name, amounts in own.items():
         pays = rows.where("product", lambda product, name=name: name in PRODUCTS[product])
-        if name == DEATH:
-            pays &= ~has_causes
-            rows.faults.add(has_causes & (own != 0), f"{DEATH} is given by cause, and as a whole.")
-        used |= pays & ((own == 0) | (own == total))
-        lacking |= pays & (own == 0) & np.isnan(total)
-        has_any |= pays | (own != 0)
-        rows.numbers[name] = np.where(pays & (own == 0), total, own)
-    rows.faults.add(lacking, "sum_assured is blank.")
+        blank, nothing = np.isnan(amounts), amounts == 0
+        used |= pays & (blank | (amounts == total))
+        filled |= pays & blank
+        zero |= pays & nothing
+        named |= pays & ~blank & ~nothing
+        has_any |= pays | ~(blank | nothing)
+        rows.numbers[name] = np.where(blank, np.where(pays, total, 0.0), amounts)
+    rows.numbers[DEATH][has_causes] = 0
+    # Many systems write 0 for a blank, so it is taken at its word only beside named amounts.
+    rows.faults.add(
+        zero & (filled | ~named) & (total != 0),
+        "A benefit of this product is 0, which may mean none or the sum assured. Leave it blank "
+        "for the sum; for none, give the product's other benefit by name, or another product.",
+    )
+    rows.faults.add(filled & np.isnan(total), "sum_assured is blank.")
     rows.faults.add(~has_any, f'The product "policy" needs a {DEATH}, {MATURITY} or {ANNUITY}.')
     rows.faults.add(
         ~used & (_zero_if_blank(total) != 0),
         "sum_assured must be blank or agree where the row gives the product's benefits by name.",
     )
+
+
+def _with_causes(rows: Rows, total: Floats) -> tuple[Floats, Mask]:
+    """The death benefit, or one cause's (the sum, if any is); and the rows that pay by cause."""
+    whole, by_cause = rows.number(DEATH), np.full(rows.count, np.nan)
+    for name in [name for name in rows.numbers if name.startswith(f"{DEATH}:")]:
+        amounts = rows.numbers[name]
+        kept = np.isnan(amounts) | ((amounts == 0) & ~np.isnan(by_cause)) | (by_cause == total)
+        by_cause = np.where(kept & ((by_cause != 0) | np.isnan(amounts)), by_cause, amounts)
+        rows.numbers[name] = _zero_if_blank(amounts)
+    given = ~np.isnan(by_cause)
+    rows.faults.add(
+        given & (_zero_if_blank(whole) != 0), f"{DEATH} is given by cause, and as a whole."
+    )
+    return np.where(given, by_cause, whole), given & (by_cause != 0)
 
 
 def _sum(rows: Rows) -> Floats:
@@ -98,7 +120,7 @@ def _sum(rows: Rows) -> Floats:
         rows.faults.add(
             given & ~annuity, "payment is an annuity's yearly amount, and this is none."
         )
-        differs = given & (_zero_if_blank(total) != 0) & (total != payment)
+        differs = annuity & ~np.isnan(payment) & (_zero_if_blank(total) != 0) & (total != payment)
         rows.faults.add(
             differs, "An annuity's payment and sum_assured must agree, or one be blank."
         )

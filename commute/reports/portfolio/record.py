@@ -15,10 +15,11 @@ from commute.files.policies.cells import as_text
 from commute.files.policies.numbers import MONEY
 from commute.files.workbook import Book, Exact, decimals, set_up_printing
 from commute.mortality.dates import BIRTHDAYS
-from commute.reports.portfolio.fields import kind_of
+from commute.reports.portfolio.fields import DEATH, kind_of
 from commute.reports.portfolio.plan import Plan, table_of
 from commute.reports.portfolio.rows import SPANS
 from commute.reports.portfolio.valuer import COUNTS, Valuer
+from commute.reports.rates.wording import every_exit, likely_cause
 from commute.version import __version__
 
 _TEXT_WIDTH = 100
@@ -50,6 +51,13 @@ def reading_notes(
         notes["Age"] += f" (but the table is by age {min(others)} birthday: see --age-basis)"
     if "interest" in reader.positions:
         notes["Interest"] = "each row's own, where it has one"
+    if plan.approximation:
+        notes["Reserves"] = f"{plan.approximation}, in place of the exact value"
+    if causes := list(valuer.exits):
+        notes["Exits"] = (
+            f"{every_exit(causes)} To pay it on one cause only, give the amount in a column "
+            f'headed "{DEATH}:{likely_cause(causes)}".'
+        )
     return notes | {"Rows": f"{rows:,} read, {valued:,} valued, {rejected:,} rejected"}
 
 

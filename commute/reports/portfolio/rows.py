@@ -62,6 +62,7 @@ class RowReader:
 
     def __init__(self, plan: Plan, headers: Sequence[str], assumed: Mark | None) -> None:
         self.plan, self.positions = plan, locate(plan, headers)
+        self._headers = {name: headers[at] for name, at in self.positions.items()}
         self.by = [position(header, headers, "by") for header in plan.by]
         self.numerals, self.calendar = Numerals(plan.decimal, assumed), Calendar(plan.date_order)
         self._given = self.positions.keys() | plan.defaults.keys()
@@ -119,7 +120,7 @@ class RowReader:
                 rows.numbers[name] = _filled(rows.number(name), default)
 
     def _read_dates(self, rows: Rows, columns: Sequence[Column]) -> None:
-        """A date is read only where it is needed: elsewhere it is the user's own affair."""
+        """A date must be readable only where it is needed. Elsewhere it is just a check."""
         wanted = {name: np.isnan(rows.number(name)) for name in (*self.spans, *_BORN)}
         if "duration" in wanted:
             wanted["duration"] |= True  # so that a stale duration cannot pass for the date's
@@ -132,7 +133,7 @@ class RowReader:
             needed[name] |= wanted[year]
         dates = self._dates(rows, columns, needed)
         for span in self.spans:
-            self._work_out(rows, span, dates, wanted[span])
+            self._work_out(rows, span, dates)
         for year, name in _BORN.items():
             if wanted[year].any() and name in self._given:
                 born = dates[name].astype("M8[Y]").astype(np.int64) + 1970.0
@@ -143,7 +144,8 @@ class RowReader:
         self, rows: Rows, columns: Sequence[Column], needed: Mapping[str, Mask]
     ) -> dict[str, Array]:
         always = {name for span in self.worked_out for name in SPANS[span]}
-        names = [n for n in DATES if n in self.positions and (n in always or needed[n].any())]
+        spanned = {name for span in self.spans for name in SPANS[span]}
+        names = [n for n in DATES if n in self.positions and (n in spanned or needed[n].any())]
         dates = {name: np.broadcast_to(NO_DATE, rows.count) for name in DATES}
         given = {name: columns[self.positions[name]] for name in names}
         for name, reading in self.calendar.read(given).items():
@@ -155,21 +157,33 @@ class RowReader:
             dates[name] = np.where(np.isnat(dates[name]), self.plan.defaults[name], dates[name])
         return dates
 
-    def _work_out(self, rows: Rows, span: str, dates: Mapping[str, Array], wanted: Mask) -> None:
+    def _work_out(self, rows: Rows, span: str, dates: Mapping[str, Array]) -> None:
         first, last = SPANS[span]
         start, end, given = dates[first], dates[last], rows.number(span)
         for name in (first, last) if span != "second_age" else ():
             also = f", and so is {span}" * (span in self._given)
             rows.faults.add(np.isnan(given) & np.isnat(dates[name]), f"{name} is blank{also}.")
-        rows.faults.add(wanted & (end < start), f"{last} must not be before {first}.")
-        usable = wanted & (end >= start)
+        rows.faults.add(end < start, f"{last} must not be before {first}.")
+        usable = end >= start
         birthday = self.plan.duration_basis if span == "duration" else self.plan.age_basis
-        years = np.full(rows.count, np.nan)
-        years[usable] = age_at(start[usable], end[usable], birthday, leap_day=self.plan.leap_day)
+
+        def counted(where: Mask, birthday: str) -> Floats:
+            years = np.full(rows.count, np.nan)
+            years[where] = age_at(start[where], end[where], birthday, leap_day=self.plan.leap_day)
+            return years
+
+        years = counted(usable, birthday)
+        if span == "duration":
+            differs = np.abs(years - given) > _SAME_DURATION
+        else:
+            # Every way of counting an age lies between the last birthday and the next.
+            lowest = counted(usable & ~np.isnan(given), "last")
+            differs = (given < lowest - _SAME_DURATION) | (given > lowest + 1)
+        header = self._headers.get(span, span)
         rows.faults.add(
-            np.abs(years - given) > _SAME_DURATION,
+            differs,
             f"{span} is not the time from {first} to {last}. To value by the dates, add "
-            f'ignore=["{span}"] (--ignore {span}).',
+            f'ignore=["{header}"] (--ignore "{header}").',
         )
         rows.numbers[span] = _filled(given, years)
 

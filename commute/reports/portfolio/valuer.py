@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from math import fsum
+from operator import is_
 
 import numpy as np
 import pandas as pd
@@ -20,9 +21,10 @@ from commute.mortality.lives import open_table
 from commute.reports.portfolio.faults import Faults
 from commute.reports.portfolio.fields import ANNUITY, DEATH, MATURITY, PRODUCTS
 from commute.reports.portfolio.groups import groups, value_group
-from commute.reports.portfolio.plan import Plan
+from commute.reports.portfolio.plan import Plan, table_of
 from commute.reports.portfolio.products import settle
 from commute.reports.portfolio.rows import RowReader, Rows
+from commute.reports.rates.wording import exits
 
 COUNTS = ("policies", "matured")
 
@@ -42,6 +44,8 @@ class Valuer:
         self.added = {plan.prefix + name: name for name in self.reader.worked_out + plan.results}
         self._sums: dict[str, list[list[float]]] = {product: [] for product in PRODUCTS}
         self._warned: dict[type[CommuteWarning], dict[str, None]] = {}
+        # The causes of each table on which a plain sum was paid, whatever the cause.
+        self.exits: dict[str, None] = {}
         self._warned_rows: Counter[type[CommuteWarning]] = Counter()
 
     def require_new(self, headers: Sequence[object], *more: str) -> None:
@@ -65,9 +69,16 @@ class Valuer:
         bad = rows.faults.bad
         self._warned_rows.update({kind: int((at & ~bad).sum()) for kind, at in warned.items()})
         self._add_up(rows, results)
+        self._note_exits(rows)
         found = rows.numbers | results
         added = {header: np.where(bad, np.nan, found[name]) for header, name in self.added.items()}
         return Valued(added, rows.faults, rows.meanings)
+
+    def _note_exits(self, rows: Rows) -> None:
+        for basis in self.plan.bases.values():
+            if causes := exits(table_of(basis)):
+                own = rows.where("basis", partial(is_, basis)) & ~rows.faults.bad
+                self.exits |= dict.fromkeys(causes if rows.numbers[DEATH][own].any() else ())
 
     def _add_up(self, rows: Rows, results: Mapping[str, Floats]) -> None:
         numbers = rows.numbers

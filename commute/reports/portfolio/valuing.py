@@ -29,6 +29,7 @@ def value_portfolio(
     by              the column, or columns, whose values are the keys of that mapping
     expenses        an Expenses, or a mapping from product to Expenses
     method          with `zillmer`, `zillmer_on` and `floor`, as in `reserve`; None for no reserve
+    approximation   "interpolated" or "mean" in place of the exact reserve, as in `reserve`
     fractional      the fractional-age rule of a bare table
     valuation_date  gives durations from a column `issue_date`; `birth_date` then gives ages
     age_basis       "last", "nearest", "next" or "exact", as in `age_at`; so is `leap_day`

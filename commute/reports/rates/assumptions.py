@@ -21,6 +21,7 @@ from commute.reports.rates.spelling import mode_name, percent
 from commute.reports.rates.wording import (
     band_name,
     capital,
+    exit_notes,
     factor_basis,
     money,
     mortality,
@@ -64,6 +65,8 @@ def product_facts(product: Product) -> Iterator[Fact]:
     if product.couple:
         yield "Lives", capital(status(product))
     yield from _benefit_facts(product)
+    if exits := " ".join(exit_notes(product, product.classes)):
+        yield "Exits", exits
     for one in product.classes:
         ages = f"; ages {numbers(product.ages_for(one)) or 'none'}" if one.ages else ""
         yield "Mortality", f"{one.name}{': ' * bool(one.name)}{mortality(one)}{ages}"

@@ -17,6 +17,8 @@ KeyPath = tuple[str | int, ...]
 
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.]+)\s*\]")
 _KEY = re.compile(r"\s*([\w.-]+|\"[^\"]*\")\s*=")
+# TOML would drop the sign of rating = +0.5. As text, it is seen and refused.
+_SIGNED = re.compile(r"((?:^|[{,.])[ \t]*rating[ \t]*=[ \t]*)(\+[\d._]+)", re.MULTILINE)
 _SLIPS = {
     "[“”„‘’]": "Use straight quotes (\"), not a word processor's.",
     r'"[^"]*\\': "In a path, write / for \\.",
@@ -122,7 +124,7 @@ def parse_document(text: str, file: str) -> Section:
     """The top of a book."""
     text = re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
     try:
-        return Section(tomllib.loads(text), file, _lines(text))
+        return Section(tomllib.loads(_SIGNED.sub(r'\1"\2"', text)), file, _lines(text))
     except (ValueError, RecursionError) as error:
         raise InputError(_syntax_error(str(error), text, file)) from None
 

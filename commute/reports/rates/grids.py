@@ -111,7 +111,8 @@ def _rate_grid(priced: Priced) -> Grid:
     blocks = _coded(records, ["kind", "mode", "band"], title)
     laid = _lay_out(records, parts, blocks, across, product.ages_for(priced.risk_class))
     has_blanks = any(np.isnan(part.values).any() for part in laid[1])
-    notes = (*_premium_notes(priced), *["A blank cell is not on offer."] * has_blanks)
+    exits = wording.exit_notes(product, [priced.risk_class])
+    notes = (*exits, *_premium_notes(priced), *["A blank cell is not on offer."] * has_blanks)
     return Grid(priced, "rates", _rate_lines(priced, modes), *laid, notes)
 
 
@@ -138,7 +139,8 @@ def _factor_grid(
     across = _coded(records, ["duration"], lambda t: Header(str(t), int(t)), sort=True)
     blocks = _Coded(np.zeros(len(records), int), ["Years since issue"])
     note = "Each value is taken just before any premium or annuity payment that is then due."
-    return Grid(priced, subject, lines, *_lay_out(records, parts, blocks, across), (note,))
+    notes = (*wording.exit_notes(product, [priced.risk_class]), note)
+    return Grid(priced, subject, lines, *_lay_out(records, parts, blocks, across), notes)
 
 
 def _first_band(cells: pd.DataFrame) -> pd.DataFrame:

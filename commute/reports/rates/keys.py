@@ -109,7 +109,8 @@ def pattern(value: object) -> Pattern | str | tuple[float, ...]:
 
 
 def _multiple(value: object) -> float:
-    return share(value, 0, 1000)
+    hint = "It is a multiple of the sum, not money: 1 pays the sum, and 2 twice that."
+    return share(value, 0, 1000, hint)
 
 
 def _death_benefit(value: object) -> float | dict[str, float]:

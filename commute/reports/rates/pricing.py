@@ -15,7 +15,7 @@ from commute.basis.frequency import CONTINUOUS
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, collected_warnings
-from commute.reports.rates.book import UNIT, Band, Factors, Product, RateBook, RiskClass
+from commute.reports.rates.book import LIFE, UNIT, Band, Factors, Product, RateBook, RiskClass
 from commute.reports.rates.cells import check_size, offered
 from commute.reports.rates.spelling import mode_name
 from commute.valuation.nonforfeiture import cash_value
@@ -58,6 +58,8 @@ def price(book: RateBook, with_factors: bool = True) -> list[Priced]:
             room -= 0 if factors is None else len(factors)
         if len(priced) == before:
             advice = "Look at the ages, the terms, the premium terms and max_expiry_age."
+            if product.premium_terms == (LIFE,) and LIFE not in product.terms:
+                advice = 'Premiums for "life" would outlast the term: write "full".'
             raise _placed(f"no cell is on offer. {advice}", product.place)
     return priced
 

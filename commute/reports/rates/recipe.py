@@ -54,7 +54,8 @@ def _read(source: str, decrements: bool, reading: dict[str, Any]) -> Table:
 
     if not decrements:
         _refuse(reading, ("causes", "independent", "assumption", "year_end"), "needs")
-        return load_table(source, **reading)
+        table: Table = load_table(source, **reading)
+        return table
     from commute.files.reading import read_decrements
 
     _refuse(

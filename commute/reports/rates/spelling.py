@@ -12,6 +12,7 @@ from decimal import Decimal
 from commute.basis.frequency import CONTINUOUS, HIGHEST_FREQUENCY
 from commute.basis.interest import DECIMALS
 from commute.errors import InputError, suggestion
+from commute.files.policies.ratings import SIGNED_RATING, is_signed
 from commute.mortality.lives import HIGHEST_RATING
 
 MODES = {"annual": 1, "half-yearly": 2, "quarterly": 4, "monthly": 12, "continuous": CONTINUOUS}
@@ -77,7 +78,7 @@ def switch(value: object) -> bool:
     return value
 
 
-def share(value: object, low: float = 0, high: float = 1) -> float:
+def share(value: object, low: float = 0, high: float = 1, hint: str = DECIMALS) -> float:
     """A decimal, or text with a per cent or per mille sign.
 
     >>> share("4%"), share("2,5 %"), share(0.04)
@@ -91,7 +92,8 @@ def share(value: object, low: float = 0, high: float = 1) -> float:
             raise must('a decimal or a percentage, as in 0.04 or "4%"', value)
         number = float(Decimal(found[1]) / _UNITS[found[2]])
     if not low <= (decimal := _number(number)) <= high:
-        raise must(f"from {percent(low)} to {percent(high)}", value, DECIMALS)
+        spell = percent if hint == DECIMALS else "{:,g}".format
+        raise must(f"from {spell(low)} to {spell(high)}", value, hint)
     return decimal
 
 
@@ -100,6 +102,8 @@ def yearly_rate(value: object) -> float:
 
 
 def rating(value: object) -> float:
+    if is_signed(value):
+        raise must("written with no sign", value, SIGNED_RATING)
     # 150 is surely 150%, and so is 100, though the library would take that.
     return share(value, 0, HIGHEST_RATING if "%" in str(value)[-1:] else 20)
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
 
 from commute.basis.interest import Interest
+from commute.mortality.decrements import DecrementTable
+from commute.mortality.table import Table
 from commute.reports.rates.book import (
     LIFE,
     NO_TIME,
@@ -101,6 +104,30 @@ def mortality(risk_class: RiskClass) -> str:
 
 def _rated(life: Insured) -> str:
     return life.table.name if life.rating == 1 else f"{percent(life.rating)} of {life.table.name}"
+
+
+def exits(table: Table) -> tuple[str, ...]:
+    """The causes of a table of several decrements; none for any other."""
+    return table.causes if isinstance(table, DecrementTable) and len(table.causes) > 1 else ()
+
+
+def every_exit(causes: Sequence[str]) -> str:
+    return f"The sum assured is paid on every exit: {', '.join(causes)}."
+
+
+def likely_cause(causes: Sequence[str]) -> str:
+    return next((cause for cause in causes if "death" in cause.lower()), causes[0])
+
+
+def exit_notes(product: Product, classes: Iterable[RiskClass]) -> Iterator[str]:
+    """That a plain sum is paid on a lapse too, which few would expect; and how to name a cause."""
+    causes = list(dict.fromkeys(cause for one in classes for cause in exits(one.first.table)))
+    benefit = product.benefits.get("death_benefit")
+    if causes and benefit and not isinstance(benefit, Mapping):
+        cause = likely_cause(causes)
+        key = cause if re.fullmatch(r"[\w-]+", cause, re.ASCII) else f'"{cause}"'
+        yield every_exit(causes)
+        yield f"To pay on one cause only, name it in a rate book: death_benefit = {{ {key} = 1 }}."
 
 
 def interest_line(interest: Interest) -> str:

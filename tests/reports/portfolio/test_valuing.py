@@ -114,8 +114,8 @@ def test_an_annuity_takes_its_amount_from_any_of_three_columns(amount):
     assert_values(cm.value_portfolio(frame, BASIS), alone(cm.Policy.annuity(40, 600, **terms)))
 
 
-def test_a_benefit_of_its_own_replaces_the_sum_but_a_zero_does_not():
-    frame = pd.concat([one(maturity_benefit=2000), one(maturity_benefit=0)])
+def test_a_benefit_of_its_own_replaces_the_sum_but_a_blank_does_not():
+    frame = pd.concat([one(maturity_benefit=2000), one(maturity_benefit=None)])
     double = cm.Policy(40, 20, death_benefit=1000, maturity_benefit=2000)
     assert_values(
         cm.value_portfolio(frame, BASIS), [*alone(double), direct("endowment", 40, 20, 1000, 10)]
