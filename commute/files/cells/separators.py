@@ -49,8 +49,14 @@ def sniff_separator(sample: str) -> str:
 def _scores(lines: list[str], separator: str) -> tuple[int, int]:
     """How many characters lie in numbers, and how many lines are split at all."""
     rows = [_fields(line, separator) for line in lines]
-    numeric = sum(len(field.strip()) + 1 for row in rows for field in row if is_number(field))
+    data = [row for row in rows if separator != SPACES or not any(map(_are_cells, row))]
+    numeric = sum(len(field.strip()) + 1 for row in data for field in row if is_number(field))
     return numeric, sum(len(row) > 1 for row in rows)
+
+
+def _are_cells(word: str) -> bool:
+    """As "60,0.009,fitted" is, whose spaces only part the words and numbers of a remark."""
+    return any(word.count(mark) > 1 for mark in ",;|") and not is_number(word)
 
 
 def _fields(line: str, separator: str) -> list[str]:

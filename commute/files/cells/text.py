@@ -16,6 +16,8 @@ from commute.files.cells.numbers import is_number
 from commute.files.cells.separators import SPACES, declared_separator, sniff_separator
 
 _SAMPLE, _SAMPLE_ROWS = 200_000, 300
+_WORDS_AND_A_POWER = re.compile(r"[^\d ] 1(?:0{0,2}|,000)$")
+_THOUSANDS = re.compile(r"000(?!\.?\d)")
 
 
 def text_grid(
@@ -33,6 +35,8 @@ def text_grid(
         rows = _split_separated(text, separator, file)
     if declared_separator(text):
         rows = rows[1:]
+    if separator == "," and re.search(r" 10{0,2},000", text):
+        rows = [_with_units_whole(row) for row in rows]
     if separator == "\t":
         rows = _with_keys_apart(_without_padding_tabs(rows))
     limits.check_cells(len(rows) * max(map(len, rows), default=0), file)
@@ -54,6 +58,17 @@ def _split_separated(text: str, separator: str, file: str) -> list[list[Cell]]:
             f"closed, at or before line {reader.line_num}."
         ) from None
     return rows
+
+
+def _with_units_whole(row: list[Cell]) -> list[Cell]:
+    """Put "Deaths per 100,000" together again, where it was not quoted."""
+    cells = row[:1]
+    for cell in row[1:]:
+        if _THOUSANDS.match(str(cell)) and _WORDS_AND_A_POWER.search(str(cells[-1])):
+            cells[-1] = f"{cells[-1]},{cell}"
+        else:
+            cells.append(cell)
+    return cells
 
 
 def _check_no_rows_are_swallowed(rows: list[list[Cell]], separator: str) -> None:

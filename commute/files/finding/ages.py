@@ -55,6 +55,8 @@ def parse_age(text: str) -> tuple[int, Span] | None:
     >>> [parse_age(text)[0] for text in ("0-1", "65 Jahre", "110+", "under 1", "Y_GE85")]
     [0, 65, 110, 0, 85]
     """
+    if text.endswith(("..", ". .", "…")):  # the dots that lead the eye along a printed row
+        text = text.rstrip(". …")
     if len(text) > 40 or re.search(r"[1-9]\d{3}", text):
         return None
     label = fold(_FOOTNOTE.sub("", text).replace("_", " "))

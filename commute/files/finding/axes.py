@@ -23,6 +23,7 @@ COUNTERS = Words(
 )
 ATTAINED_WORDS = Words("attained*, att age, atteint, alcanzada, atingida, erreicht*")
 _HEADER_ROWS = 16
+_DATE = re.compile(r"\d{4}-\d\d-\d\d[ 0:]*|\d\d?[-. ]+[^\W\d]{3,4}\.?|[^\W\d]{3,4}[-. ]+\d\d?")
 # A column with more different texts, or more breaks, than these holds something other than ages.
 _MOST_TEXTS, _MOST_BREAKS = 4_000, 20_000
 
@@ -114,6 +115,10 @@ def _axes_in_column(sheet: Sheet, column: int, whole: np.ndarray) -> Iterator[Ax
         return
     for row, text in texts.items():
         ages[row], spans[row] = parse_age(text) or (-1, 0)
+    for row in np.flatnonzero((ages[:-13] == 0) & (ages[13:] == 13)).tolist():
+        # A spreadsheet takes "1-2" to "12-13" for dates.
+        if all(_DATE.fullmatch(texts.get(row + age, "")) for age in range(1, 13)):
+            ages[row : row + 13], spans[row : row + 13] = range(13), Span.SINGLE
     for row in np.flatnonzero((ages[:-1] == 0) & (ages[1:] == 1)).tolist():
         ages[_start_of_infancy(sheet, row, column) : row] = -1
     rows = np.flatnonzero(ages >= 0)
@@ -209,11 +214,8 @@ def _named(sheet: Sheet, axis: Axis, after: int, previous: Axis | None) -> Axis:
             return replace(axis, header=text, naming=Naming.AGE if named else Naming.OTHER)
         # The corner of a table may name what runs across it.
         is_corner = _is_row_of_years(sheet, row) or (sheet.is_turned and len(axis.ages) > 30)
-        if (
-            among_others
-            and not is_corner
-            and (COUNTERS.is_all_of(text) or SEX_WORDS.is_all_of(text))
-        ):
+        is_sex_code = SEX_WORDS.is_all_of(text) and len(np.unique(axis.ages)) < 10
+        if among_others and not is_corner and (COUNTERS.is_all_of(text) or is_sex_code):
             return replace(axis, header=text, naming=Naming.OTHER)
     header = next((text for text, row in cells if sheet.filled[row].sum() > 1), "")
     if previous and not header:

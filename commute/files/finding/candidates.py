@@ -32,6 +32,7 @@ _LOOKALIKES = (
     Quantity.PRICES,
 )
 _IF_ASKED = (Quantity.DECREMENT, Quantity.PRICES)
+_LONGEST_UNIT_NOTE, _LONGEST_TITLE = 80, 250
 _SEVERAL_YEARS = re.compile(r"_?([2-9]|[1-9]\d)_?[qp]_?\(?[xy]")
 _OTHER_AGE = re.compile(r"(?<![A-Za-z])[qpl]_?[({]?[xy] ?[-+] ?\w")
 
@@ -79,14 +80,21 @@ class Candidate:
 
 
 def stated_unit(series: Series) -> int | None:
-    """The unit that the nearest label or title gives."""
-    texts = (*series.labels, *series.titles, series.sheet.name)
+    """The unit that the nearest label or title gives, or else a footnote about the rates."""
+    notes = (text for text in series.footnotes if _may_be_about_rates(text))
+    titles = (text for text in series.titles if len(text) <= _LONGEST_TITLE)
+    texts = (*series.labels, *titles, series.sheet.name, *notes)
     return next(filter(None, map(unit_named, texts)), None)
+
+
+def _may_be_about_rates(note: str) -> bool:
+    kinds = (None, *RATES, Quantity.DEATHS, Quantity.DECREMENT, Quantity.IMPROVEMENT)
+    return len(note) <= _LONGEST_UNIT_NOTE and quantity_named(note) in kinds
 
 
 def assess(series: Series, unit: int | None) -> Candidate:
     """A column by its own header and numbers. `unit` is the one that the caller gave."""
-    named = _named(series)
+    named = _as_the_figures_allow(series, _named(series))
     if named is None:
         quantity, standing = _by_numbers(series, unit)
     else:
@@ -109,6 +117,23 @@ def _named(series: Series) -> Quantity | None:
         whole = next(filter(None, map(symbol_in, series.header)), whole)
     others = (*(text for _, text in series.keys), *series.banners)
     return whole or next(filter(None, map(quantity_named, others)), None)
+
+
+def _as_the_figures_allow(series: Series, named: Quantity | None) -> Quantity | None:
+    """Over rates, "Assured lives" or "Survivor" says whose they are. "Deaths per 1,000" is q."""
+    if named not in (Quantity.SURVIVORS, Quantity.DEATHS) or any(map(symbol_in, series.labels)):
+        return named
+    if not _ends_highest(series):
+        return named
+    if named == Quantity.DEATHS:
+        is_rate = unit_named(series.heading) == 1_000
+        return Quantity.RATE if is_rate else named
+    return None if _shape(series, stated_unit(series))[0] == Quantity.Q else named
+
+
+def _ends_highest(series: Series) -> bool:
+    figures = series.values[series.values > 0]
+    return len(figures) > 1 and bool(figures[-1] == figures.max() > figures.min())
 
 
 def _by_header(series: Series, named: Quantity) -> tuple[Quantity, Standing]:
@@ -138,7 +163,8 @@ def one_minus(p: Floats) -> Floats:
 
 def _by_numbers(series: Series, unit: int | None) -> tuple[Quantity | None, Standing]:
     quantity, standing = _shape(series, unit or stated_unit(series))
-    context = (*series.titles[:4], series.sheet.name)
+    # After a long preamble, it is the first line that names the table.
+    context = (*series.titles[:4], series.sheet.name, *series.titles[4:][-1:])
     if _is_scale(series, context) and not (standing == Standing.SURE and _rises_steeply(series)):
         return Quantity.IMPROVEMENT, Standing.NO_TABLE
     hint = next(filter(None, map(quantity_named, context)), None)
@@ -158,7 +184,7 @@ def _rises_steeply(series: Series) -> bool:
     """As no scale does, though a table's title may say that it was projected with one."""
     figures = series.values[series.values > 0]
     return (shapes.is_falling(figures) and figures[0] >= 1) or bool(
-        figures[-1] > 10 * figures.min() and figures[-1] > 0.04
+        figures[-1] > 10 * figures.min() and (figures[-1] > 0.04 or _ends_highest(series))
     )
 
 

@@ -15,6 +15,9 @@ from commute.files.finding.sheet import Flags, Floats
 _FEWEST_PADDING_ZEROS = 3
 _VERY_OLD = 95
 _LONG = 15  # fewer rates than this may be a textbook exercise, of any shape
+_INFANT_EXCESS = 1.25  # q(0) over q(1) is 1.4 in tables of insured lives, and 10 in a population
+# A figure with a slip in it, such as O.0008, or a formula's error in any language.
+_SPOILT_FIGURE = re.compile(r"\W?\d|\w{1,2}[.,]\w*\d|#\S|Err:\d")
 RECALCULATE = "Open the workbook in a spreadsheet program and save it, which works them out."
 
 
@@ -29,14 +32,35 @@ def check_ages_are_known(series: Series) -> None:
             f"{series.sheet.where}, cell {series.sheet.cell(*np.argwhere(bare)[0])}, is a formula "
             f"with no stored value. {RECALCULATE}"
         )
-    if not axis.is_doubtful:
-        return
+    if axis.is_doubtful:
+        raise _ages_in_doubt(series)
+
+
+def check_ages_are_no_row_numbers(series: Series, q: Floats | None = None) -> str:
+    """pandas numbers its rows from 0 under an empty header. Only a high q(0) shows them for ages.
+
+    Returns a note if the ages were told in that way.
+    """
+    axis, sheet = series.panel.axis, series.sheet
+    counts_from_0 = np.array_equal(axis.ages, np.arange(len(axis.ages))) and axis.column >= 0
+    is_bare = counts_from_0 and sheet.has_number[axis.rows, axis.column].all()
+    if axis.header or axis.is_counted or not is_bare or not series.labels:
+        return ""
+    if series.ages[0] > 0 and series.year:  # a generation that is met only later in life
+        return ""
+    if q is None or series.ages[0] > 0 or len(q) < 2 or not q[0] > _INFANT_EXCESS * q[1]:
+        raise _ages_in_doubt(series)
+    return "the ages have no header, and were told by the mortality of infants"
+
+
+def _ages_in_doubt(series: Series) -> TableError:
+    axis = series.panel.axis
     if axis.column < 0:
         why = "has no column of ages"
     else:
         first = series.sheet.cell(axis.rows[0], axis.column)
         why = f"has numbers from {first} that may be ages or may only count the rows"
-    raise TableError(
+    return TableError(
         f"{series.sheet.where} {why}. Give the age of the first row, as in start_age=0."
     )
 
@@ -57,7 +81,7 @@ def with_figures(series: Series) -> Series:
     check_formulas_have_values(series)
     has_figure = ~np.isnan(series.values)
     for index in np.flatnonzero(~has_figure).tolist():
-        has_figure[index] = re.match(r"\W?\d", series.text(index)) is not None
+        has_figure[index] = _SPOILT_FIGURE.match(series.text(index)) is not None
     # An open group in mid-table, such as "85+" before 85, is for the years that stop there.
     is_last = np.arange(len(has_figure)) >= np.flatnonzero(has_figure).max(initial=0)
     is_repeat = np.append(False, (np.diff(series.ages) == 0) & has_figure[:-1])
@@ -71,6 +95,18 @@ def without_groups(series: Series) -> Series:
     """Leave out subtotals such as "1-4" in a table of single ages."""
     single = ~np.isin(series.spans, (Span.GROUP, Span.UP_TO))
     return series.part(single) if single.any() else series
+
+
+def without_sparse_start(series: Series) -> Series:
+    """Printed tables may give only every fifth age of childhood, and every age from then on."""
+    steps = np.diff(series.ages)
+    first = int(np.flatnonzero(steps != 1).max(initial=-1)) + 1
+    is_sparse = first > 1 and (series.ages[1 : first + 1] % 5 == 0).all() and steps[:first].all()
+    if not is_sparse or len(steps) - first < _LONG or (steps[:first] > 5).any():
+        return series
+    why = "single ages start here, so the table does too. The rows before it are left out."
+    warn(CommuteWarning(str(series.fault(first, why))))
+    return series.part(slice(first, None))
 
 
 def without_padding(series: Series, *, is_survivors: bool) -> Series:

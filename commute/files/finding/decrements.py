@@ -103,6 +103,7 @@ def decrement_table(block: list[Candidate], reading: Reading) -> DecrementTable:
     """The table in the columns of one run of ages."""
     first = block[0]
     checks.check_ages_are_known(first.series)
+    checks.check_ages_are_no_row_numbers(first.series)
     lives = next((c.series for c in block if _holds_lives(c)), None)
     causes = _named_causes(block, reading.causes) if reading.causes else _all_causes(block, lives)
     figures = _figures(causes)

@@ -42,6 +42,8 @@ def duration_named(label: str) -> Duration | None:
     if label in ULTIMATE_WORDS and label not in _SELECT_WORDS:
         return Duration(None, True)
     rest = _DURATION_WORDS.pattern.sub("", fold(label)).strip(" =:.")
+    if label in _DURATION_WORDS:
+        rest = re.sub(r"^[ql]x? +", "", rest)
     found = re.fullmatch(r"q? ?(\d{1,2})( ?\+| (?:and|or) \w+)?", rest)
     if label in _DURATION_WORDS and rest == "" and label in _SELECT_WORDS:
         return Duration(0, False, True)

@@ -34,7 +34,7 @@ def life_table(candidate: Candidate, unit: int | None, expand: bool = False) -> 
     if candidate.is_abridged and not expand:
         raise abridged_error(series, series.sheet.where)
     if not is_grouped:
-        series = checks.without_groups(series)
+        series = checks.without_sparse_start(checks.without_groups(series))
     if candidate.quantity == Quantity.SURVIVORS:
         return _from_survivors(candidate, series, is_grouped)
     return _from_rates(candidate, series, unit, is_grouped)
@@ -53,13 +53,14 @@ def _from_survivors(candidate: Candidate, series: Series, is_grouped: bool) -> L
     checks.check_survivors(series)
     checks.look_beyond_the_ends(candidate.series, is_closed=series.values[-1] == 0)
     start, l = int(series.ages[0]), series.values
+    notes = [checks.check_ages_are_no_row_numbers(series, shapes.implied_q(l)), *_notes(is_grouped)]
     if is_grouped:
         q = single_age_rates(series.ages, shapes.implied_q(l)[:-1])
         table = LifeTable.from_qx(q, start, radix=float(l[0]))
     else:
         after = [] if candidate.last_deaths is None else [l[-1] - candidate.last_deaths]
         table = LifeTable.from_lx(np.append(l, after), start)
-    return table.named(name_of(candidate), source_of(candidate, series, 1, _notes(is_grouped)))
+    return table.named(name_of(candidate), source_of(candidate, series, 1, notes))
 
 
 def _from_rates(
@@ -75,12 +76,13 @@ def _from_rates(
     series, q = series.part(slice(end)), q[:end]
     _check_rows(series, is_grouped)
     checks.check_probabilities(series, q)
+    ages_note = checks.check_ages_are_no_row_numbers(series, q)
     checks.check_are_of_death(series, q)
     checks.warn_of_zeros_among_the_old(series, q)
     if not (given or candidate.witness or is_grouped):
         checks.warn_if_far_too_high(series, q)
     checks.look_beyond_the_ends(candidate.series, is_closed=q[-1] == 1)
-    notes, radix = [unit_note, *_notes(is_grouped)], 100_000.0
+    notes, radix = [unit_note, ages_note, *_notes(is_grouped)], 100_000.0
     if candidate.witness:
         notes.append(checks.compare_with_survivors(series, q, candidate.witness))
         at_start = candidate.witness.values[candidate.witness.ages == series.ages[0]]

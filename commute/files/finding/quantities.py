@@ -69,7 +69,8 @@ _BY_WORDS = {
     ),
     Quantity.FORCE: Words("force of, hazard*, intensit*, taux instantané, fuerza, 死力"),
     Quantity.CENTRAL_RATE: Words(
-        "central*, death rate*, sterberate*, sterbeziffer*, tasa* específica*, "
+        "central ... rate*, central death*, central mort*, taux centra*, tasa* central*, "
+        "taxa* centra*, death rate*, sterberate*, sterbeziffer*, tasa* específica*, "
         "коэффициент* смертности, 中央死亡率"
     ),
     Quantity.P: Words(
@@ -93,7 +94,8 @@ _BY_WORDS = {
         "生存数, 生存數, 生存人数, 생존자"
     ),
     Quantity.RATE: Words(
-        "mortality rate*, rate* of mortality, taux de mortalité, taux de décès, sterblichkeit, "
+        "mortality rate*, mort rate*, rate* of mortality, taux de mortalité, taux de décès, "
+        "sterblichkeit, "
         "tasa* de mortalidad, taxa* de mortalidade, tass* di mortalità, 死亡率, 사망률"
     ),
     Quantity.DEATHS: Words(
@@ -118,6 +120,7 @@ _BY_SYMBOL = {
 _LETTER = r"(?<![A-Za-z])n?_?(mu|eo|[qQpPlIdmLTeEDNSCMRAasvμ])"
 _SYMBOLS = (
     re.compile(_LETTER + r"[`'′’*^°]*(?:\(\w{1,12}\))?(?:_?| ?_?[({\[]+ ?)[xXyY](?![a-z]{2})"),
+    re.compile(r"^(A)2x$"),
     re.compile(r"^(?:1000 ?)?" + _LETTER + " [xXyY]$"),
     re.compile(r"(?<![^\W\d_])n?(mu|μ|q|^l|^p|^Q$|^L$|^e$|^d$)(?![^\W\d_]|['’]\w)"),
 )
@@ -155,10 +158,10 @@ def symbol_in(label: str) -> Quantity | None:
 
 
 def speaks_of_improvement(text: str) -> bool:
-    return text in _IMPROVEMENT or text in _SCALE
+    return text in _IMPROVEMENT or (text in _SCALE and text not in _SCALE_OF_AN_AXIS)
 
 
-_SCALE = Words("scale")
+_SCALE, _SCALE_OF_AN_AXIS = Words("scale"), Words("scale type, scale value")
 _PER = "(?:per|pour|por|pro|je|par|na|на|op|in|en|x|×|\\*|/|‰)"
 _POWER = r"(10{0,2}(?:[ .,']?000){1,2}|100)(?![.,]?\d)"
 _UNITS_IN_FIGURES = (
@@ -168,6 +171,7 @@ _UNITS_IN_FIGURES = (
 _UNITS_IN_WORDS = {
     1_000_000: Words("per million, par million, pro million, por millón"),
     100_000: Words("per hundred thousand, pour cent mille, por cien mil, por cem mil, 10万, 十万"),
+    10_000: Words("bp, bps, basis point*, per ten thousand, pour dix mille, ‱"),
     1_000: Words(
         "per mille, per mil, per mill, promil*, pro mille, por mil, pour mille, per thousand, "
         "промилле, 千分"

@@ -12,14 +12,19 @@ from commute.files.finding.ages import parse_age
 from commute.files.finding.axes import Axis
 from commute.files.finding.headers import Headings
 from commute.files.finding.panels import Panel
-from commute.files.finding.quantities import quantity_named
+from commute.files.finding.quantities import Quantity, quantity_named
 from commute.files.finding.sexes import SEX_WORDS
 from commute.files.finding.sheet import Ints, Sheet
+from commute.files.finding.words import Words
 from commute.files.finding.years import YEAR_WORDS
 
 Key = tuple[str, str]  # the header of a column, and its text in these rows
 
 _MOST_KEY_COLUMNS = 40
+_REMARKS = Words(
+    "note*, nota*, comment*, remark*, remarque*, source*, provenance, quelle, bemerkung*, "
+    "anmerkung*, fuente, fonte, observaciones, observaç*"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,7 @@ def split_runs(sheet: Sheet, panel: Panel, headings: Headings) -> list[Run]:
     figures = tuple(c for c in panel.figures if all(key.column != c for key in steady))
     if not figures:  # a lone column that never changes is no key
         steady, figures = [k for k in steady if k.column not in panel.figures], panel.figures
+    steady = _without_remarks(steady, [part[0] for part in parts])
     return [
         Run(
             axis.part(part),
@@ -65,6 +71,13 @@ def split_runs(sheet: Sheet, panel: Panel, headings: Headings) -> list[Run]:
         )
         for part in parts
     ]
+
+
+def _without_remarks(keys: list[_KeyColumn], firsts: list[int]) -> list[_KeyColumn]:
+    """A remark may speak of anything, so it labels a table only if nothing else sets it apart."""
+    others = [key for key in keys if not _REMARKS.is_all_of(key.header)]
+    are_enough = len({tuple(key.codes[row] for key in others) for row in firsts}) == len(firsts)
+    return others if are_enough else keys
 
 
 def _without_empty_repeats(sheet: Sheet, panel: Panel) -> Axis:
@@ -108,6 +121,10 @@ def _may_be_key(sheet: Sheet, axis: Axis, column: int, header: str) -> bool:
         is_flag = column > axis.column + 1 and sheet.has_number[axis.rows, column - 1].any()
         is_flag &= len(first) < 2 and first == first.lower() and header not in SEX_WORDS
         return not is_flag and bool(sheet.filled[axis.rows, column].any())
+    # Labels such as 2.5, "median" and 97.5 are a few numbers, many times over, among words.
+    is_repeated = len(values) > 10 * len(np.unique(values))
+    if is_repeated and sheet.has_words[axis.rows, column].mean() > 0.1:
+        return quantity_named(header) in (None, Quantity.OTHER)
     if (values != np.floor(values)).any() or quantity_named(header):
         return False
     return column < axis.column or bool(values.max() < 2200 and not header.isdigit())

@@ -26,6 +26,7 @@ from commute.files.finding.words import name_two_tables
 from commute.files.finding.years import YEAR_WORDS, is_just_a_year, year_in
 
 MOST_SERIES = 20_000
+_FOOTNOTE_ROWS = 8
 _MOST_OPEN = 40  # how many earlier tables a piece is tried against
 
 
@@ -63,6 +64,16 @@ class Series:
     @property
     def is_uncomputed(self) -> bool:
         return bool(self.sheet.has_bare_formula[self.rows, self.columns].any())
+
+    @property
+    def footnotes(self) -> list[str]:
+        """The lines right under the table, unless they lead on to more figures."""
+        sheet, end = self.sheet, int(self.panel.axis.rows[-1]) + 1
+        below = np.s_[end : end + _FOOTNOTE_ROWS, self.panel.left : self.panel.right]
+        if (sheet.has_number[below].sum(axis=1) > 1).any():
+            return []
+        cells = np.argwhere(sheet.has_words[below])
+        return [sheet.text(end + row, self.panel.left + column) for row, column in cells]
 
     def part(self, chosen: slice | np.ndarray) -> Series:
         return replace(
@@ -138,9 +149,10 @@ def _pieces(sheet: Sheet, axes: list[Axis]) -> Iterator[Series]:
 
 
 def _sex(series: Series, letters: dict[str, str], sheet_sex: str | None) -> str | None:
-    """A word outweighs a letter, and a column's labels outweigh those of the sheet."""
-    for tell in (sex_by_word, letters.get):
-        if sex := next(filter(None, map(tell, series.labels)), None):
+    """A column of sexes comes first, then other labels, then the sheet's; words before letters."""
+    stated = [text for header, text in series.keys if header in SEX_WORDS]
+    for texts in (stated, series.labels):
+        if sex := next(filter(None, (*map(sex_by_word, texts), *map(letters.get, texts))), None):
             return sex
     for header, code in series.keys:
         if header in SEX_WORDS:

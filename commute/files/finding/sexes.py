@@ -16,12 +16,14 @@ SEX_WORDS = Words(
 )
 _MALE = Words(
     "male, males, mle, men, man, boys, masc*, maschi*, uomini, homme*, männlich*, männer*, mann, "
+    "herren, hom, "
     "mannen, hombre*, varon*, homem, homens, homes, menn, mænd, miehet, mies, karlar, mehed, "
     "vīrieši, vyrai, mężcz*, muži, muž, muškarci, moški, férfi*, bărbați, erkek*, laki, pria, "
     "άνδρες, άρρενες, муж*, чолові*, мъже, זכרים, גברים, ذكور, ชาย, 男, 남자, 남성"
 )
 _FEMALE = Words(
     "female, females, fmle, fem, women*, woman, girls, femin*, femenin*, femmin*, donne, dones, "
+    "damen, muj, "
     "femme*, weiblich*, frau, frauen*, vrouw*, mujer*, mulher*, kvinn*, kvinde*, naiset, nainen, "
     "konur, naised, sievietes, moterys, kobiet*, ženy, žena, žene, ženske, nők, femei, kadın*, "
     "perempuan, wanita, γυναίκες, θήλεις, жен*, жін*, נקבות, נשים, إناث, หญิง, 女, 여자, 여성"
@@ -44,6 +46,7 @@ _SYMBOL = r"(?<![a-z])(?:\d*[qlp]) ?\(?{}\)?(?![a-z])"
 @lru_cache(maxsize=4096)
 def sex_by_word(label: str) -> str | None:
     """The sex that a label spells out. One that names both sexes names neither."""
+    label = re.sub(r"(?i)^[ql]x(?=[a-z]{3})|(?<=[a-z]{3})[ql]x$", "", label)
     if label in _BOTH:
         return UNISEX
     male, female = label in _MALE or "♂" in label, label in _FEMALE or "♀" in label
