@@ -24,7 +24,9 @@ def failures_of_python(code, names, page):
         return []
     example = doctest.DocTestParser().get_doctest(code, {}, page.name, str(page), 0)
     example.globs, report = names, []
-    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    runner = doctest.DocTestRunner(
+        verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    )
     runner.run(example, out=report.append, clear_globs=False)
     return report
 
