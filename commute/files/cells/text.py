@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+from dataclasses import replace
 from itertools import pairwise
 
 from commute.errors import TableError
@@ -44,6 +45,18 @@ def text_grid(
         _check_no_number_is_split(rows, separator, file)
     _head_the_row_numbers(rows)
     return Grid("", padded(rows))
+
+
+def with_lines_split(grid: Grid, file: str) -> Grid:
+    """A spreadsheet that expects another separator leaves each line of a CSV whole, in column A."""
+    if grid.width != 1:
+        return grid
+    lines = [str(row[0]).strip('"').replace("\n", " ") for row in grid.rows]
+    sample = lines[:_SAMPLE_ROWS]
+    whole = [line for line in sample if re.search(r"\d[,;]-?\d", line) and not is_number(line)]
+    if len(whole) < max(2, len(sample) / 2):
+        return grid
+    return replace(text_grid("\n".join(lines).encode(), file, "utf-8"), name=grid.name)
 
 
 def _split_separated(text: str, separator: str, file: str) -> list[list[Cell]]:

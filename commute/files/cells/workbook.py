@@ -17,6 +17,20 @@ from commute.files.cells.grid import Cell, Grid, Position, padded
 from commute.files.cells.limits import MB, TABLE_LIMITS, Limits
 from commute.files.cells.xlsx import Package, error_cells
 
+_EMPTY_ERROR = re.compile(rb' office:string-value="" calcext:value-type="error"')
+
+
+def _with_errors_shown(ods: zipfile.ZipFile) -> bytes | None:
+    """A copy of an .ods with errors such as #REF! as plain text, or they would pass for empty."""
+    content, count = _EMPTY_ERROR.subn(b"", ods.read("content.xml"))
+    if not count:
+        return None
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as copy:
+        for name in dict.fromkeys(ods.namelist()):
+            copy.writestr(name, content if name == "content.xml" else ods.read(name))
+    return file.getvalue()
+
 
 class Workbook:
     """The sheets of a workbook, by `names`. Those of an .xlsx are unpacked only when asked for."""
@@ -52,6 +66,8 @@ class Workbook:
             return package
         for name in members:
             package.part(name)
+        if "content.xml" in members:
+            self._data = _with_errors_shown(archive) or self._data
         return None
 
     def _xlsx_grids(self, package: Package, names: list[str]) -> list[Grid]:

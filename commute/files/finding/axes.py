@@ -19,7 +19,8 @@ from commute.files.finding.words import Words, fold, name_two_tables
 COUNTERS = Words(
     "no, nr, n, num, number, id, index, row, line, unnamed: 0, obs, t, k, i, term, time, year, "
     "years, month, months, duration*, dur, policy year*, dauer, durée, durata, duración, plazo, "
-    "prazo, anno, année, jahr, jaar, sıra, lfd nr, lp, zeile, code, s no, sr no, sl no, №, #"
+    "prazo, anno, année, jahr, jaar, sıra, lfd nr, lp, zeile, code, s no, sr no, sl no, №, #, "
+    "maturity, tenor, laufzeit, échéance"
 )
 ATTAINED_WORDS = Words("attained*, att age, atteint, alcanzada, atingida, erreicht*")
 _HEADER_ROWS = 16

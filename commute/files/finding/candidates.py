@@ -204,6 +204,8 @@ def _shape(series: Series, unit: int | None) -> tuple[Quantity | None, Standing]
     if shapes.is_survivors(ages, values) and (is_round or figures[0] > 1):
         is_sure = is_round or (len(series.panel.figures) == 1 and ages[0] > 0 and figures[0] > 200)
         return Quantity.SURVIVORS, Standing.SURE if is_sure else Standing.ON_REQUEST
+    if values[0] == 0 and figures[-1] > 0.9 and shapes.is_survivors(ages, 1 - values):
+        return Quantity.OTHER, Standing.NO_TABLE  # the chance of having died since the first age
     if shapes.evident_unit(ages, values) or shapes.is_human(ages, values / (unit or 1)):
         return Quantity.Q, Standing.SURE
     if figures.max() <= 1 and shapes.is_human(ages, one_minus(values)):

@@ -31,7 +31,7 @@ def relate(candidates: list[Candidate]) -> None:
         tables: dict[tuple[object, ...], list[Candidate]] = {}
         for candidate in run:
             tables.setdefault((candidate.series.sex, candidate.series.year), []).append(candidate)
-        for rule in (_unmask_lookalike, _find_witness, _give_way):
+        for rule in (_unmask_lookalike, _find_witness, _give_way, _drop_copy):
             for table in tables.values():
                 for candidate, other in _pairs(table):
                     rule(candidate, other)
@@ -110,6 +110,18 @@ def _give_way(candidate: Candidate, other: Candidate) -> None:
         is_better = other.quantity == Quantity.Q or not (candidate.witness or other.yields_to)
         if is_better and other.quantity != Quantity.RATE:
             candidate.yields_to = other
+
+
+def _drop_copy(candidate: Candidate, other: Candidate) -> None:
+    """The rates of a column headed q once more, or times 1,000, are no second table."""
+    if candidate.yields_to or other.yields_to or _context(candidate) != _context(other):
+        return
+    if not (candidate.quantity == other.quantity == Quantity.Q and other.is_named):
+        return
+    ours, theirs = candidate.series, other.series
+    units = shapes.UNITS if ours.columns[0] > theirs.columns[0] else shapes.UNITS[1:]
+    if any(np.allclose(ours.values, theirs.values * u, 1e-12, 0, equal_nan=True) for u in units):
+        candidate.yields_to = other
 
 
 def _find_last_deaths(run: list[Candidate]) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from commute.errors import TableError
 from commute.files.cells.grid import Grid, cell_name, cell_text
 from commute.files.cells.numbers import Mark
+from commute.files.cells.text import with_lines_split
 from commute.files.finding.arguments import arguments_for, spelt
 from commute.files.finding.candidates import READABLE, Candidate, Standing
 from commute.files.finding.checks import RECALCULATE
@@ -40,7 +41,7 @@ class Contents:
             sex = sex_by_word(grid.name) or letters.get(grid.name)
             if not sex and means_all(grid.name) and (letters or any(map(sex_by_word, names))):
                 sex = UNISEX
-            sheet = Sheet.of(grid, file, hints.decimal)
+            sheet = Sheet.of(with_lines_split(grid, file), file, hints.decimal)
             self.pool += find_candidates(sheet, sex, hints.unit, hints.start_age)
         # Any sheet of notes has numbers with no ages; they count only if nothing else does.
         with_ages = [c for c in self.pool if c.series.panel.axis.column >= 0]

@@ -124,6 +124,7 @@ _SYMBOLS = (
     re.compile(r"^(?:1000 ?)?" + _LETTER + " [xXyY]$"),
     re.compile(r"(?<![^\W\d_])n?(mu|μ|q|^l|^p|^Q$|^L$|^e$|^d$)(?![^\W\d_]|['’]\w)"),
 )
+_COMPLEMENT = re.compile(r"\(?1 ?[-–−] ?([qp])(?:_?\(?[xy]|\b)")
 # Chances over several years, products of symbols, and standard errors such as m.e.(qx).
 _NOT_ONE_YEAR = re.compile(
     r"\b[ms]\.?e\.? ?\(|(?<![A-Za-z])[tk]_?\|?[pq]_?\(?[x\d]|\|_?q|[qpl]_?[xy] ?[*/] ?[a-z]"
@@ -153,6 +154,8 @@ def symbol_in(label: str) -> Quantity | None:
     """The quantity whose symbol a label holds. Case matters: l is not L, and d is not D."""
     letters = unicodedata.normalize("NFKD", label[:300])
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    if complement := _COMPLEMENT.match(plain):
+        return Quantity.P if complement[1] == "q" else Quantity.Q
     found = next((match for symbol in _SYMBOLS if (match := symbol.search(plain))), None)
     return _BY_SYMBOL[found[1]] if found else None
 
@@ -174,7 +177,7 @@ _UNITS_IN_WORDS = {
     10_000: Words("bp, bps, basis point*, per ten thousand, pour dix mille, ‱"),
     1_000: Words(
         "per mille, per mil, per mill, promil*, pro mille, por mil, pour mille, per thousand, "
-        "промилле, 千分"
+        "al millar, промилле, 千分"
     ),
     100: Words("per cent, percentage, prozent, pour cent, por ciento, por cento, procent*"),
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from commute.files.select_layout import by_attained_age, to_issue_age
 from commute.mortality.life import LifeTable
 from commute.mortality.select import SelectTable
 
+_ATTAINED_SYMBOL = re.compile(r"\[x ?[-–−] ?(\w)\] ?\+ ?\1")
 _ISSUE_WORDS = Words("issue, iss, entry, at selection, select age, eintritts*, entrée, entrada")
 
 
@@ -97,7 +99,7 @@ def _stated_layout(table: Candidate, grid: Floats) -> bool | None:
     header, ultimate = table.series.panel.axis.header, table.ultimate.series
     if header in _ISSUE_WORDS or "[x]" in header or _ultimate_offset(table, ultimate):
         return False
-    if header in ATTAINED_WORDS:
+    if header in ATTAINED_WORDS or any(map(_ATTAINED_SYMBOL.search, table.series.titles)):
         return True
     if ultimate.panel is not table.series.panel:
         return None

@@ -146,3 +146,15 @@ def test_xml_entities_are_refused():
     ods = (FIXTURES / "small.ods").read_bytes()
     with pytest.raises(TableError, match="entities"):
         read_table(io.BytesIO(with_part(ods, "content.xml", lambda xml: entity + xml)))
+
+
+def test_an_error_in_an_ods_is_no_empty_cell():
+    figure = b'office:value-type="float" office:value="0.005"><text:p>0.005'
+    error = b'office:value-type="string" office:string-value="" calcext:value-type="error">'
+    data = with_part(
+        (FIXTURES / "small.ods").read_bytes(),
+        "content.xml",
+        lambda xml: xml.replace(figure, error + b"<text:p>#REF!"),
+    )
+    with pytest.raises(TableError, match='"#REF!" is not a number'):
+        read_table(io.BytesIO(data), sex="female")

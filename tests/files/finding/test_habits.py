@@ -197,3 +197,40 @@ def test_select_columns_may_be_named_as_in_a_program(headers):
     rows = [[age, MEN.q[age] / 2, MEN.q[age + 1] / 1.5, MEN.q[age + 2]] for age in range(20, 90)]
     table = read_table(as_csv([["issue_age", *headers], *rows]))
     assert [table.q(40, 1), table.q(40, 2)] == pytest.approx([MEN.q[41] / 1.5, MEN.q[42]])
+
+
+def test_a_symbol_in_the_title_says_that_select_rows_are_by_attained_age():
+    rows = [["Values of q[x-t]+t"], ["Age x", "Duration 0", "Duration 1", "Durations 2+"]]
+    rows += [[age, MEN.q[age] / 2, MEN.q[age] / 1.5, MEN.q[age]] for age in range(20, 90)]
+    assert read_table(as_csv(rows)).q(40, 1) == pytest.approx(MEN.q[41] / 1.5)
+
+
+@pytest.mark.parametrize(
+    ("header", "figures"),
+    [
+        ("1-qx", MEN.p),
+        ("qx", MEN.q),
+        ("check", MEN.q),
+        ("1000qx", MEN.per_mille),
+        ("F(x)", [1 - l / 100_000 for l in MEN.exact_l]),
+    ],
+)
+def test_a_column_worked_out_from_the_rates_is_no_second_table(header, figures):
+    rows = [["age", "qx", header], *([age, MEN.q[age], figures[age]] for age in AGES)]
+    assert read_table(as_xlsx(rows)).source.cells == "B2:B102"
+
+
+def test_one_minus_q_is_the_chance_of_surviving():
+    assert_rates(read_table(as_csv([["age", "1 - qx"], *MEN.rows("p")])), MEN.q[:101])
+
+
+def test_a_yield_curve_is_no_second_table():
+    curve = [["Maturity", "Spot"], *([term, 0.002 + term / 2000] for term in range(1, 60))]
+    book = as_xlsx({"Lives": [["age", "qx"], *MEN.rows("q")], "Curve": curve})
+    assert_rates(read_table(book), MEN.q[:101])
+
+
+@pytest.mark.parametrize("save", [as_csv, as_xlsx])
+def test_lines_left_whole_in_the_first_column_are_split(save):
+    rows = [["age,qx"], *([f"{age},{MEN.q[age]}"] for age in AGES)]
+    assert_rates(read_table(save(rows)), MEN.q[:101])
