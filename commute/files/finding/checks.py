@@ -34,6 +34,13 @@ def check_ages_are_known(series: Series) -> None:
         )
     if axis.is_doubtful:
         raise _ages_in_doubt(series)
+    if rival := series.panel.rival:
+        warn(
+            CommuteWarning(
+                f'{series.sheet.where} has two columns of ages that differ. "{axis.header}" is '
+                f'used. For those under "{rival.header}", shift the table with shifted().'
+            )
+        )
 
 
 def check_ages_are_no_row_numbers(series: Series, q: Floats | None = None) -> str:

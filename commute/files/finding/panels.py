@@ -9,8 +9,10 @@ import numpy as np
 from commute.errors import TableError
 from commute.files.finding.axes import Axis, Naming
 from commute.files.finding.sheet import Sheet
+from commute.files.finding.words import Words
 
 MOST_PANELS = 5_000
+_INTERVAL_ENDS = Words("to, until, under, end, upper, max, bis, à, fin, final, hasta, até, tot")
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +20,8 @@ class Panel:
     """A column of ages with the columns beside it, from `left` up to but not including `right`.
 
     `figures` are those that hold numbers. `trailing` is a second column of ages at the right
-    edge, such as the x + 2 of a select table.
+    edge, such as the x + 2 of a select table. `rival` is one right beside the first that gives
+    the same rows other ages, as by last and by nearest birthday.
     """
 
     axis: Axis
@@ -26,6 +29,7 @@ class Panel:
     right: int
     figures: tuple[int, ...]
     trailing: Axis | None = None
+    rival: Axis | None = None
 
 
 def find_panels(sheet: Sheet, axes: list[Axis]) -> list[Panel]:
@@ -39,8 +43,18 @@ def find_panels(sheet: Sheet, axes: list[Axis]) -> list[Panel]:
     for band in _bands(axes):
         kept = _without_rivals(sheet, band)
         spare = [axis for axis in band if not any(axis.rows is other.rows for other in kept)]
-        panels += [_panel(sheet, axis, kept, spare) for axis in kept]
+        panels += [replace(_panel(sheet, a, kept, spare), rival=_rival(a, spare)) for a in kept]
     return [panel for panel in panels if panel.figures]
+
+
+def _rival(axis: Axis, spare: list[Axis]) -> Axis | None:
+    for other in spare:
+        is_beside = abs(other.column - axis.column) == 1 and np.array_equal(other.rows, axis.rows)
+        ends_interval = "+" in other.header or other.header in _INTERVAL_ENDS
+        is_named = other.naming == axis.naming == Naming.AGE and other.header != axis.header
+        if is_beside and is_named and not ends_interval and (other.ages != axis.ages).any():
+            return other
+    return None
 
 
 def _bands(axes: list[Axis]) -> list[list[Axis]]:

@@ -166,3 +166,17 @@ def test_formulas_give_their_stored_values_but_not_placeholders_or_errors():
         read_table(_formulas_with([0, 0, 0]))
     with pytest.raises(TableError, match='"#DIV/0!" is not a number'):
         read_table(_formulas_with([0.1, "#DIV/0!", 1]))
+
+
+def two_age_columns(*headers):
+    return as_csv([[*headers, "qx"], *([age, age + 1, q] for age, q in MEN.rows("q"))])
+
+
+def test_a_second_column_of_other_ages_gets_a_warning():
+    with pytest.warns(CommuteWarning, match='"Age ALB" is used.*"Age ANB"'):
+        assert_rates(read_table(two_age_columns("Age ALB", "Age ANB")), MEN.q)
+
+
+@pytest.mark.parametrize("headers", [("x", "x+1"), ("Age from", "Age to")])
+def test_the_two_ends_of_each_year_of_age_get_none(headers):
+    assert_rates(read_table(two_age_columns(*headers)), MEN.q)
