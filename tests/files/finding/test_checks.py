@@ -174,9 +174,9 @@ def two_age_columns(*headers):
 
 def test_a_second_column_of_other_ages_gets_a_warning():
     with pytest.warns(CommuteWarning, match='"Age ALB" is used.*"Age ANB"'):
-        assert_rates(read_table(two_age_columns("Age ALB", "Age ANB")), MEN.q)
+        assert_rates(read_table(two_age_columns("Age ALB", "Age ANB")), MEN.q[:101])
 
 
 @pytest.mark.parametrize("headers", [("x", "x+1"), ("Age from", "Age to")])
 def test_the_two_ends_of_each_year_of_age_get_none(headers):
-    assert_rates(read_table(two_age_columns(*headers)), MEN.q)
+    assert_rates(read_table(two_age_columns(*headers)), MEN.q[:101])
