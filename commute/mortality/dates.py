@@ -62,8 +62,12 @@ def _years(born: Array, now: Array, birthday: str, overflows: bool) -> Floats:
     day = born - month
 
     def months_on(count: Array) -> Array:
-        start, following = ((month + count + step).astype("M8[D]") for step in (0, 1))
-        return np.asarray(np.minimum(start + day, following if overflows else following - 1))
+        start, following = (
+            (month + np.asarray(count + step).astype("m8[M]")).astype("M8[D]") for step in (0, 1)
+        )
+        return np.asarray(
+            np.minimum(start + day, following if overflows else following - np.timedelta64(1, "D"))
+        )
 
     years = (now.astype("M8[M]") - month).astype(np.int64) // 12
     years = years - (now < months_on(12 * years))

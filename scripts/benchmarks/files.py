@@ -71,7 +71,9 @@ def against_pandas(frame: pd.DataFrame, folder: Path) -> Iterator[Figure]:
         rounds=3,
     )
     yield Figure("A million-row CSV, valued", ours, "s")
-    yield Figure("A million-row CSV, over pandas reading and writing it", ours / theirs, "×", at_most=1)
+    yield Figure(
+        "A million-row CSV, over pandas reading and writing it", ours / theirs, "×", at_most=1
+    )
 
 
 def streaming(frame: pd.DataFrame, folder: Path, suffix: str) -> Iterator[Figure]:
