@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -252,6 +252,11 @@ class DecrementTable(Table):
         rates = {f"q_{cause}": q for cause, q in self.rates.items()}
         return frame.assign(**rates, **{f"d_{cause}": l * q for cause, q in self.rates.items()})
 
+    def named(self, name: str | None = None, source: Source | None = None) -> Self:
+        table = super().named(name, source)
+        table._set(total=self.total.named(table.name))  # Messages about ages name this one.
+        return table
+
     def _content(self) -> Iterable[object]:
         return self.min_age, self.causes, self.year_end, self._rates
 
@@ -261,7 +266,7 @@ class DecrementTable(Table):
                 f'rating does not say which cause of "{self.name}" it multiplies. Use '
                 "table.scaled(factor, cause)."
             )
-        self.total.named(self.name).check(keys)
+        self.total.check(keys)
 
     def admit(self, cells: Cells) -> None:
         """Every age in the range is there."""

@@ -116,3 +116,9 @@ def test_an_unknown_cause_is_refused_with_those_that_there_are():
     table = cm.DecrementTable.from_rates({"death": [0.5], "lapse": [0.5]})
     with pytest.raises(cm.InputError, match=r"death.*lapse"):
         cm.Basis(table).insurance(0, cause="fire")
+
+
+def test_a_warning_uses_the_name_that_the_table_has_now():
+    table = cm.DecrementTable.from_rates({"death": [0.1], "lapse": [0.2]}).named("office")
+    with pytest.warns(cm.OpenTableWarning, match='"office" never reaches'):
+        cm.Basis(table, 0.05).annuity(0)
