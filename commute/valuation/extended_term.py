@@ -13,18 +13,16 @@ from commute.arrays.labels import relabel
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.flows import Flow
-from commute.basis.patterns import LEVEL
 from commute.basis.prospect import ZERO
 from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import LONGEST_TIME, time_key
 from commute.mortality.table import Table
-from commute.mortality.two_lives import TwoLives
 from commute.valuation.case import Case
 from commute.valuation.ledger import Ledger
 from commute.valuation.nonforfeiture import cash_to_spend
-from commute.valuation.states import lifespan
+from commute.valuation.statutory import unlike_level_cover
 from commute.valuation.views import quiet
 
 DAYS = 365
@@ -88,18 +86,11 @@ def extended_term(
 
 
 def _require_level_cover(case: Case) -> None:
-    terms, table = case.policy.terms, case.basis.table
-    unfit = {
-        "no single death_benefit": "death_benefit" not in terms.amounts,
-        "an annuity_benefit": "annuity_benefit" in terms.amounts,
-        "a benefit_pattern": terms.benefit_pattern != LEVEL,
-        "a deferral": terms.times["deferral"].bounds[1] > 0,
-        "a table of several decrements": bool(table.causes) and not isinstance(table, TwoLives),
-    }
-    if faults := [fault for fault, present in unfit.items() if present]:
+    is_deferred = case.policy.terms.times["deferral"].bounds[1] > 0
+    if fault := unlike_level_cover(case, {"a deferral": is_deferred}):
         raise InputError(
             f"Extended term insurance continues a level death benefit, but this policy has "
-            f"{faults[0]}. paid_up_sum takes any policy."
+            f"{fault}. paid_up_sum takes any policy."
         )
 
 
@@ -121,7 +112,7 @@ def _price(now: Ledger, year: Floats) -> Floats:
 
 def _period(now: Ledger, funds: Floats) -> Floats:
     """The years of cover that the funds buy."""
-    last = np.minimum(now.end, lifespan(now, now.prospect.cover))
+    last = np.minimum(now.end, now.lifespan(now.prospect.cover))
     before = len(now.cells.objections)
     enough = funds >= _price(now, last) * (1 - ROUNDING)
     until = np.where(funds > 0, np.where(enough, last, _runs_out(now, funds, last)), now.time)

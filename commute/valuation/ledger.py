@@ -16,6 +16,7 @@ from commute.basis.prospect import ZERO
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, PastTableWarning
+from commute.mortality.decrements import DecrementTable
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import LIFE_KEYS, Lives
 from commute.mortality.models import Status
@@ -68,6 +69,16 @@ class Ledger:
         return self.at(self.time + 1)
 
     # The contract's dates
+
+    @cached
+    def years(self) -> Floats:
+        """The policy years that the contract touches."""
+        return np.ceil(self.end - SNAP)
+
+    def lifespan(self, status: Status) -> Floats:
+        """The policy anniversary by which a status has surely failed."""
+        spans = np.broadcast_arrays(*(self.prospect.lives.lifespan(model) for _, model in status))
+        return np.asarray(np.ceil(np.max(spans, axis=0) - SNAP))
 
     @cached
     def is_single_premium(self) -> Mask:
@@ -173,7 +184,7 @@ class Ledger:
     ) -> Floats:
         """An expense at the start of each year in force."""
         flow = Flow(by_policy_year=ByYear(self.expenses.by_year(name)), inflation=inflation)
-        years = np.ceil(self.end - SNAP) if years is None else years
+        years = self.years if years is None else years
         return self.prospect.value(flow, self.prospect.statuses.in_force, ZERO, years, skip)
 
     def _settlement(self, cause: str | None) -> Floats:
@@ -211,9 +222,7 @@ class Ledger:
     @cached
     def premium_sum(self) -> Floats:
         """The total of all premiums, with no interest or deaths. For life is to the table's end."""
-        spans = [model.lifespan(self.cells) for _, model in self.at(ZERO).premium_status]
-        lifespan = np.max(np.broadcast_arrays(*spans), axis=0)
-        years = np.minimum(self.premium_years, np.ceil(lifespan - SNAP))
+        years = np.minimum(self.premium_years, self.lifespan(self.at(ZERO).premium_status))
         self.cells.object(years == inf, ENDLESS_PREMIUM_SUM)
         return self.paid_within(years)
 
@@ -238,7 +247,7 @@ class Ledger:
         if not self.cells["refund_years"].any():
             return ZERO
         policy, prospect = self.policy, self.prospect
-        years = np.minimum(self.cells["refund_years"], np.ceil(self.end - SNAP))
+        years = np.minimum(self.cells["refund_years"], self.years)
         paying = np.where(self.is_single_premium, 0, self.premium_years)
         claim = Flow(True, policy.benefit_frequency, cause=self.refunded_cause)
         growing = claim._replace(
@@ -254,7 +263,7 @@ class Ledger:
     def refunded_cause(self) -> str | None:
         """On a table of several decrements, only the cause "death" brings a refund."""
         table = self.basis.table
-        if not table.causes or "second_age" in self.cells:
+        if not isinstance(table, DecrementTable):
             return None
         if deaths := [cause for cause in table.causes if cause.lower() == "death"]:
             return deaths[0]
@@ -275,7 +284,7 @@ class Ledger:
             return value
         running = self.time < self.end - SNAP
         # The sum that falls due just as the table ends is still the value at maturity.
-        span = self.prospect.statuses.alive.lifespan(self.cells)
+        span = self.prospect.lives.lifespan(self.prospect.statuses.alive)
         maturing = (np.abs(self.time - self.end) < SNAP) & (self.time < span + SNAP)
         self.cells.object(gone & running, PAST_TABLE)
         return np.where(gone, maturing * self.cells.get("maturity_benefit", ZERO), value)

@@ -31,7 +31,7 @@ from commute.valuation.case import Case
 from commute.valuation.ledger import Ledger
 from commute.valuation.methods import METHODS, less
 from commute.valuation.premiums import gross_income, gross_level, net_level
-from commute.valuation.states import chances, lifespan, states
+from commute.valuation.states import chances, states
 from commute.valuation.views import quiet
 
 MOST_YEARS = 1_000
@@ -198,7 +198,7 @@ def years_last(values: Floats, labels: Labels) -> Result:
 
 def last_year(issue: Ledger) -> Floats:
     """The last policy year in which the contract can be in force."""
-    return np.minimum(np.ceil(issue.end - SNAP), lifespan(issue, issue.prospect.statuses.in_force))
+    return np.minimum(issue.years, issue.lifespan(issue.prospect.statuses.in_force))
 
 
 def basis_or(name: str, given: Basis | None, default: Basis) -> Basis:

@@ -6,8 +6,6 @@ import numpy as np
 
 from commute.arrays.types import Floats
 from commute.basis.basis import Basis
-from commute.mortality.fractional import SNAP
-from commute.mortality.models import Status
 from commute.mortality.two_lives import TwoLives
 from commute.valuation.ledger import Ledger
 
@@ -32,9 +30,3 @@ def chances(now: Ledger, until: Floats, alive: str = "both") -> dict[str, Floats
     unchanged = survival(alive)
     alone = {who: np.maximum(survival(who) - unchanged, 0) for who in states(basis, alive)[1:]}
     return {alive: unchanged, **alone}
-
-
-def lifespan(ledger: Ledger, status: Status) -> Floats:
-    """The policy anniversary by which a status has surely failed."""
-    spans = np.broadcast_arrays(*(model.lifespan(ledger.cells) for _, model in status))
-    return np.asarray(np.ceil(np.max(spans, axis=0) - SNAP))

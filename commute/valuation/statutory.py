@@ -4,27 +4,35 @@ from __future__ import annotations
 
 from commute.basis.patterns import LEVEL
 from commute.errors import InputError
+from commute.mortality.decrements import DecrementTable
 from commute.mortality.two_lives import TwoLives
 from commute.valuation.case import Case
+
+
+def unlike_level_cover(case: Case, other_faults: dict[str, bool]) -> str | None:
+    """The first thing that makes a policy more than one level death benefit, or another fault."""
+    terms = case.policy.terms
+    faults = {
+        "no single death_benefit": "death_benefit" not in terms.amounts,
+        "an annuity_benefit": "annuity_benefit" in terms.amounts,
+        "a benefit_pattern": terms.benefit_pattern != LEVEL,
+        **other_faults,
+        "a table of several decrements": isinstance(case.basis.table, DecrementTable),
+    }
+    return next((fault for fault, present in faults.items() if present), None)
 
 
 def require_level_insurance(case: Case, what: str) -> None:
     """Insurance of a uniform amount with uniform premiums: whole life, term or endowment."""
     terms, table = case.policy.terms, case.basis.table
-    two_lives = isinstance(table, TwoLives)
-    unfit = {
-        "no single death_benefit": "death_benefit" not in terms.amounts,
-        "an annuity_benefit": "annuity_benefit" in terms.amounts,
-        "a benefit_pattern": terms.benefit_pattern != LEVEL,
+    outlasts_a_death = isinstance(table, TwoLives) and table.status != "joint_life"
+    other_faults = {
         "a premium_pattern": terms.premium_pattern != LEVEL,
-        "a table of several decrements": bool(table.causes) and not two_lives,
-        "a status other than joint_life": two_lives
-        and getattr(table, "status", "") != "joint_life",
+        "a status other than joint_life": outlasts_a_death,
     }
     covered = "insurance with a level death benefit from issue and level premiums"
-    for fault, present in unfit.items():
-        if present:
-            raise InputError(f"{what} is defined here for {covered}, but this policy has {fault}.")
+    if fault := unlike_level_cover(case, other_faults):
+        raise InputError(f"{what} is defined here for {covered}, but this policy has {fault}.")
     death, maturity = terms.amounts["death_benefit"], terms.amounts.get("maturity_benefit")
     if maturity not in (None, death) and death.bounds[0] == 0:
         uninsured = (death.values == 0) & (terms.amounts["maturity_benefit"].values > 0)

@@ -9,7 +9,6 @@ import numpy as np
 
 from commute.basis.flows import Flow
 from commute.basis.patterns import LEVEL, ByYear, Pattern, Whenever
-from commute.mortality.fractional import SNAP
 from commute.reports.explaining import notation
 from commute.reports.explaining.algebra import NOTHING, Formula, Given, step
 from commute.reports.explaining.columns import Shelf
@@ -29,7 +28,7 @@ class Account:
         self.cells = {name: float(value) for name, value in ledger.cells.items()}
         self.factors, self.statuses = Factors(shelf, ledger.prospect), ledger.prospect.statuses
         self.start, self.term, self.end = map(float, (ledger.start, ledger.term, ledger.end))
-        self.years, self.paying = float(np.ceil(self.end - SNAP)), float(ledger.premium_years)
+        self.years, self.paying = float(ledger.years), float(ledger.premium_years)
         self.single = bool(ledger.is_single_premium)
 
     def step(self, symbol: str, meaning: str, formula: Formula) -> Formula:

@@ -21,7 +21,6 @@ from commute.valuation.risk import curves
 from commute.valuation.risk.outlook import Outlook
 from commute.valuation.risk.payoffs import Payoffs
 from commute.valuation.risk.policies import Subject
-from commute.valuation.risk.streams import last_date
 from commute.valuation.risk.timeline import Timeline
 
 
@@ -64,7 +63,7 @@ def _has_two_lives(subject: Subject) -> bool:
 def _values(cause: str | None, outlook: Outlook, row: Index, *times: Floats) -> Floats:
     latest = outlook.time.copy()
     np.maximum.at(latest[:, 0, 0], row, np.max(times, axis=0))
-    stop = np.maximum(np.minimum(latest, last_date(outlook.ledger)), outlook.time)
+    stop = np.maximum(np.minimum(latest, outlook.ledger.years), outlook.time)
     timeline = Timeline.of(outlook, stop, curves.COUNT if outlook.is_smooth else 1)
     timeline = timeline.refined(outlook, []) if outlook.is_smooth else timeline
     payoffs = Payoffs(outlook, timeline)

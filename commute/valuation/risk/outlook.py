@@ -13,7 +13,7 @@ from commute.mortality.horizon import ALWAYS_FOLLOWED, horizon, whole_years, yea
 from commute.mortality.lives import DEADLY
 from commute.mortality.models import Competing, Model, Statuses
 from commute.valuation.ledger import Ledger
-from commute.valuation.risk.streams import Charge, Stream, last_date, streams_of
+from commute.valuation.risk.streams import Charge, Stream, streams_of
 
 NEVER = np.array(np.inf)
 
@@ -45,7 +45,7 @@ class Outlook:
         """-ln of the discount factor from a date to the date of valuation."""
         if not self.interest.is_flat:
             # A user's curve is not asked about dates after the contract.
-            date = np.minimum(date, np.maximum(last_date(self.ledger), self.time))
+            date = np.minimum(date, np.maximum(self.ledger.years, self.time))
         return self.interest.decay(self.setting, self.time, np.maximum(date - self.time, 0))
 
     def stop(self, order: int) -> tuple[Floats, Mask]:
@@ -104,7 +104,7 @@ def natural_stop(now: Ledger) -> Floats:
     """The time by which the contract has ended or every life has died."""
     statuses = now.prospect.statuses
     spans = [model.lifespan(now.cells) for model in models_of(statuses)]
-    return np.maximum(np.minimum(last_date(now), reduce(np.maximum, spans)), now.time)
+    return np.maximum(np.minimum(now.years, reduce(np.maximum, spans)), now.time)
 
 
 def summed(hazards: Floats) -> Floats:

@@ -13,7 +13,6 @@ from commute.basis.flows import Flow
 from commute.basis.frequency import CONTINUOUS
 from commute.basis.patterns import LEVEL, ByYear, Pattern, Whenever
 from commute.basis.prospect import ZERO
-from commute.mortality.fractional import SNAP
 from commute.mortality.models import CERTAIN, Status
 from commute.valuation.ledger import Ledger
 from commute.valuation.premiums import gross_level, net_level
@@ -67,11 +66,6 @@ def streams_of(issue: Ledger, now: Ledger, charge: Charge) -> list[Stream]:
     return [*streams, *_premiums(now, -premium, LEVEL), *_premium_costs(now, premium)]
 
 
-def last_date(ledger: Ledger) -> Floats:
-    """The end of the last policy year."""
-    return np.ceil(ledger.end - SNAP)
-
-
 def _benefits(now: Ledger) -> Iterator[Stream]:
     policy, cells, prospect = now.policy, now.cells, now.prospect
     pattern, statuses, once = policy.terms.benefit_pattern, prospect.statuses, np.ones(())
@@ -99,7 +93,7 @@ def _costs(now: Ledger) -> Iterator[Stream]:
     if "one" in cells:
         yield _yearly(now, "per_policy", cells["one"], inflation=expenses.inflation)
     if any(expenses.by_year("per_sum") + expenses.by_year("per_sum_paid_up")):
-        paying = last_date(now) if expenses.per_sum_paid_up is None else now.premium_years
+        paying = now.years if expenses.per_sum_paid_up is None else now.premium_years
         yield _yearly(now, "per_sum", cells["sum"], stop=paying)
         yield _yearly(now, "per_sum_paid_up", cells["sum"], skip=paying)
     if any(settlement := expenses.by_year("settlement")):
@@ -124,7 +118,7 @@ def _yearly(
     inflation: float = 0,
 ) -> Stream:
     flow = Flow(by_policy_year=ByYear(now.expenses.by_year(name)), inflation=inflation)
-    stop = last_date(now) if stop is None else stop
+    stop = now.years if stop is None else stop
     return Stream(flow, now.prospect.statuses.in_force, amount, ZERO, stop, skip)
 
 
@@ -147,7 +141,7 @@ def _premium_costs(now: Ledger, premium: Floats) -> Iterator[Stream]:
 
 def _refunds(now: Ledger, premium: Floats) -> Iterator[Stream]:
     policy, cover, pattern = now.policy, now.prospect.cover, now.policy.terms.premium_pattern
-    years = np.minimum(now.cells["refund_years"], last_date(now))
+    years = np.minimum(now.cells["refund_years"], now.years)
     paying = np.where(now.is_single_premium, 0, now.premium_years)
     claim = Flow(True, policy.benefit_frequency, cause=now.refunded_cause)
     growing = claim._replace(pattern=pattern, refunding=policy.premium_frequency)
