@@ -16,9 +16,9 @@ _MODULES = {
     "contracts.expenses": "Expenses",
     "contracts.policy": "Policy",
     "errors": "CommuteError CommuteWarning InputError OpenTableWarning PastTableWarning TableError",
-    "files.catalogue": "list_tables load_table read_scale",
-    "files.reading": "read_decrements read_table",
-    "files.writing": "write_table",
+    "table_files.catalogue": "list_tables load_table read_scale",
+    "table_files.read_table": "read_decrements read_table",
+    "table_files.write_table": "write_table",
     "mortality.dates": "age_at",
     "mortality.decrements": "DecrementTable",
     "mortality.generational": "CohortTable",
@@ -29,21 +29,23 @@ _MODULES = {
     "mortality.source": "Source",
     "mortality.table": "Table",
     "mortality.two_lives": "joint_and_survivor joint_life last_survivor reversionary",
-    "reports": "plot",
-    "reports.explain": "explain",
-    "reports.portfolio.runs": "value_portfolio_file",
-    "reports.portfolio.valuing": "portfolio_totals value_portfolio",
-    "reports.rates.sheet": "rate_sheet",
-    "valuation": "identities",
+    "audit": "plot",
+    "audit.live.columns": "write_live_columns",
+    "audit.live.rates": "write_live_rates",
+    "audit.explain": "explain",
+    "portfolio.runs": "value_portfolio_file",
+    "portfolio.valuing": "portfolio_totals value_portfolio",
+    "rate_books": "rate_sheet",
+    "identities": "identities",
     "valuation.asset_shares": "asset_shares",
     "valuation.extended_term": "extended_term",
     "valuation.nonforfeiture": "cash_value paid_up_sum",
     "valuation.premiums": "gross_premium net_premium single_premium",
     "valuation.profit": "profit_test",
     "valuation.reserves": "reserve",
-    "valuation.risk.block": "percentile_premium",
-    "valuation.risk.normal": "Total",
-    "valuation.risk.variables": "RandomVariable loss present_value",
+    "risk.block": "percentile_premium",
+    "risk.normal": "Total",
+    "risk.variables": "RandomVariable loss present_value",
     "valuation.schedule": "net_amount_at_risk premium_split schedule",
     "valuation.solving": "sum_assured_for",
     "valuation.tariff": "round_to written_premium zillmer_premium",
@@ -52,6 +54,11 @@ _MODULES = {
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 if TYPE_CHECKING:
+    from commute import identities as identities
+    from commute.audit import plot as plot
+    from commute.audit.explain import explain as explain
+    from commute.audit.live.columns import write_live_columns as write_live_columns
+    from commute.audit.live.rates import write_live_rates as write_live_rates
     from commute.basis.basis import Basis as Basis
     from commute.basis.frequency import CONTINUOUS as CONTINUOUS
     from commute.basis.interest import Interest as Interest
@@ -66,13 +73,6 @@ if TYPE_CHECKING:
         PastTableWarning as PastTableWarning,
         TableError as TableError,
     )
-    from commute.files.catalogue import (
-        list_tables as list_tables,
-        load_table as load_table,
-        read_scale as read_scale,
-    )
-    from commute.files.reading import read_decrements as read_decrements, read_table as read_table
-    from commute.files.writing import write_table as write_table
     from commute.mortality.dates import age_at as age_at
     from commute.mortality.decrements import DecrementTable as DecrementTable
     from commute.mortality.generational import CohortTable as CohortTable
@@ -95,15 +95,29 @@ if TYPE_CHECKING:
         last_survivor as last_survivor,
         reversionary as reversionary,
     )
-    from commute.reports import plot as plot
-    from commute.reports.explain import explain as explain
-    from commute.reports.portfolio.runs import value_portfolio_file as value_portfolio_file
-    from commute.reports.portfolio.valuing import (
+    from commute.portfolio.runs import value_portfolio_file as value_portfolio_file
+    from commute.portfolio.valuing import (
         portfolio_totals as portfolio_totals,
         value_portfolio as value_portfolio,
     )
-    from commute.reports.rates.sheet import rate_sheet as rate_sheet
-    from commute.valuation import identities as identities
+    from commute.rate_books import rate_sheet as rate_sheet
+    from commute.risk.block import percentile_premium as percentile_premium
+    from commute.risk.normal import Total as Total
+    from commute.risk.variables import (
+        RandomVariable as RandomVariable,
+        loss as loss,
+        present_value as present_value,
+    )
+    from commute.table_files.catalogue import (
+        list_tables as list_tables,
+        load_table as load_table,
+        read_scale as read_scale,
+    )
+    from commute.table_files.read_table import (
+        read_decrements as read_decrements,
+        read_table as read_table,
+    )
+    from commute.table_files.write_table import write_table as write_table
     from commute.valuation.asset_shares import asset_shares as asset_shares
     from commute.valuation.extended_term import extended_term as extended_term
     from commute.valuation.nonforfeiture import cash_value as cash_value, paid_up_sum as paid_up_sum
@@ -114,13 +128,6 @@ if TYPE_CHECKING:
     )
     from commute.valuation.profit import profit_test as profit_test
     from commute.valuation.reserves import reserve as reserve
-    from commute.valuation.risk.block import percentile_premium as percentile_premium
-    from commute.valuation.risk.normal import Total as Total
-    from commute.valuation.risk.variables import (
-        RandomVariable as RandomVariable,
-        loss as loss,
-        present_value as present_value,
-    )
     from commute.valuation.schedule import (
         net_amount_at_risk as net_amount_at_risk,
         premium_split as premium_split,
@@ -140,7 +147,7 @@ else:
         if name not in _HOMES:
             raise AttributeError(f"module 'commute' has no attribute {name!r}")
         module = __import__(f"commute.{_HOMES[name]}", fromlist=[name])
-        globals()[name] = getattr(module, name)
+        globals()[name] = module if name == "identities" else getattr(module, name)
         return globals()[name]
 
     def __dir__() -> list[str]:

@@ -4,17 +4,97 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
 
-class CommuteError(ValueError):
+# Unicode reserves these two for a program's own use, so that no user's text holds them.
+_OPEN, _CLOSE = "\ufdd0", "\ufdd1"
+
+
+class Mention(NamedTuple):
+    """An argument that a message offers. Put it in an f-string; each front end spells it its way.
+
+    `python` is the spelling in Python, where that is not `field=value`. With no field, it is
+    advice that only a programmer can follow, and the other front ends leave it out.
+
+    >>> error = cm.InputError(f"Choose one with {Mention('sheet', '2024')}.")
+    >>> str(error), worded(error.marked, lambda m: f"--{m.field} {m.value}")
+    ('Choose one with sheet="2024".', 'Choose one with --sheet 2024.')
+    """
+
+    field: str | None
+    value: Any = None
+    python: str = ""
+
+    def __str__(self) -> str:
+        import json
+
+        return _OPEN + json.dumps(self) + _CLOSE
+
+    def in_python(self) -> str:
+        import json
+
+        is_literal = isinstance(self.value, str | list | dict)
+        value = json.dumps(self.value, ensure_ascii=False) if is_literal else self.value
+        return self.python or f"{self.field}={'' if value is None else value}"
+
+
+def worded(text: str, spell: Callable[[Mention], str] = Mention.in_python) -> str:
+    """Text with each `Mention` in it spelt out."""
+    first, *rest = text.split(_OPEN)
+    if not rest:
+        return text
+    import json
+
+    pieces = (piece.partition(_CLOSE) for piece in rest)
+    return first + "".join(
+        spell(Mention(*json.loads(mention))) + after if closed else mention
+        for mention, closed, after in pieces
+    )
+
+
+class Problem(Exception):
+    """What an error or a warning says, as data. `str` gives it in Python's terms.
+
+    fields   the arguments that it is about, the one at fault first
+    rule     what must hold, with no position or value in it
+    hint     what to do about it
+    marked   the whole message. Like `rule` and `hint`, it still has its mentions: see `worded`
+    where    True at each element of an array that is at fault, if only some are
+    """
+
+    def __init__(
+        self,
+        message: str = "",
+        *,
+        fields: Iterable[str] = (),
+        rule: str = "",
+        hint: str = "",
+        where: NDArray[np.bool_] | None = None,
+    ) -> None:
+        super().__init__(worded(message))
+        self.marked, self.fields, self.where = message, tuple(fields), where
+        self.rule, self.hint = rule, hint
+
+    @property
+    def field(self) -> str | None:
+        return self.fields[0] if self.fields else None
+
+    @property
+    def reason(self) -> str | None:
+        """The rule, with an error's hint."""
+        hint = "" if isinstance(self, Warning) else self.hint
+        return worded(f"{self.rule}. {hint}").rstrip(" .") or None
+
+
+class CommuteError(Problem, ValueError):
     """The base of every error that commute raises on purpose."""
 
 
@@ -25,19 +105,13 @@ class InputError(CommuteError):
     `reason` is the rule that they break, with no position in it.
     """
 
-    where: NDArray[np.bool_] | None = None
-    reason: str | None = None
-
 
 class TableError(CommuteError):
     """A table cannot be read, or what was read is no life table."""
 
 
-class CommuteWarning(UserWarning):
+class CommuteWarning(Problem, UserWarning):
     """The base of every warning that commute gives. `where` and `reason` are as in InputError."""
-
-    where: NDArray[np.bool_] | None = None
-    reason: str | None = None
 
 
 class OpenTableWarning(CommuteWarning):

@@ -13,7 +13,7 @@ import pandas as pd
 
 import commute as cm
 from commute.errors import CommuteError
-from commute.files.workbook import Book, set_up_printing, writing_workbook
+from commute.spreadsheets.house_style import Book, set_up_printing, writing_workbook
 
 BOOK = Path(__file__).parent / "books" / "us_life.toml"
 RATES = ("4%", "3%", "3.5%", "4.5%", "5%")

@@ -11,7 +11,7 @@ import pandas as pd
 import us_life_rates
 
 import commute as cm
-from commute.files.output import replacing
+from commute.spreadsheets.output import replacing
 
 POLICIES = 1_000_000
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commute.arrays.argument import Argument
+from commute.arrays.arguments import Argument
 from commute.arrays.blocks import Block
-from commute.arrays.numbers import complaint, first_position, refusal
+from commute.arrays.conversion import complaint, first_position, refusal
 from commute.arrays.types import Array, Floats, Mask, Shape
 from commute.errors import CommuteWarning, warn
 
 
-class Objection(NamedTuple):
+class Check(NamedTuple):
     """A rule that some cells break: an error, unless it names a kind of warning."""
 
     rule: str
@@ -23,7 +23,7 @@ class Objection(NamedTuple):
     warning: type[CommuteWarning] | None = None
 
 
-class Factor(NamedTuple):
+class Unscaled(NamedTuple):
     """A part of a formula's result that is no money, and so is not scaled by the amounts."""
 
     values: Floats
@@ -37,31 +37,31 @@ class Cells(dict[str, Floats]):
     """Float arrays that broadcast together, one for each argument.
 
     A cell may be a combination that no caller asked about, so a formula does not raise on a bad
-    one. It objects, and the objection counts only if some element really lies in that cell.
+    one. It objects, and the check counts only if some element really lies in that cell.
     """
 
     def __init__(self, values: Mapping[str, Floats]) -> None:
         super().__init__(values)
-        self.objections: list[tuple[Objection, Mask]] = []
+        self.failed: list[tuple[Check, Mask]] = []
 
-    def object(self, where: Mask, objection: Objection) -> None:
+    def flag_invalid(self, where: Mask, check: Check) -> None:
         if np.count_nonzero(where):
-            self.objections.append((objection, where))
+            self.failed.append((check, where))
 
 
-class Findings:
+class Violations:
     """The objections over a whole shape, as one bit for each at every element."""
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
-        self.bits: dict[Objection, int] = {}
+        self.bits: dict[Check, int] = {}
         self.flags: Array | None = None
 
     def add(self, block: Block, cells: Cells) -> None:
-        for objection, where in cells.objections:
+        for check, where in cells.failed:
             if self.flags is None:
                 self.flags = np.zeros(self.shape, np.uint16)
-            bit = self.bits.setdefault(objection, 1 << len(self.bits))
+            bit = self.bits.setdefault(check, 1 << len(self.bits))
             self.flags[block] |= where * np.uint16(bit)
 
     def report(self, flags: Array | None, arguments: Mapping[str, Argument]) -> None:
@@ -70,21 +70,27 @@ class Findings:
             return
         present = int(np.bitwise_or.reduce(flags, axis=None))
         warnings: dict[type[CommuteWarning], CommuteWarning] = {}
-        for objection, bit in self.bits.items():
-            if not present & bit or objection.warning in warnings:
+        for check, bit in self.bits.items():
+            if not present & bit or check.warning in warnings:
                 continue
             where = np.asarray(flags & bit != 0)
-            found = _describe(objection, first_position(where), arguments)
-            if objection.warning is None:
-                raise refusal(objection.rule, where, found, objection.hint)
-            warning = objection.warning(complaint(objection.rule, where, found, objection.hint))
-            warning.where, warning.reason = where, objection.rule
-            warnings[objection.warning] = warning
+            found = _describe(check, first_position(where), arguments)
+            rule, hint = check.rule, check.hint
+            fields = tuple(name for name in check.shown if name in arguments)
+            if check.warning is None:
+                raise refusal(rule, where, found, hint, fields)
+            warnings[check.warning] = check.warning(
+                complaint(rule, where, found, hint),
+                fields=fields,
+                rule=rule,
+                hint=hint,
+                where=where,
+            )
         for warning in warnings.values():
             warn(warning)
 
 
-def _describe(objection: Objection, position: Shape, arguments: Mapping[str, Argument]) -> str:
-    shown = [arguments[name] for name in objection.shown or arguments if name in arguments]
+def _describe(check: Check, position: Shape, arguments: Mapping[str, Argument]) -> str:
+    shown = [arguments[name] for name in check.shown or arguments if name in arguments]
     telling = shown[:1] + [argument for argument in shown[1:] if not argument.is_zero]
     return " and ".join(dict.fromkeys(argument.describe(position) for argument in telling))

@@ -6,21 +6,20 @@ from functools import partial
 from math import inf
 from typing import TYPE_CHECKING, Unpack
 
-from commute.arrays.argument import Argument, key, whole_number
+from commute.arrays.arguments import Argument, choice, instance, key, whole_number
 from commute.arrays.cache import Cache
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate, tabulate
 from commute.arrays.frozen import Frozen, cached
-from commute.arrays.options import choice, instance
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis import factors
 from commute.basis.columns import Columns
-from commute.basis.flows import Flow
 from commute.basis.frequency import checked_frequency
 from commute.basis.interest import Interest, as_interest
 from commute.basis.listing import life_columns, table_columns
 from commute.basis.patterns import Pattern, as_pattern
-from commute.basis.prospect import Prospect
+from commute.basis.payments import Payments
+from commute.basis.present_values import PresentValues
 from commute.basis.scalars import PLAIN_WHOLE_NUMBERS, Sheet
 from commute.errors import InputError, collected_warnings
 from commute.mortality.fractional import WOOLHOUSE, checked_rule
@@ -84,7 +83,7 @@ class Basis(Frozen):
         >>> round(cm.Basis(cm.load_table("sult"), 0.05).insurance(20), 5)
         0.04922
         """
-        flow = Flow(
+        flow = Payments(
             on_death=True,
             frequency=checked_frequency("frequency", frequency),
             pattern=as_pattern("pattern", pattern),
@@ -108,7 +107,7 @@ class Basis(Frozen):
         >>> round(cm.Basis(cm.load_table("sult"), 0.05).endowment(20, 10), 5)
         0.61433
         """
-        flow = Flow(True, checked_frequency("frequency", frequency), moment=_moment(moment))
+        flow = Payments(True, checked_frequency("frequency", frequency), moment=_moment(moment))
         return self._factor(factors.endowment, flow, age, term, life, duration)
 
     def pure_endowment(
@@ -125,7 +124,7 @@ class Basis(Frozen):
         >>> round(cm.Basis(cm.LifeTable.from_qx([0.16, 1]), 0.05).pure_endowment(0, 1), 9)
         0.8
         """
-        flow = Flow(moment=_moment(moment))
+        flow = Payments(moment=_moment(moment))
         return self._factor(factors.pure_endowment, flow, age, term, life, duration)
 
     def annuity(
@@ -149,7 +148,7 @@ class Basis(Frozen):
         >>> round(cm.Basis(cm.load_table("ilt"), 0.06).annuity(60, frequency=12), 6)
         10.680364
         """
-        flow = Flow(
+        flow = Payments(
             frequency=checked_frequency("frequency", frequency),
             immediate=choice("timing", timing, ("due", "immediate")) == "immediate",
             pattern=as_pattern("pattern", pattern),
@@ -199,7 +198,7 @@ class Basis(Frozen):
     def _factor(
         self,
         factor: factors.Factor,
-        flow: Flow,
+        flow: Payments,
         age: Numbers,
         term: Numbers,
         life: Life,
@@ -234,10 +233,10 @@ class Basis(Frozen):
                 return value
         return evaluate(formula, checked(age, term))
 
-    def _formula(self, factor: factors.Factor, flow: Flow, cells: Cells) -> Floats:
-        prospect = self.prospect(self.lives(cells), cells["duration"])
-        prospect.lives.require_alive(prospect.statuses.alive, prospect.time)
-        return factor(prospect, flow)
+    def _formula(self, factor: factors.Factor, flow: Payments, cells: Cells) -> Floats:
+        present = self.present(self.lives(cells), cells["duration"])
+        present.lives.require_alive(present.statuses.alive, present.time)
+        return factor(present, flow)
 
     @cached
     def _has_one_rate(self) -> bool:
@@ -256,11 +255,11 @@ class Basis(Frozen):
     def lives(self, cells: Cells) -> Lives:
         return self.table.lives(cells, self.cache)
 
-    def prospect(self, lives: Lives, time: Floats, alive: str = "both") -> Prospect:
+    def present(self, lives: Lives, time: Floats, alive: str = "both") -> PresentValues:
         """The view forward from a time since issue."""
         statuses = self.table.statuses(self.fractional, alive)
         woolhouse = WOOLHOUSE.get(self.fractional or "", 0)
-        return Prospect(lives, statuses, self.interest, woolhouse, time)
+        return PresentValues(lives, statuses, self.interest, woolhouse, time)
 
 
 def _moment(moment: int) -> int:

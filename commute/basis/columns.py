@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from commute.arrays.arguments import choice
 from commute.arrays.frozen import Frozen, read_only
-from commute.arrays.options import choice
 from commute.arrays.types import Floats
 from commute.errors import InputError, OpenTableWarning, warn
 from commute.mortality.lives import open_table
@@ -104,8 +104,8 @@ class Columns(Frozen):
 
     def _summed(self, column: Floats) -> Floats:
         if self._leans_on is not None:
-            objection = open_table(self._leans_on)
-            warn(OpenTableWarning(f"{objection.rule}. {objection.hint}"))
+            check = open_table(self._leans_on)
+            warn(OpenTableWarning(f"{check.rule}. {check.hint}"))
         return column
 
     def __repr__(self) -> str:

@@ -5,39 +5,39 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeAlias
 
-from commute.arrays.cells import Objection
+from commute.arrays.cells import Check
 from commute.arrays.types import Floats
-from commute.basis.flows import Flow
-from commute.basis.prospect import Prospect
+from commute.basis.payments import Payments
+from commute.basis.present_values import PresentValues
 
-Factor: TypeAlias = Callable[[Prospect, Flow], Floats]
+Factor: TypeAlias = Callable[[PresentValues, Payments], Floats]
 
-LONG_GUARANTEE = Objection("guarantee must be no longer than the term", ("guarantee", "term"))
+LONG_GUARANTEE = Check("guarantee must be no longer than the term", ("guarantee", "term"))
 
 
-def insurance(prospect: Prospect, flow: Flow) -> Floats:
+def insurance(present: PresentValues, flow: Payments) -> Floats:
     """u|A¹(x:n) = (M(x+u) - M(x+u+n)) / D(x)."""
-    return prospect.value(flow, prospect.cover, _start(prospect), prospect.cells["term"])
+    return present.value(flow, present.cover, _start(present), present.cells["term"])
 
 
-def pure_endowment(prospect: Prospect, flow: Flow) -> Floats:
+def pure_endowment(present: PresentValues, flow: Payments) -> Floats:
     """nE(x) = D(x+n) / D(x)."""
-    date = prospect.time + prospect.cells["term"]
-    return prospect.pure_endowment(prospect.statuses.in_force, date, flow.moment)
+    date = present.time + present.cells["term"]
+    return present.pure_endowment(present.statuses.in_force, date, flow.moment)
 
 
-def endowment(prospect: Prospect, flow: Flow) -> Floats:
+def endowment(present: PresentValues, flow: Payments) -> Floats:
     """A(x:n) = A¹(x:n) + nE(x)."""
-    return insurance(prospect, flow) + pure_endowment(prospect, flow)
+    return insurance(present, flow) + pure_endowment(present, flow)
 
 
-def annuity(prospect: Prospect, flow: Flow) -> Floats:
+def annuity(present: PresentValues, flow: Payments) -> Floats:
     """u|ä(x:n) = (N(x+u) - N(x+u+n)) / D(x), with any guaranteed years certain."""
-    term, guarantee = prospect.cells["term"], prospect.cells["guarantee"]
-    prospect.cells.object(guarantee > term, LONG_GUARANTEE)
-    return prospect.annuity(flow, _start(prospect), term, guarantee)
+    term, guarantee = present.cells["term"], present.cells["guarantee"]
+    present.cells.flag_invalid(guarantee > term, LONG_GUARANTEE)
+    return present.annuity(flow, _start(present), term, guarantee)
 
 
-def _start(prospect: Prospect) -> Floats:
-    deferral = prospect.cells["deferral"]
-    return prospect.time + deferral if deferral.any() else prospect.time
+def _start(present: PresentValues) -> Floats:
+    deferral = present.cells["deferral"]
+    return present.time + deferral if deferral.any() else present.time

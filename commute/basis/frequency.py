@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from commute.arrays.argument import Argument
+from commute.arrays.arguments import Argument
 from commute.arrays.types import Floats
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP

@@ -7,13 +7,12 @@ from math import inf, nextafter
 
 import numpy as np
 
-from commute.arrays.argument import Argument, key
+from commute.arrays.arguments import Argument, choice, key
 from commute.arrays.evaluate import evaluate
 from commute.arrays.frozen import Frozen, read_only
-from commute.arrays.functions import Function, call, function
 from commute.arrays.labels import relabel
-from commute.arrays.options import choice
 from commute.arrays.types import Floats, Keys, Numbers, Real, Result
+from commute.arrays.user_functions import Function, call, function
 from commute.basis.frequency import CONTINUOUS, checked_frequency
 from commute.errors import InputError
 from commute.mortality.fractional import split_year
@@ -123,7 +122,7 @@ class Interest(Frozen):
     def discount(self, years: Numbers) -> Result:
         """v(t): the value at time 0 of 1 due after `years`."""
         keys = {"years": time_key("years", years), **self.keys}
-        return evaluate(lambda at: np.exp(-self.decay(at, np.zeros(()), at["years"])), keys)
+        return evaluate(lambda at: np.exp(-self.log_discount(at, np.zeros(()), at["years"])), keys)
 
     def _flat(self, convert: Callable[[Floats], Floats]) -> Result:
         if not self.is_flat:
@@ -140,13 +139,13 @@ class Interest(Frozen):
 
     # What follows is how the rest of the package uses interest.
 
-    def setting(self, cells: Keys, valued_at: Floats) -> dict[str, Floats]:
+    def rate_keys(self, cells: Keys, valued_at: Floats) -> dict[str, Floats]:
         """The keys on which discounting depends, for a valuation at a time since issue."""
         if self.is_flat:
             return {"interest": cells["interest"]}
         return {"curve_start": valued_at} if self.starts_at_valuation else {}
 
-    def decay(self, at: Keys, time: Floats, span: Real) -> Floats:
+    def log_discount(self, at: Keys, time: Floats, span: Real) -> Floats:
         """∫ δ over a span that begins at a time since issue: -ln of the discount factor."""
         return np.log1p(at["interest"]) * span
 
@@ -166,7 +165,7 @@ class Curve(Interest):
         """-ln v(t)."""
         raise NotImplementedError
 
-    def decay(self, at: Keys, time: Floats, span: Real) -> Floats:
+    def log_discount(self, at: Keys, time: Floats, span: Real) -> Floats:
         time = time - at.get("curve_start", 0.0)
         before, after = (self.accumulated(np.maximum(t, 0)) for t in (time, time + span))
         return np.where(before < inf, after - before, np.where(span > 0, inf, 0))

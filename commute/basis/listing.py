@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from commute.arrays.argument import Argument
+from commute.arrays.arguments import Argument
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate
 from commute.arrays.types import Floats, Keys
@@ -103,7 +103,7 @@ def _enough_years(status: Status, interest: Interest, life: Keys, listed: int) -
 def _discount(interest: Interest, age: int, years: int) -> Floats:
     """v^x for a flat rate. A curve has no meaning before issue, so it runs from there."""
     if not interest.is_flat:
-        return np.exp(-interest.decay({}, np.zeros(()), np.arange(years + 1.0)))
+        return np.exp(-interest.log_discount({}, np.zeros(()), np.arange(years + 1.0)))
     i = np.asarray(interest.keys["interest"].values, float)
     if i.size * years > 2**24:
         raise InputError(

@@ -20,9 +20,9 @@ import numpy as np
 
 from commute.arrays.quadrature import integrate, integrate_against
 from commute.arrays.types import Floats, Keys, Real
-from commute.basis.flows import Flow
 from commute.basis.frequency import CONTINUOUS, next_date
 from commute.basis.interest import Interest
+from commute.basis.payments import Payments
 from commute.mortality.fractional import SNAP
 from commute.mortality.models import Model
 
@@ -33,7 +33,7 @@ VALUES_AT_ONCE = 2**16
 class OneYear:
     model: Model
     interest: Interest
-    flow: Flow
+    flow: Payments
     woolhouse: int = 0
 
     def value(self, at: Keys) -> Floats:
@@ -112,7 +112,7 @@ class OneYear:
         return self._worth(at, s, s) * self._alive(at, s)
 
     def _worth(self, at: Keys, paid_at: Floats, died_by: Floats) -> Floats:
-        decay = self.interest.decay(at, at["time"], _since(at, paid_at))
+        decay = self.interest.log_discount(at, at["time"], _since(at, paid_at))
         return self.flow.amount(at, paid_at, died_by) * np.exp(-self.flow.moment * decay)
 
     def _alive(self, at: Keys, s: Floats) -> Floats:

@@ -7,8 +7,7 @@ from math import log1p
 
 import numpy as np
 
-from commute.arrays.argument import amount, number
-from commute.arrays.options import choice, flag
+from commute.arrays.arguments import amount, choice, flag, number
 from commute.arrays.types import Floats, Mask, Numbers, Real
 from commute.basis.frequency import CONTINUOUS
 from commute.basis.interest import decimal_rate

@@ -83,7 +83,7 @@ def _by_year(tracks: Keys, length: int) -> dict[str, Floats]:
 
 def _log_D(one_year: OneYear, at: Keys, tracks: int) -> Floats:
     """ln(v^t tp) from the start of the flow. Logarithms outlast thousands of years."""
-    decay = one_year.flow.moment * one_year.interest.decay(at, at["time"], 1.0)
+    decay = one_year.flow.moment * one_year.interest.log_discount(at, at["time"], 1.0)
     return -running_total(one_year.model.hazard(at, at["time"], 1.0) + decay, tracks)
 
 

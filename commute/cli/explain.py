@@ -25,8 +25,8 @@ from commute.cli.options import (
     option,
 )
 from commute.contracts.policy import Policy
-from commute.reports.rates import spelling
-from commute.reports.rates.spelling import among
+from commute.parsing import spelling
+from commute.parsing.spelling import among
 from commute.valuation.methods import METHODS
 
 PRODUCTS = ("whole_life", "term_life", "endowment", "pure_endowment", "annuity")
@@ -146,7 +146,7 @@ def explain(
     fractional: FractionalOption = None,
 ) -> None:
     """Show one policy's premium and reserve: the formulas, the numbers and the result."""
-    from commute.reports.explain import explain as working
+    from commute.audit.explain import explain as working
 
     if product == "whole_life" and term not in (None, inf):
         raise typer.BadParameter("whole_life has no --term. To limit premiums, use --premium-term.")

@@ -15,6 +15,7 @@ from typing import Annotated, Any
 
 import typer
 
+from commute.books.build_table import build_table
 from commute.cli.groups import Group
 from commute.cli.running import advised, as_flags, note
 from commute.contracts.expenses import HIGHEST_SHARE, Expenses
@@ -23,9 +24,8 @@ from commute.mortality.fractional import CURVES, WOOLHOUSE
 from commute.mortality.single import SingleLife
 from commute.mortality.table import Table
 from commute.mortality.two_lives import STATUSES, TwoLives
-from commute.reports.rates import spelling
-from commute.reports.rates.recipe import build_table
-from commute.reports.rates.spelling import among
+from commute.parsing import spelling
+from commute.parsing.spelling import among
 
 
 def option(

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from commute.basis.basis import Basis
+from commute.books import keys
+from commute.books.book import BENEFITS, RateBook
 from commute.cli.groups import Group
 from commute.cli.options import (
     INTEREST,
@@ -27,11 +29,10 @@ from commute.cli.options import (
 from commute.cli.printing import figures, print_table
 from commute.cli.running import note
 from commute.errors import InputError, collected_warnings
-from commute.reports.rates import keys, spelling
-from commute.reports.rates.book import BENEFITS, RateBook
+from commute.parsing import spelling
 
 if TYPE_CHECKING:
-    from commute.reports.rates.grids import Grid
+    from commute.rate_sheets.grids import Grid
 
 _PARSERS = keys.OFFER | keys.POLICY | {"reserves": keys.RESERVES["method"]}
 
@@ -157,7 +158,7 @@ def rates(
             )
             inputs = filter(None, reading.files(table) + second.files())
             parsed = replace(parsed, inputs=tuple(map(str, inputs)))
-    from commute.reports.rates.sheet import run_book
+    from commute.rate_books import run_book
 
     run = run_book(parsed, output, warnings, factors, live)
     if output is None:
@@ -173,7 +174,7 @@ def rates(
 
 
 def _from_file(book: Path, own: dict[str, Any], changes: dict[str, Any]) -> RateBook:
-    from commute.reports.rates.reading import read_book
+    from commute.books.read_book import read_book
 
     for name, value in own.items():
         if value is not None:
@@ -185,7 +186,7 @@ def _from_file(book: Path, own: dict[str, Any], changes: dict[str, Any]) -> Rate
 
 
 def _from_flags(basis: Basis, product: str, given: dict[str, Any]) -> RateBook:
-    from commute.reports.rates.reading import book_on_basis
+    from commute.books.read_book import book_on_basis
 
     try:
         return book_on_basis(basis, product, **given)

@@ -24,11 +24,11 @@ from commute.cli.options import (
 from commute.cli.printing import figures, print_table
 from commute.cli.running import as_flags, note
 from commute.errors import InputError, TableError
-from commute.files.output import check_output
 from commute.mortality.generational import GenerationalTable
 from commute.mortality.select import SelectTable
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
+from commute.spreadsheets.output import check_output
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +43,7 @@ def tables(
     ] = None,
 ) -> None:
     """List the bundled tables, or those that a file holds."""
-    from commute.files.catalogue import list_tables
+    from commute.table_files.catalogue import list_tables
 
     if file is not None and search is not None:
         raise typer.BadParameter("Give a FILE or --search, not both.")
@@ -126,11 +126,11 @@ def _column(name: str, values: Floats) -> list[str]:
 
 def _write_columns(basis: Basis, life: dict[str, Any], output: Path, live: bool) -> None:
     if live:
-        from commute.reports.live.columns import write_live_columns
+        from commute.audit.live.columns import write_live_columns
 
         write_live_columns(basis, output, **life)
     else:
-        from commute.files.writing import write_table
+        from commute.table_files.write_table import write_table
 
         write_table(basis.table, output, basis.interest, **life)
     note(f"Wrote {output}")
@@ -143,8 +143,8 @@ def convert(
     improvement: Annotated[bool, option("TABLE is an improvement scale.", "--improvement")] = False,
 ) -> None:
     """Write a table as .xlsx, .csv or XTbML."""
-    from commute.files.catalogue import read_scale
-    from commute.files.writing import write_table
+    from commute.table_files.catalogue import read_scale
+    from commute.table_files.write_table import write_table
 
     check_output(output, inputs=reading.files(table))
     if improvement:

@@ -28,7 +28,7 @@ from commute.cli.printing import figures, print_table
 from commute.cli.running import note
 from commute.mortality.dates import BIRTHDAYS, LEAP_DAYS
 from commute.mortality.table import Table
-from commute.reports.rates import spelling
+from commute.parsing import spelling
 from commute.valuation.approximations import APPROXIMATIONS
 from commute.valuation.methods import METHODS
 
@@ -127,8 +127,8 @@ def value(
     A row has product, age, term, sum_assured and duration, and any other argument of a policy.
     Dates may stand for age and duration, and a column may give the interest.
     """
-    from commute.reports.portfolio.plan import Plan
-    from commute.reports.portfolio.runs import value_portfolio_file
+    from commute.portfolio.plan import Plan
+    from commute.portfolio.runs import value_portfolio_file
 
     options = layout.options() | reserve.options()
     sources = _sources(tables, by or [], reading)
@@ -201,8 +201,8 @@ def _progress_bar() -> Iterator[Callable[[float], object] | None]:
 
 
 def _print(frame: pd.DataFrame, money: list[str]) -> None:
-    from commute.files.policies.batch import unique_name
-    from commute.files.policies.cells import as_text
+    from commute.parsing.cell_columns import as_text
+    from commute.spreadsheets.records.batch import unique_name
 
     columns: dict[str, list[str]] = {}
     words = []

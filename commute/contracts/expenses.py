@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
-from commute.arrays.argument import amount, number
+from commute.arrays.arguments import amount, number
 from commute.basis.interest import DECIMALS, decimal_rate
 from commute.basis.patterns import by_year
 from commute.errors import InputError

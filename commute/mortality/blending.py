@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from commute.arrays.options import instance
+from commute.arrays.arguments import instance
 from commute.arrays.types import Floats
 from commute.errors import InputError
 from commute.mortality.generational import GenerationalTable, from_cohorts

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from commute.arrays.argument import broadcast, key
+from commute.arrays.arguments import broadcast, choice, key
+from commute.arrays.conversion import first_position, refusal
 from commute.arrays.labels import Labels, place, relabel, unlabel
-from commute.arrays.numbers import first_position, refusal
-from commute.arrays.options import choice
 from commute.arrays.types import Array, Floats, Result
 from commute.errors import InputError
 

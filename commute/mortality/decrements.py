@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from commute.arrays.argument import Argument, number
+from commute.arrays.arguments import Argument, choice, number
 from commute.arrays.cells import Cells
 from commute.arrays.frozen import read_only
-from commute.arrays.functions import Function
-from commute.arrays.options import choice
 from commute.arrays.types import Floats, Mask, Numbers
+from commute.arrays.user_functions import Function
 from commute.errors import InputError
 from commute.mortality.causes import SeveralCauses, Shares, closing_cause
 from commute.mortality.independence import ASSUMPTIONS, dependent, independent

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from commute.arrays.options import choice
+from commute.arrays.arguments import choice
 from commute.arrays.types import Floats, Real
 
 # Times this close, about 30 milliseconds, are one moment: 7 * (1 / 12) is 7 / 12.

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from commute.arrays.argument import Argument
-from commute.arrays.options import instance
+from commute.arrays.arguments import Argument, instance
 from commute.arrays.types import Floats
 from commute.errors import InputError
 from commute.mortality.rates import HIGHEST_AGE

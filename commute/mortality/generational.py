@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from commute.arrays.argument import Argument, whole_number
-from commute.arrays.cells import Cells, Objection
+from commute.arrays.arguments import Argument, whole_number
+from commute.arrays.cells import Cells, Check
 from commute.arrays.frozen import read_only
 from commute.arrays.types import Floats, Index, Numbers
 from commute.errors import InputError
@@ -233,8 +233,8 @@ class CohortTable(GenerationalTable):
         row = self._row(born)
         outside = (age < self._first_age[row]) | (age >= self._last_age[row] + 1)
         rule = f'{prefix}age must be one that "{self.name}" has for that year of birth'
-        cells.object(
-            outside, Objection(rule, (prefix + "age", prefix + "birth_year", "birth_year"))
+        cells.flag_invalid(
+            outside, Check(rule, (prefix + "age", prefix + "birth_year", "birth_year"))
         )
 
     def by_cohort(self) -> CohortTable:

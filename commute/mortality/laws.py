@@ -9,10 +9,10 @@ from math import inf, log
 
 import numpy as np
 
-from commute.arrays.argument import number
-from commute.arrays.functions import Function, call, function
+from commute.arrays.arguments import number
 from commute.arrays.quadrature import integrate
 from commute.arrays.types import Floats, Mask, Real
+from commute.arrays.user_functions import Function, call, function
 from commute.errors import InputError
 from commute.mortality.fractional import split_year
 

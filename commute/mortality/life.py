@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from commute.arrays.arguments import instance
 from commute.arrays.frozen import read_only
-from commute.arrays.options import instance
 from commute.arrays.types import Floats, Numbers
 from commute.errors import InputError
 from commute.mortality.frames import rates_in_frame

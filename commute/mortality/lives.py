@@ -8,9 +8,9 @@ from typing import TypedDict
 
 import numpy as np
 
-from commute.arrays.argument import Argument, key
+from commute.arrays.arguments import Argument, key
 from commute.arrays.cache import Cache
-from commute.arrays.cells import Cells, Objection
+from commute.arrays.cells import Cells, Check
 from commute.arrays.distinct import RowFinder
 from commute.arrays.quadrature import integrate
 from commute.arrays.types import Floats, Mask, Numbers
@@ -121,7 +121,7 @@ class Lives:
 
     def require_alive(self, model: Model, time: Floats) -> None:
         rule = "age + duration must be an age that some live to on this table"
-        self.cells.object(self.are_gone(model, time), Objection(rule, (*LIFE_KEYS, "duration")))
+        self.cells.flag_invalid(self.are_gone(model, time), Check(rule, (*LIFE_KEYS, "duration")))
 
     def note_open_ends(self, model: Model, start: Floats, until: Floats) -> None:
         """Warn where what happens from `start` to `until` depends on ages that a table lacks."""
@@ -129,7 +129,7 @@ class Lives:
             beyond = until > np.maximum(start, end) + SNAP
             if beyond.any():
                 reached = self.survival(model, start, np.maximum(start, end)) > LEANING
-                self.cells.object(beyond & reached, open_table(name))
+                self.cells.flag_invalid(beyond & reached, open_table(name))
 
     def expectation(self, model: Model, time: Floats, complete: bool) -> Floats:
         """The years still to be lived from `time`: all of them, or only the whole ones."""
@@ -178,8 +178,8 @@ def running_total(yearly: Floats, tracks: int) -> Floats:
     return total
 
 
-def open_table(name: str) -> Objection:
-    return Objection(
+def open_table(name: str) -> Check:
+    return Check(
         f'"{name}" never reaches q = 1 and has no rates after its last age',
         ("age", "second_age", "duration"),
         "The result leans on those ages, and takes all who get there to die within a year. Use "

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from commute.arrays.argument import Argument, number, whole_number
-from commute.arrays.numbers import first_position, refusal, show
+from commute.arrays.arguments import Argument, number, whole_number
+from commute.arrays.conversion import first_position, refusal, show
 from commute.arrays.types import Floats, Index, Mask, Numbers
 from commute.errors import InputError
 

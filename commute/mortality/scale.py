@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from commute.arrays.argument import Argument, whole_number
+from commute.arrays.arguments import Argument, whole_number
 from commute.arrays.frozen import Frozen, read_only
 from commute.arrays.types import Floats, Numbers
 from commute.errors import InputError

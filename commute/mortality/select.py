@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from commute.arrays.cells import Cells, Objection
+from commute.arrays.arguments import instance
+from commute.arrays.cells import Cells, Check
 from commute.arrays.frozen import read_only
-from commute.arrays.options import instance
 from commute.arrays.types import Floats, Mask, Numbers
 from commute.errors import InputError
 from commute.mortality.life import LifeTable
@@ -110,7 +110,7 @@ class SelectTable(SingleLife):
             row = positions(cells[prefix + "age"] - self.min_age, len(self._offered))
             ages = ", ".join(str(self.min_age + row) for row in np.flatnonzero(self._offered)[:4])
             rule = f'{prefix}age must be an issue age that "{self.name}" has ({ages}, ...)'
-            cells.object(~self._offered[row], Objection(rule, (prefix + "age",)))
+            cells.flag_invalid(~self._offered[row], Check(rule, (prefix + "age",)))
 
     def _content(self) -> Iterable[object]:
         return self.min_age, self.select_rates, self.ultimate.checksum

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from commute.arrays.argument import Argument, number, whole_number
+from commute.arrays.arguments import Argument, number, whole_number
 from commute.arrays.cells import Cells
 from commute.arrays.types import Floats, Numbers
 from commute.errors import InputError

@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias, Unpack
 
 import numpy as np
 
-from commute.arrays.argument import Argument, key
+from commute.arrays.arguments import Argument, choice, flag, instance, key
 from commute.arrays.cache import Cache
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate
 from commute.arrays.frozen import Frozen, cached
-from commute.arrays.options import choice, flag, instance
 from commute.arrays.types import Floats, Numbers, Result
 from commute.errors import InputError
 from commute.mortality.fractional import CURVES, checked_rule

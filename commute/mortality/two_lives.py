@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from commute.arrays.argument import Argument, number
-from commute.arrays.cells import Cells, Objection
-from commute.arrays.options import choice
+from commute.arrays.arguments import Argument, choice, number
+from commute.arrays.cells import Cells, Check
 from commute.errors import InputError
 from commute.mortality.generational import GenerationalTable
 from commute.mortality.models import Competing, Force, Model, Status, Statuses
@@ -108,7 +107,7 @@ class TwoLives(Table):
             low, high = self.second.first_birth_year, self.second.last_birth_year
             rule = f"The second life must be born from {low} to {high}"
             shown = ("birth_year", "age", "second_age")
-            cells.object((born < low) | (born > high), Objection(rule, shown))
+            cells.flag_invalid((born < low) | (born > high), Check(rule, shown))
         self.first.admit(cells)
         self.second.admit(cells, "second_")
 

@@ -1,1 +1,1 @@
-"""Rate sheets, portfolio runs, live workbooks, explanations and charts."""
+"""Import paths that an earlier manual gave. The code is in `commute.audit.live`."""

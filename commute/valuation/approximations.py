@@ -13,18 +13,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from commute.arrays.argument import Argument, key
-from commute.arrays.cells import Cells, Factor
-from commute.arrays.formulas import Parts
+from commute.arrays.arguments import Argument, key
+from commute.arrays.cells import Cells, Unscaled
+from commute.arrays.evaluate import Parts
 from commute.arrays.labels import relabel
 from commute.arrays.types import Floats, Result
 from commute.basis.frequency import next_date
 from commute.basis.patterns import ByYear
-from commute.basis.prospect import ZERO
+from commute.basis.present_values import ZERO
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP, split_year
-from commute.valuation.ledger import Ledger
 from commute.valuation.methods import Premium
+from commute.valuation.policy_values import PolicyValues
 
 if TYPE_CHECKING:
     from commute.valuation.reserves import Valuation
@@ -33,12 +33,12 @@ APPROXIMATIONS = ("interpolated", "mean")
 
 
 def approximate(valuation: Valuation, duration: Argument, approximation: str) -> Result:
-    case = valuation.case
-    case.keys["deferral"].whole("a whole number of years for an approximation")
-    if not case.policy.terms.premium_pattern.is_stepwise:
+    inputs = valuation.inputs
+    inputs.keys["deferral"].whole("a whole number of years for an approximation")
+    if not inputs.policy.terms.premium_pattern.is_stepwise:
         raise InputError("An approximation needs premiums that change once a year at most.")
     years = split_year(np.asarray(duration.values, float))[0]
-    return case.evaluate(
+    return inputs.evaluate(
         partial(_policy_year, valuation),
         {"duration": key("duration", relabel(np.asarray(years), duration.labels))},
         partial(_between, valuation, approximation == "mean"),
@@ -48,7 +48,7 @@ def approximate(valuation: Valuation, duration: Argument, approximation: str) ->
 
 def _policy_year(valuation: Valuation, cells: Cells) -> Parts:
     """What is known of the policy year that begins at the duration."""
-    issue, year = valuation.case.at_issue(cells), cells["duration"]
+    issue, year = valuation.inputs.at_issue(cells), cells["duration"]
     start, end = (issue.at(time, valuation.alive) for time in (year, year + 1))
     running = ~start.nobody_left & (year < start.end)
     opening = valuation.parts(issue, start)
@@ -63,7 +63,7 @@ def _policy_year(valuation: Valuation, cells: Cells) -> Parts:
         costs = start.costs_in_year(year, levels[0].beta)
         shares = ByYear(start.expenses.by_year("per_premium"))
         premiums = [premiums[0] * (1 - shares.at(year, 0.0, 0.0))]
-    flags = (Factor(flag.astype(float)) for flag in (running, year == 0, start.is_single_premium))
+    flags = (Unscaled(flag.astype(float)) for flag in (running, year == 0, start.is_single_premium))
     return (
         *flags,
         costs,
@@ -74,7 +74,7 @@ def _policy_year(valuation: Valuation, cells: Cells) -> Parts:
     )
 
 
-def _premium(start: Ledger, premium: Premium) -> Floats:
+def _premium(start: PolicyValues, premium: Premium) -> Floats:
     """The valuation premium of the year."""
     year, term = start.time, start.premium_years
     level = premium.beta - premium.first_year_less * (year == 0)
@@ -84,7 +84,7 @@ def _premium(start: Ledger, premium: Premium) -> Floats:
 
 def _between(valuation: Valuation, mean: bool, *values: Floats) -> Floats:
     running, first_year, single, costs, annuity, *reserves, duration = values
-    count, policy = len(reserves) // 3, valuation.case.policy
+    count, policy = len(reserves) // 3, valuation.inputs.policy
     opening, closing, premiums = (reserves[at : at + count] for at in range(0, 3 * count, count))
     elapsed = split_year(duration)[1]
     s = np.full_like(elapsed, 0.5) if mean else elapsed

@@ -17,40 +17,41 @@ from math import lcm
 
 import numpy as np
 
-from commute.arrays.argument import Argument
+from commute.arrays.arguments import Argument
 from commute.arrays.blocks import pieces
-from commute.arrays.cells import Cells, Factor, Objection
-from commute.arrays.evaluate import FEWEST_FOR_A_GRID
-from commute.arrays.formulas import Finish, Parts
+from commute.arrays.cells import Cells, Check, Unscaled
+from commute.arrays.evaluate import FEWEST_FOR_A_GRID, Finish, Parts
 from commute.arrays.types import Floats, Result
 from commute.basis.frequency import CONTINUOUS, next_date
 from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP
 from commute.mortality.single import SingleLife
-from commute.valuation.case import Case
-from commute.valuation.ledger import Ledger
+from commute.valuation.inputs import ValuationInputs
+from commute.valuation.policy_values import PolicyValues
 
 MOST_DATES = 12
-NOT_ALIVE = Objection("The life must be able to reach the next date")
+NOT_ALIVE = Check("The life must be able to reach the next date")
 
-Reserve = Callable[[Ledger, Ledger], tuple[Floats, ...]]
+Reserve = Callable[[PolicyValues, PolicyValues], tuple[Floats, ...]]
 
 
-def step_back(case: Case, duration: Argument, reserve: Reserve, finish: Finish) -> Result | None:
+def step_back(
+    inputs: ValuationInputs, duration: Argument, reserve: Reserve, finish: Finish
+) -> Result | None:
     """The reserves, or None if this way does not apply."""
     many = duration.values.size >= FEWEST_FOR_A_GRID and duration.axis is None
-    m = _dates_a_year(case)
-    if not many or m > MOST_DATES or not _applies(case):
+    m = _dates_a_year(inputs)
+    if not many or m > MOST_DATES or not _applies(inputs):
         return None
     dates = _dates(duration, m)
     if dates is None:
         return None
     try:
-        return case.evaluate(
-            partial(_at_next_date, case, reserve),
+        return inputs.evaluate(
+            partial(_at_next_date, inputs, reserve),
             {"duration": dates},
-            partial(_stepped, case.policy, finish, m),
+            partial(_stepped, inputs.policy, finish, m),
             along=(duration,),
         )
     except InputError:
@@ -58,25 +59,25 @@ def step_back(case: Case, duration: Argument, reserve: Reserve, finish: Finish) 
         return None
 
 
-def _dates_a_year(case: Case) -> float:
+def _dates_a_year(inputs: ValuationInputs) -> float:
     """The fewest evenly spaced dates that hold every payment but a claim paid at once."""
-    premiums, benefits = case.policy.premium_frequency, case.policy.benefit_frequency
-    if benefits == CONTINUOUS and "annuity_benefit" not in case.amounts:
+    premiums, benefits = inputs.policy.premium_frequency, inputs.policy.benefit_frequency
+    if benefits == CONTINUOUS and "annuity_benefit" not in inputs.amounts:
         return premiums
     return CONTINUOUS if CONTINUOUS in (premiums, benefits) else lcm(int(premiums), int(benefits))
 
 
-def _applies(case: Case) -> bool:
-    policy, basis, table = case.policy, case.basis, case.basis.table
+def _applies(inputs: ValuationInputs) -> bool:
+    policy, basis, table = inputs.policy, inputs.basis, inputs.basis.table
     return (
         isinstance(table, SingleLife)
         and (basis.fractional or ("udd" if table.law is None else "law")) == "udd"
         and basis.interest.is_flat
-        and case.keys["guarantee"].is_zero
+        and inputs.keys["guarantee"].is_zero
         and policy.terms.benefit_pattern.is_stepwise
-        and case.keys["refund_years"].is_zero
-        and case.keys["age"].is_whole
-        and case.keys["deferral"].is_whole
+        and inputs.keys["refund_years"].is_zero
+        and inputs.keys["age"].is_whole
+        and inputs.keys["deferral"].is_whole
     )
 
 
@@ -91,21 +92,21 @@ def _dates(duration: Argument, m: float) -> Argument | None:
     return duration.rounded(np.arange(count) / m, codes)
 
 
-def _at_next_date(case: Case, reserve: Reserve, cells: Cells) -> Parts:
-    issue, date = case.at_issue(cells), cells["duration"]
+def _at_next_date(inputs: ValuationInputs, reserve: Reserve, cells: Cells) -> Parts:
+    issue, date = inputs.at_issue(cells), cells["duration"]
     then = issue.at(date)
-    lives, model = then.prospect.lives, then.prospect.statuses.alive
-    cells.object(then.nobody_left & (date < then.end + 1), NOT_ALIVE)
+    lives, model = then.present.lives, then.present.statuses.alive
+    cells.flag_invalid(then.nobody_left & (date < then.end + 1), NOT_ALIVE)
     year = np.maximum(np.ceil(date - SNAP) - 1, 0)
     q = model.rate(lives.keys_of(model), year)
     odds = np.clip((1 - (date - year) * q) / q, 1e-300, 1e300)
-    force, m = np.log1p(cells["interest"]), case.policy.benefit_frequency
+    force, m = np.log1p(cells["interest"]), inputs.policy.benefit_frequency
     claim = then.claim_in_year(year) * np.exp(-force * (next_date(date, m) - date))
     reserves = reserve(issue, then)
-    if case.policy.timing == "immediate":
+    if inputs.policy.timing == "immediate":
         on_the_date = np.abs(next_date(date, m) - date) < SNAP
         reserves = (*reserves, then.annuity_in_year(year) / m * (on_the_date & (date > 0)))
-    return claim, Factor(odds), Factor(force), *reserves
+    return claim, Unscaled(odds), Unscaled(force), *reserves
 
 
 def _stepped(policy: Policy, finish: Finish, m: float, *values: Floats) -> Floats:

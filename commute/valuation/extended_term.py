@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from commute.arrays.argument import Argument, broadcast, key
-from commute.arrays.cells import Cells, Factor, Objection
+from commute.arrays.arguments import Argument, broadcast, key
+from commute.arrays.cells import Cells, Check, Unscaled
 from commute.arrays.evaluate import evaluate
 from commute.arrays.labels import relabel
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
-from commute.basis.flows import Flow
-from commute.basis.prospect import ZERO
+from commute.basis.payments import Payments
+from commute.basis.present_values import ZERO
 from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import LONGEST_TIME, time_key
 from commute.mortality.table import Table
-from commute.valuation.case import Case
-from commute.valuation.ledger import Ledger
+from commute.valuation.inputs import ValuationInputs
 from commute.valuation.nonforfeiture import cash_to_spend
+from commute.valuation.policy_values import PolicyValues
 from commute.valuation.statutory import unlike_level_cover
 from commute.valuation.views import quiet
 
@@ -30,7 +30,7 @@ DAYS = 365
 # A cash value this near the price of all the cover is that price, as on a paid-up policy.
 ROUNDING = 1e-12
 
-FOR_EVER = Objection(
+FOR_EVER = Check(
     "Extended term cover must come to an end",
     ("age", "duration"),
     "The cash value buys cover for life, on a law with no last age. Give the table an end_age.",
@@ -69,25 +69,29 @@ def extended_term(
     (10, 0, 521.21)
     """
     time, alive = time_key("duration", duration), options.get("alive", "both")
-    case = Case(policy, basis)
+    inputs = ValuationInputs(policy, basis)
     if table is not None:
-        case = Case(policy, Basis(table, basis.interest, basis.fractional))
-    _require_level_cover(case)
+        inputs = ValuationInputs(policy, Basis(table, basis.interest, basis.fractional))
+    _require_level_cover(inputs)
     cash = cash_to_spend(policy, basis, time, cash_value, options)
 
     def period(cells: Cells) -> Floats:
-        return _period(case.at_issue(cells).at(cells["duration"], alive), cells["funds"])
+        return _period(inputs.at_issue(cells).at(cells["duration"], alive), cells["funds"])
 
     # The cash value on the same table has warned already.
     formula = quiet(period) if cash_value is None and table is None else period
-    keys = {**case.keys, "duration": time, "funds": _per_unit(cash, case.amounts["death_benefit"])}
+    keys = {
+        **inputs.keys,
+        "duration": time,
+        "funds": _per_unit(cash, inputs.amounts["death_benefit"]),
+    }
     years, days = _years_and_days(key("period", evaluate(formula, keys)))
-    return ExtendedTerm(years, days, _pure_endowment(case, time, alive, cash))
+    return ExtendedTerm(years, days, _pure_endowment(inputs, time, alive, cash))
 
 
-def _require_level_cover(case: Case) -> None:
-    is_deferred = case.policy.terms.times["deferral"].bounds[1] > 0
-    if fault := unlike_level_cover(case, {"a deferral": is_deferred}):
+def _require_level_cover(inputs: ValuationInputs) -> None:
+    is_deferred = inputs.policy.terms.times["deferral"].bounds[1] > 0
+    if fault := unlike_level_cover(inputs, {"a deferral": is_deferred}):
         raise InputError(
             f"Extended term insurance continues a level death benefit, but this policy has "
             f"{fault}. paid_up_sum takes any policy."
@@ -104,27 +108,27 @@ def _per_unit(cash: Argument, benefit: Argument) -> Argument:
     return key("cash_value", relabel(funds, labels))
 
 
-def _price(now: Ledger, year: Floats) -> Floats:
+def _price(now: PolicyValues, year: Floats) -> Floats:
     """The price of 1 of cover from now until a policy anniversary."""
-    flow = Flow(on_death=True, frequency=now.policy.benefit_frequency)
-    return now.prospect.value(flow, now.prospect.cover, ZERO, year)
+    flow = Payments(on_death=True, frequency=now.policy.benefit_frequency)
+    return now.present.value(flow, now.present.cover, ZERO, year)
 
 
-def _period(now: Ledger, funds: Floats) -> Floats:
+def _period(now: PolicyValues, funds: Floats) -> Floats:
     """The years of cover that the funds buy."""
-    last = np.minimum(now.end, now.lifespan(now.prospect.cover))
-    before = len(now.cells.objections)
+    last = np.minimum(now.end, now.lifespan(now.present.cover))
+    before = len(now.cells.failed)
     enough = funds >= _price(now, last) * (1 - ROUNDING)
     until = np.where(funds > 0, np.where(enough, last, _runs_out(now, funds, last)), now.time)
     # Only the years that are bought can lean on the end of a table, not those that were tried.
-    del now.cells.objections[before:]
-    for _, model in now.prospect.cover:
-        now.prospect.lives.note_open_ends(model, now.time, until)
-    now.cells.object(until == np.inf, FOR_EVER)
+    del now.cells.failed[before:]
+    for _, model in now.present.cover:
+        now.present.lives.note_open_ends(model, now.time, until)
+    now.cells.flag_invalid(until == np.inf, FOR_EVER)
     return np.maximum(until - now.time, 0)
 
 
-def _runs_out(now: Ledger, funds: Floats, last: Floats) -> Floats:
+def _runs_out(now: PolicyValues, funds: Floats, last: Floats) -> Floats:
     """Halve the span of anniversaries until one year is left, and interpolate in that."""
     low = np.floor(now.time + SNAP)
     high = np.maximum(np.minimum(last, low + LONGEST_TIME), low + 1)
@@ -142,18 +146,18 @@ def _years_and_days(period: Argument) -> tuple[Result, Result]:
     return relabel(np.asarray(years), period.labels), relabel(np.asarray(rest), period.labels)
 
 
-def _pure_endowment(case: Case, time: Argument, alive: str, cash: Argument) -> Result:
-    case.amounts = {"death_benefit": case.amounts["death_benefit"], "cash_value": cash}
+def _pure_endowment(inputs: ValuationInputs, time: Argument, alive: str, cash: Argument) -> Result:
+    inputs.amounts = {"death_benefit": inputs.amounts["death_benefit"], "cash_value": cash}
 
-    def formula(cells: Cells) -> tuple[Floats | Factor, ...]:
-        now = case.at_issue(cells).at(cells["duration"], alive)
-        survival = now.prospect.pure_endowment(now.prospect.statuses.in_force, now.end)
-        return cells["cash_value"], now.in_force(now.benefits), Factor(survival)
+    def formula(cells: Cells) -> tuple[Floats | Unscaled, ...]:
+        now = inputs.at_issue(cells).at(cells["duration"], alive)
+        survival = now.present.pure_endowment(now.present.statuses.in_force, now.end)
+        return cells["cash_value"], now.in_force(now.benefits), Unscaled(survival)
 
     def bought(cash: Floats, cover: Floats, survival: Floats) -> Floats:
         return np.where(cash > cover * (1 + ROUNDING), (cash - cover) / survival, 0.0)
 
-    endowment = case.evaluate(quiet(formula), {"duration": time}, bought)
+    endowment = inputs.evaluate(quiet(formula), {"duration": time}, bought)
     if (unspent := ~np.isfinite(np.asarray(endowment))).any():
         raise cash.refuse(
             unspent,

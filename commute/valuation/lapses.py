@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commute.arrays.argument import LARGEST_AMOUNT, Argument
-from commute.arrays.options import choice
+from commute.arrays.arguments import LARGEST_AMOUNT, Argument, choice
 from commute.arrays.types import Floats, Numbers
 from commute.basis.interest import DECIMALS
-from commute.basis.prospect import ZERO
+from commute.basis.present_values import ZERO
 from commute.errors import InputError
 from commute.mortality.decrements import DecrementTable
 from commute.valuation.projection import Projection, Rows, Year
@@ -33,7 +32,7 @@ class Lapses:
     def __init__(
         self, projection: Projection, lapse: Numbers, lapse_of: str, cash_values: Numbers
     ) -> None:
-        table = projection.case.basis.table
+        table = projection.inputs.basis.table
         if lapse is None and cash_values is not None and isinstance(table, DecrementTable):
             raise InputError(
                 f'cash_values go to those who leave by lapse=, not by a cause of "{table.name}". '

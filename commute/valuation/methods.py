@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from commute.arrays.types import Floats
-from commute.basis.flows import Flow
 from commute.basis.patterns import LEVEL
-from commute.basis.prospect import ZERO
-from commute.valuation.ledger import Ledger
+from commute.basis.payments import Payments
+from commute.basis.present_values import ZERO
+from commute.valuation.policy_values import PolicyValues
 from commute.valuation.premiums import gross_income, gross_level, gross_outgo, net_level
 
 CAP_PREMIUM_YEARS = np.array(19.0)
@@ -25,20 +25,20 @@ class Premium(NamedTuple):
     first_year_less: Floats = ZERO
 
 
-def net(issue: Ledger) -> tuple[Premium, ...]:
+def net(issue: PolicyValues) -> tuple[Premium, ...]:
     return (Premium(issue.cells["premium"] if "premium" in issue.cells else net_level(issue)),)
 
 
-def gross(issue: Ledger) -> tuple[Premium, ...]:
+def gross(issue: PolicyValues) -> tuple[Premium, ...]:
     return (Premium(issue.cells["premium"] if "premium" in issue.cells else gross_level(issue)),)
 
 
-def zillmer(issue: Ledger) -> tuple[Premium, ...]:
+def zillmer(issue: PolicyValues) -> tuple[Premium, ...]:
     """P + Z / ä: the net premium, raised to repay an allowance Z that is spent at issue."""
     return (_repaying(issue, zillmer_allowance(issue)),)
 
 
-def zillmer_allowance(issue: Ledger) -> Floats:
+def zillmer_allowance(issue: PolicyValues) -> Floats:
     cells = issue.cells
     if "zillmer_on_premiums" not in cells:
         return cells["zillmer"] * cells["sum"]
@@ -46,7 +46,7 @@ def zillmer_allowance(issue: Ledger) -> Floats:
     return cells["zillmer_on_premiums"] * premium * issue.premium_sum
 
 
-def fpt(issue: Ledger) -> tuple[Premium, ...]:
+def fpt(issue: PolicyValues) -> tuple[Premium, ...]:
     """Full preliminary term: β is the net premium a year on, so that the reserve then is 0.
 
     With no premium after the first year there is nothing to modify.
@@ -56,17 +56,17 @@ def fpt(issue: Ledger) -> tuple[Premium, ...]:
     return (Premium(beta, (beta - P) * issue.premiums / issue.first_year_premiums),)
 
 
-def crvm(issue: Ledger) -> tuple[Premium, ...]:
+def crvm(issue: PolicyValues) -> tuple[Premium, ...]:
     """The premiums with no allowance, with the full one, and with that capped by 19P a year on.
 
     The law states the allowance in annual premiums, whatever the policy's own frequency.
     """
     later, policy = issue.a_year_on, issue.policy
-    claim, prospect = Flow(True, policy.benefit_frequency), later.prospect
-    whole_life = prospect.value(claim, prospect.cover, later.time, np.array(np.inf))
-    nineteen_pay = prospect.value(Flow(), prospect.cover, later.time, CAP_PREMIUM_YEARS)
+    claim, present = Payments(True, policy.benefit_frequency), later.present
+    whole_life = present.value(claim, present.cover, later.time, np.array(np.inf))
+    nineteen_pay = present.value(Payments(), present.cover, later.time, CAP_PREMIUM_YEARS)
     death = issue.cells["death_benefit"]
-    one_year_term = death * issue.prospect.value(claim, prospect.cover, ZERO, later.time)
+    one_year_term = death * issue.present.value(claim, present.cover, ZERO, later.time)
     renewals = (later.benefits / later.premiums_times(LEVEL, 1), death * whole_life / nineteen_pay)
     allowances = (_if_renewed(issue, renewal - one_year_term, ZERO) for renewal in renewals)
     return tuple(_repaying(issue, allowance) for allowance in (ZERO, *allowances))
@@ -77,11 +77,11 @@ def crvm_choice(level: Floats, full: Floats, capped: Floats) -> Floats:
     return np.minimum(level, np.maximum(full, capped))
 
 
-def _repaying(issue: Ledger, allowance: Floats) -> Premium:
+def _repaying(issue: PolicyValues, allowance: Floats) -> Premium:
     return Premium(net_level(issue) + allowance / issue.premiums)
 
 
-def _if_renewed(issue: Ledger, value: Floats, otherwise: Floats) -> Floats:
+def _if_renewed(issue: PolicyValues, value: Floats, otherwise: Floats) -> Floats:
     later = issue.a_year_on
     return np.where((later.premiums > 0) & ~later.nobody_left, value, otherwise)
 
@@ -96,7 +96,7 @@ def less(outgo: Floats, income: Floats) -> Floats:
 class Method:
     """Premiums that are linear in the amounts, and the choice among their reserves if several."""
 
-    premiums: Callable[[Ledger], tuple[Premium, ...]]
+    premiums: Callable[[PolicyValues], tuple[Premium, ...]]
     choose: Callable[..., Floats] | None = None
     never_negative: bool = False
 
@@ -104,7 +104,7 @@ class Method:
     def is_gross(self) -> bool:
         return self.premiums is gross
 
-    def parts(self, issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
+    def parts(self, issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
         """tV = the benefits (and expenses) - β ä, for each of the method's premiums."""
         if self.is_gross:
             outgo, income = gross_outgo(now, issue), gross_income(now)

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from commute.arrays.argument import Argument, amount, key
+from commute.arrays.arguments import Argument, amount, choice, key
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate
-from commute.arrays.options import choice
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import next_date
@@ -20,9 +19,9 @@ from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP, split_year
 from commute.mortality.lives import time_key
-from commute.valuation.case import Case
-from commute.valuation.ledger import Ledger
+from commute.valuation.inputs import ValuationInputs
 from commute.valuation.methods import METHODS, less
+from commute.valuation.policy_values import PolicyValues
 from commute.valuation.reserves import reserve
 from commute.valuation.statutory import require_level_insurance
 from commute.valuation.views import quiet
@@ -67,14 +66,14 @@ def cash_value(
             f"{unused[0]} has no part in the adjusted-premium method. For a share of a reserve "
             'less a charge, name the reserve: method="net", for one.'
         )
-    case = Case(policy, basis)
-    require_level_insurance(case, "The adjusted-premium method")
+    inputs = ValuationInputs(policy, basis)
+    require_level_insurance(inputs, "The adjusted-premium method")
 
     def formula(cells: Cells) -> tuple[Floats, ...]:
-        issue = case.at_issue(cells)
+        issue = inputs.at_issue(cells)
         return _adjusted(issue, issue.at(cells["duration"]))
 
-    return case.evaluate(formula, {"duration": time}, _largest)
+    return inputs.evaluate(formula, {"duration": time}, _largest)
 
 
 def paid_up_sum(
@@ -98,14 +97,14 @@ def paid_up_sum(
     """
     time, alive = time_key("duration", duration), options.get("alive", "both")
     cash = cash_to_spend(policy, basis, time, cash_value, options)
-    case = Case(policy, basis, Expenses(per_sum=per_sum)).with_sum()
-    case.amounts["cash_value"] = cash
+    inputs = ValuationInputs(policy, basis, Expenses(per_sum=per_sum)).with_sum()
+    inputs.amounts["cash_value"] = cash
 
     def formula(cells: Cells) -> tuple[Floats, ...]:
-        now = case.at_issue(cells).at(cells["duration"], alive)
+        now = inputs.at_issue(cells).at(cells["duration"], alive)
         return cells["cash_value"], cells["sum"], now.in_force(now.benefits + now.costs)
 
-    bought = case.evaluate(
+    bought = inputs.evaluate(
         quiet(formula) if cash_value is None else formula,
         {"duration": time},
         lambda cash, total, cost: np.where(cash > 0, total * (cash / cost), 0.0),
@@ -126,7 +125,7 @@ def cash_to_spend(
     return amount("cash_value", given)
 
 
-def _adjusted(issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
+def _adjusted(issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
     """The values with the whole net premium in the allowance, and with the most that counts."""
     S, annuity = issue.cells["death_benefit"], issue.premiums_times(LEVEL, 1)
     P, to_come = issue.benefits / annuity, now.premiums_times(LEVEL, 1) + _unpaid_instalments(now)
@@ -134,7 +133,7 @@ def _adjusted(issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
     return tuple(now.in_force(less(now.benefits, (P + E / annuity) * to_come)) for E in allowances)
 
 
-def _unpaid_instalments(now: Ledger) -> Floats:
+def _unpaid_instalments(now: PolicyValues) -> Floats:
     """The share of the current year's premium that has not fallen due yet."""
     year, passed = split_year(now.time)
     under_way = (passed > 0) & (year < now.premium_years)

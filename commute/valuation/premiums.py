@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from commute.arrays.cells import Cells, Objection
-from commute.arrays.options import instance
+from commute.arrays.arguments import instance
+from commute.arrays.cells import Cells, Check
 from commute.arrays.types import Floats, Result
 from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.valuation.case import Case
-from commute.valuation.ledger import Ledger
+from commute.valuation.inputs import ValuationInputs
+from commute.valuation.policy_values import PolicyValues
 
-NOTHING_LEFT = Objection(
+NOTHING_LEFT = Check(
     "The premiums must be worth more than the expenses and refunds that they bring",
     ("age", "term", "premium_term"),
     "No premium pays for this policy: look at per_premium, refund_years and premium_pattern.",
@@ -25,15 +25,15 @@ def single_premium(policy: Policy, basis: Basis) -> Result:
     >>> round(cm.single_premium(cm.Policy.whole_life(40, 1000), basis), 3)
     161.324
     """
-    case = Case(policy, basis)
+    inputs = ValuationInputs(policy, basis)
 
     def formula(cells: Cells) -> Floats:
-        issue = case.at_issue(cells)
+        issue = inputs.at_issue(cells)
         if not cells["refund_years"].any():
             return issue.benefits
         return issue.benefits + net_level(issue) * issue.refunds
 
-    return case.evaluate(formula, known_as=single_premium)
+    return inputs.evaluate(formula, known_as=single_premium)
 
 
 def net_premium(policy: Policy, basis: Basis) -> Result:
@@ -43,8 +43,8 @@ def net_premium(policy: Policy, basis: Basis) -> Result:
     >>> round(cm.net_premium(cm.Policy.whole_life(36, 1000), basis), 2)
     8.81
     """
-    case = Case(policy, basis)
-    return case.evaluate(lambda cells: net_level(case.at_issue(cells)), known_as=net_premium)
+    inputs = ValuationInputs(policy, basis)
+    return inputs.evaluate(lambda cells: net_level(inputs.at_issue(cells)), known_as=net_premium)
 
 
 def gross_premium(policy: Policy, basis: Basis, expenses: Expenses) -> Result:
@@ -55,38 +55,40 @@ def gross_premium(policy: Policy, basis: Basis, expenses: Expenses) -> Result:
     >>> round(cm.gross_premium(cm.Policy.whole_life(40, 1000), basis, costs), 6)
     15.938886
     """
-    case = Case(policy, basis, instance("expenses", expenses, Expenses))
-    return case.evaluate(lambda cells: gross_level(case.at_issue(cells)), known_as=gross_premium)
+    inputs = ValuationInputs(policy, basis, instance("expenses", expenses, Expenses))
+    return inputs.evaluate(
+        lambda cells: gross_level(inputs.at_issue(cells)), known_as=gross_premium
+    )
 
 
-def net_level(issue: Ledger) -> Floats:
+def net_level(issue: PolicyValues) -> Floats:
     """The net premium, from the ledger at issue."""
     return _balance(issue, issue.benefits, net_income(issue))
 
 
-def gross_level(issue: Ledger) -> Floats:
+def gross_level(issue: PolicyValues) -> Floats:
     """The gross premium, from the ledger at issue."""
     return _balance(issue, gross_outgo(issue, issue), gross_income(issue))
 
 
-def net_income(ledger: Ledger) -> Floats:
+def net_income(ledger: PolicyValues) -> Floats:
     """What 1 of net premium is worth, after refunds."""
     refunds = ledger.refunds
     return ledger.premiums - refunds if refunds.any() else ledger.premiums
 
 
-def gross_income(ledger: Ledger) -> Floats:
+def gross_income(ledger: PolicyValues) -> Floats:
     """What 1 of gross premium is worth, after its expenses and refunds."""
     kept = net_income(ledger) if ledger.policy.refund == "paid" else ledger.premiums
     return kept - ledger.premium_costs
 
 
-def gross_outgo(ledger: Ledger, issue: Ledger) -> Floats:
+def gross_outgo(ledger: PolicyValues, issue: PolicyValues) -> Floats:
     """The benefits and expenses that do not depend on the gross premium."""
     outgo = ledger.benefits + ledger.costs
     return outgo + net_level(issue) * ledger.refunds if ledger.policy.refund == "net" else outgo
 
 
-def _balance(issue: Ledger, outgo: Floats, income: Floats) -> Floats:
-    issue.cells.object(income <= 1e-12 * issue.premiums, NOTHING_LEFT)
+def _balance(issue: PolicyValues, outgo: Floats, income: Floats) -> Floats:
+    issue.cells.flag_invalid(income <= 1e-12 * issue.premiums, NOTHING_LEFT)
     return outgo / income

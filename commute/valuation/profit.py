@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from commute.arrays.argument import LARGEST_AMOUNT, Argument, amount
-from commute.arrays.cells import Cells, Objection
+from commute.arrays.arguments import LARGEST_AMOUNT, Argument, amount
+from commute.arrays.cells import Cells, Check
 from commute.arrays.evaluate import evaluate
 from commute.arrays.types import Floats, Numbers
 from commute.basis.basis import Basis
 from commute.basis.interest import Interest, decimal_rate
-from commute.basis.prospect import ZERO
+from commute.basis.present_values import ZERO
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, PastTableWarning
-from commute.valuation.case import Case
+from commute.valuation.inputs import ValuationInputs
 from commute.valuation.lapses import Exits, Lapses, given_rows
-from commute.valuation.ledger import Ledger
+from commute.valuation.policy_values import PolicyValues
 from commute.valuation.profit_measures import ProfitTest
 from commute.valuation.projection import (
     ROUNDING,
@@ -33,7 +33,7 @@ from commute.valuation.projection import (
 )
 from commute.valuation.split import valuation_for
 
-SHORT_TABLE = Objection(
+SHORT_TABLE = Check(
     "The reserve basis must have every age that some live to on the experience basis",
     ("age", "term"),
     "After its table ends the reserve is taken as 0. Use table.extended().",
@@ -132,7 +132,7 @@ def _tested(
 
 def _risk_basis(projection: Projection, discount: Interest | Numbers) -> Basis:
     """The experience table, at the risk discount rate."""
-    basis = projection.case.basis
+    basis = projection.inputs.basis
     if discount is None:
         return basis
     if not isinstance(discount, Interest):
@@ -144,30 +144,30 @@ def _risk_basis(projection: Projection, discount: Interest | Numbers) -> Basis:
 
 
 def _premiums_to_come(projection: Projection, risk: Basis) -> Rows:
-    case = Case(projection.case.policy, risk)
-    case.amounts = {"premium": projection.premium}
+    inputs = ValuationInputs(projection.inputs.policy, risk)
+    inputs.amounts = {"premium": projection.premium}
 
-    def value(issue: Ledger, now: Ledger) -> Floats:
+    def value(issue: PolicyValues, now: PolicyValues) -> Floats:
         return now.in_force(now.cells["premium"] * now.premiums)
 
-    return projection.money(case, value)
+    return projection.money(inputs, value)
 
 
 def _reserves(projection: Projection, basis: Basis, options: dict[str, Any]) -> Rows:
     if "alive" in options:
         raise InputError("alive has no meaning in a profit test, which follows both lives.")
-    experience = projection.case
+    experience = projection.inputs
     valuation = valuation_for(
         experience.policy, basis, experience.expenses, projection.premium, **options
     )
-    case = valuation.case
-    projection.widen(*case.keys.values())
+    inputs = valuation.inputs
+    projection.widen(*inputs.keys.values())
     if basis.table is not experience.basis.table:
 
         def check(cells: Cells) -> Floats:
             needed = np.minimum(last_year(experience.at_issue(cells)), projection.years)
-            cells.object(last_year(case.at_issue(cells)) < needed, SHORT_TABLE)
+            cells.flag_invalid(last_year(inputs.at_issue(cells)) < needed, SHORT_TABLE)
             return ZERO
 
-        evaluate(check, {**experience.keys, **case.keys})
-    return projection.money(case, valuation.parts, valuation.finish)
+        evaluate(check, {**experience.keys, **inputs.keys})
+    return projection.money(inputs, valuation.parts, valuation.finish)

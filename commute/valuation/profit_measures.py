@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from commute.arrays.argument import Argument
+from commute.arrays.arguments import Argument
+from commute.arrays.conversion import first_position, refusal
 from commute.arrays.frozen import read_only
 from commute.arrays.labels import Labels, place, relabel
-from commute.arrays.numbers import first_position, refusal
 from commute.arrays.types import Floats, Index, Mask, Result
 from commute.errors import InputError
+from commute.valuation.irr import internal_rates
 from commute.valuation.projection import years_last
-from commute.valuation.returns import internal_rates
 
 if TYPE_CHECKING:
     import pandas as pd

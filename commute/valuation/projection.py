@@ -14,22 +14,28 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from commute.arrays.argument import LARGEST_RESULT, Argument, amount, broadcast, key, whole_number
-from commute.arrays.cells import Cells, Objection
-from commute.arrays.evaluate import evaluate
-from commute.arrays.formulas import Finish, Parts
+from commute.arrays.arguments import (
+    LARGEST_RESULT,
+    Argument,
+    amount,
+    broadcast,
+    instance,
+    key,
+    whole_number,
+)
+from commute.arrays.cells import Cells, Check
+from commute.arrays.evaluate import Finish, Parts, evaluate
 from commute.arrays.labels import Labels
-from commute.arrays.options import instance
 from commute.arrays.types import Floats, Mask, Numbers, Result
 from commute.basis.basis import Basis
-from commute.basis.prospect import ZERO
+from commute.basis.present_values import ZERO
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP
-from commute.valuation.case import Case
-from commute.valuation.ledger import Ledger
+from commute.valuation.inputs import ValuationInputs
 from commute.valuation.methods import METHODS, less
+from commute.valuation.policy_values import PolicyValues
 from commute.valuation.premiums import gross_income, gross_level, net_level
 from commute.valuation.states import chances, states
 from commute.valuation.views import quiet
@@ -38,12 +44,12 @@ MOST_YEARS = 1_000
 VALUES_AT_ONCE = 2**18
 ROUNDING = 1e-13
 
-ENDLESS = Objection(
+ENDLESS = Check(
     f"A contract must end within {MOST_YEARS:,} years to be followed year by year",
     ("age", "term"),
     "Give years=, a term, or an end_age for the table.",
 )
-VANISHING = Objection(
+VANISHING = Check(
     "The discount factor must not vanish within the years that are followed",
     ("duration", "interest"),
     "Give fewer years=.",
@@ -52,7 +58,7 @@ VANISHING = Objection(
 Rows: TypeAlias = Iterator[Floats]
 
 # From the ledgers at issue and now.
-Measure: TypeAlias = Callable[[Ledger, Ledger], Floats | Parts]
+Measure: TypeAlias = Callable[[PolicyValues, PolicyValues], Floats | Parts]
 
 
 class Year(NamedTuple):
@@ -77,12 +83,12 @@ class Projection:
         pricing_basis: Basis | None,
         years: int | None,
     ) -> None:
-        self.case = case = Case(policy, basis, expenses, premium)
+        self.inputs = inputs = ValuationInputs(policy, basis, expenses, premium)
         require_curve_from_issue(basis)
-        self.years = years_to_follow(case, years)
-        pricing = Case(policy, basis_or("pricing_basis", pricing_basis, basis), expenses)
+        self.years = years_to_follow(inputs, years)
+        pricing = ValuationInputs(policy, basis_or("pricing_basis", pricing_basis, basis), expenses)
 
-        def priced(level: Callable[[Ledger], Floats]) -> Argument:
+        def priced(level: Callable[[PolicyValues], Floats]) -> Argument:
             def formula(cells: Cells) -> Floats:
                 return level(pricing.at_issue(cells))
 
@@ -90,12 +96,12 @@ class Projection:
             same = pricing.basis.table is basis.table
             return amount("premium", pricing.evaluate(quiet(formula) if same else formula))
 
-        self.premium = case.amounts.get("premium") or priced(gross_level)
+        self.premium = inputs.amounts.get("premium") or priced(gross_level)
         if pricing_basis is not None:
-            case.amounts["premium"] = self.premium
+            inputs.amounts["premium"] = self.premium
             if policy.refund == "net":
-                case.amounts["refunded"] = priced(net_level)
-        self._arguments = [*case.keys.values(), *case.amounts.values()]
+                inputs.amounts["refunded"] = priced(net_level)
+        self._arguments = [*inputs.keys.values(), *inputs.amounts.values()]
         self.shape, self.labels = broadcast(self._arguments)
 
     @cached_property
@@ -131,9 +137,13 @@ class Projection:
         times = np.arange(self.years + 1.0).reshape(-1, *(1,) * len(self.shape))
         return (times[first : first + count] for first in range(0, len(times), count))
 
-    def money(self, case: Case, measure: Measure, finish: Finish | None = None) -> Rows:
+    def money(
+        self, inputs: ValuationInputs, measure: Measure, finish: Finish | None = None
+    ) -> Rows:
         """An amount per policy in force. With two lives, it is the mean over who is alive."""
-        by_state = {who: self._rows(case, measure, finish, who) for who in states(self.case.basis)}
+        by_state = {
+            who: self._rows(inputs, measure, finish, who) for who in states(self.inputs.basis)
+        }
         if len(by_state) == 1:
             return by_state["both"]
         weighted = (
@@ -144,14 +154,14 @@ class Projection:
 
     def factor(self, measure: Measure, basis: Basis | None = None) -> Rows:
         """A number that does not depend on the amounts."""
-        case = Case(self.case.policy, basis or self.case.basis)
-        case.amounts = {}
-        return self._rows(case, measure, None, "both")
+        inputs = ValuationInputs(self.inputs.policy, basis or self.inputs.basis)
+        inputs.amounts = {}
+        return self._rows(inputs, measure, None, "both")
 
     def experience(self) -> Iterator[Year]:
         """The years 1..n."""
         columns = (
-            self.money(self.case, _prospect),
+            self.money(self.inputs, _prospect),
             self.factor(in_force),
             self.factor(discount_factor),
         )
@@ -160,28 +170,30 @@ class Projection:
         for (opening, before, v_before, _), (closing, after, v_after, over) in pairwise(rows):
             yield Year(opening, closing, v_after / v_before, ratio(after, before), over > 0)
 
-    def _rows(self, case: Case, measure: Measure, finish: Finish | None, alive: str) -> Rows:
+    def _rows(
+        self, inputs: ValuationInputs, measure: Measure, finish: Finish | None, alive: str
+    ) -> Rows:
         def formula(cells: Cells) -> Floats | Parts:
-            issue = case.at_issue(cells)
+            issue = inputs.at_issue(cells)
             return measure(issue, issue.at(cells["duration"], alive))
 
         for times in self.durations():
-            yield from case.evaluate(quiet(formula), {"duration": key("duration", times)}, finish)
+            yield from inputs.evaluate(quiet(formula), {"duration": key("duration", times)}, finish)
 
 
-def years_to_follow(case: Case, years: int | None, alive: str = "both") -> int:
+def years_to_follow(inputs: ValuationInputs, years: int | None, alive: str = "both") -> int:
     """The years until the last contract ends, unless `years` says how many. Any warning is here."""
     wanted = None if years is None else whole_number("years", years, 1, MOST_YEARS)
 
     def formula(cells: Cells) -> Floats:
-        issue = case.at_issue(cells).at(ZERO, alive)
-        for _, model in issue.prospect.statuses.in_force:
-            issue.prospect.lives.note_open_ends(model, ZERO, issue.end)
+        issue = inputs.at_issue(cells).at(ZERO, alive)
+        for _, model in issue.present.statuses.in_force:
+            issue.present.lives.note_open_ends(model, ZERO, issue.end)
         lasting = np.minimum(last_year(issue), wanted or np.inf)
-        cells.object(lasting > MOST_YEARS, ENDLESS)
+        cells.flag_invalid(lasting > MOST_YEARS, ENDLESS)
         return lasting
 
-    longest = int(np.max(np.asarray(evaluate(formula, case.keys)), initial=1))
+    longest = int(np.max(np.asarray(evaluate(formula, inputs.keys)), initial=1))
     return wanted or longest
 
 
@@ -196,9 +208,9 @@ def years_last(values: Floats, labels: Labels) -> Result:
     return pd.DataFrame(turned, index=labels[0], columns=years, copy=False)
 
 
-def last_year(issue: Ledger) -> Floats:
+def last_year(issue: PolicyValues) -> Floats:
     """The last policy year in which the contract can be in force."""
-    return np.minimum(issue.years, issue.lifespan(issue.prospect.statuses.in_force))
+    return np.minimum(issue.years, issue.lifespan(issue.present.statuses.in_force))
 
 
 def basis_or(name: str, given: Basis | None, default: Basis) -> Basis:
@@ -213,14 +225,14 @@ def require_curve_from_issue(basis: Basis) -> None:
         )
 
 
-def in_force(issue: Ledger, now: Ledger) -> Floats:
+def in_force(issue: PolicyValues, now: PolicyValues) -> Floats:
     """The chance that the policy is in force, if none lapse."""
     return np.where(now.time > now.end + SNAP, 0.0, sum(chances(issue, now.time).values(), ZERO))
 
 
-def discount_factor(issue: Ledger, now: Ledger) -> Floats:
-    v = np.exp(-issue.basis.interest.decay(issue.cells, ZERO, now.time))
-    issue.cells.object(v < 1e-300, VANISHING)
+def discount_factor(issue: PolicyValues, now: PolicyValues) -> Floats:
+    v = np.exp(-issue.basis.interest.log_discount(issue.cells, ZERO, now.time))
+    issue.cells.flag_invalid(v < 1e-300, VANISHING)
     return v
 
 
@@ -238,12 +250,12 @@ def total(*terms: Floats, size: Floats = ZERO) -> Floats:
     return np.where(np.abs(found) <= ROUNDING * sum(map(np.abs, terms), size), 0.0, found)
 
 
-def _share(who: str, issue: Ledger, now: Ledger) -> Floats:
+def _share(who: str, issue: PolicyValues, now: PolicyValues) -> Floats:
     found = chances(issue, now.time)
     return ratio(found[who], sum(found.values(), ZERO))
 
 
-def _prospect(issue: Ledger, now: Ledger) -> Floats:
+def _prospect(issue: PolicyValues, now: PolicyValues) -> Floats:
     """The gross reserve. A refund of net premiums is of those that the pricing basis set."""
     if "refunded" not in now.cells:
         return now.in_force(METHODS["gross"].parts(issue, now)[0])

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commute.arrays.argument import Argument, key
-from commute.arrays.cells import Cells, Objection
-from commute.arrays.options import choice, flag
+from commute.arrays.arguments import Argument, choice, flag, key
+from commute.arrays.cells import Cells, Check
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.interest import DECIMALS
@@ -19,12 +18,12 @@ from commute.mortality.fractional import SNAP
 from commute.mortality.lives import time_key
 from commute.valuation.approximations import APPROXIMATIONS, approximate
 from commute.valuation.between_dates import step_back
-from commute.valuation.case import NO_EXPENSES, Case
-from commute.valuation.ledger import Ledger
+from commute.valuation.inputs import NO_EXPENSES, ValuationInputs
 from commute.valuation.methods import METHODS, Method
+from commute.valuation.policy_values import PolicyValues
 from commute.valuation.statutory import require_level_insurance
 
-NO_SURVIVORS = Objection("A retrospective reserve needs survivors to share the fund", ("duration",))
+NO_SURVIVORS = Check("A retrospective reserve needs survivors to share the fund", ("duration",))
 
 
 def reserve(
@@ -74,7 +73,7 @@ def reserve(
 class Valuation:
     """A case with its reserve method and options, checked."""
 
-    case: Case
+    inputs: ValuationInputs
     method: Method
     floor: bool
     retrospective: bool
@@ -94,44 +93,48 @@ class Valuation:
         retrospective: bool = False,
         alive: str = "both",
     ) -> Valuation:
-        case = Case(policy, basis, expenses, premium)
+        inputs = ValuationInputs(policy, basis, expenses, premium)
         method = choice("method", method, METHODS)
         on_premiums = choice("zillmer_on", zillmer_on, ("sum", "premium_sum")) == "premium_sum"
         if (method == "zillmer") != (zillmer is not None) or (on_premiums and zillmer is None):
             raise InputError('method="zillmer" and zillmer=, its rate, must be given together.')
         if method == "zillmer":
-            _add_zillmer(case, zillmer, on_premiums)
+            _add_zillmer(inputs, zillmer, on_premiums)
         if method == "crvm":
-            require_level_insurance(case, "CRVM")
+            require_level_insurance(inputs, "CRVM")
         if method != "gross" and not on_premiums:
-            _refuse_unused(case, method)
+            _refuse_unused(inputs, method)
         basis.table.statuses(basis.fractional, alive)
         if flag("retrospective", retrospective) and len(basis.table.statuses(None).in_force) > 1:
             raise InputError(
                 "A retrospective reserve has no meaning while either life may be dead."
             )
         floor = flag("floor", floor) or METHODS[method].never_negative
-        return cls(case, METHODS[method], floor, retrospective, alive)
+        return cls(inputs, METHODS[method], floor, retrospective, alive)
 
     def at(self, duration: Argument) -> Result:
         quick = (
-            None if self.retrospective else step_back(self.case, duration, self.parts, self.finish)
+            None
+            if self.retrospective
+            else step_back(self.inputs, duration, self.parts, self.finish)
         )
         if quick is not None:
             return quick
         finish = self.finish if self.floor or self.method.choose else None
         known_as = self.method, self.retrospective, self.alive
-        return self.case.evaluate(self._formula, {"duration": duration}, finish, known_as=known_as)
+        return self.inputs.evaluate(
+            self._formula, {"duration": duration}, finish, known_as=known_as
+        )
 
     def _formula(self, cells: Cells) -> tuple[Floats, ...]:
-        issue = self.case.at_issue(cells)
+        issue = self.inputs.at_issue(cells)
         return self.parts(issue, issue.at(cells["duration"], self.alive))
 
-    def parts(self, issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
+    def parts(self, issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
         """The reserve, in parts that are linear in the amounts."""
         return tuple(now.in_force(part) for part in self.unchecked_parts(issue, now))
 
-    def unchecked_parts(self, issue: Ledger, now: Ledger) -> tuple[Floats, ...]:
+    def unchecked_parts(self, issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
         """The parts, which mean nothing where nobody is left."""
         parts = self.method.parts(issue, now)
         if self.retrospective and "premium" in now.cells:
@@ -147,36 +150,36 @@ class Valuation:
         return np.maximum(self.chosen(*parts), 0) if self.floor else self.chosen(*parts)
 
 
-def _accumulated(loss: Floats, issue: Ledger, now: Ledger) -> Floats:
+def _accumulated(loss: Floats, issue: PolicyValues, now: PolicyValues) -> Floats:
     """The expected loss at issue, with interest and shared among the survivors.
 
     All flows together are worth that loss at issue. So the past ones, accumulated, are the
     prospective reserve less this; and with the equivalence premium the two reserves are one.
     """
-    survivors = issue.prospect.pure_endowment(issue.prospect.statuses.in_force, now.time)
+    survivors = issue.present.pure_endowment(issue.present.statuses.in_force, now.time)
     running = now.time < now.end + SNAP
-    now.cells.object(running & (survivors == 0), NO_SURVIVORS)
+    now.cells.flag_invalid(running & (survivors == 0), NO_SURVIVORS)
     return np.where(running, loss / survivors, 0.0)
 
 
-def _add_zillmer(case: Case, rate: Numbers, on_premiums: bool) -> None:
+def _add_zillmer(inputs: ValuationInputs, rate: Numbers, on_premiums: bool) -> None:
     share = key("zillmer", rate).within(0, 1, hint=DECIMALS)
     if not on_premiums:
-        case.with_sum().keys["zillmer"] = share
+        inputs.with_sum().keys["zillmer"] = share
         return
-    if (case.expenses is NO_EXPENSES) == ("premium" not in case.amounts):
+    if (inputs.expenses is NO_EXPENSES) == ("premium" not in inputs.amounts):
         raise InputError(
             'zillmer_on="premium_sum" needs the gross premium: give either expenses= or premium=.'
         )
-    case.keys["zillmer_on_premiums"] = share
-    if "premium" in case.amounts:
-        case.amounts["charged"] = case.amounts.pop("premium")
+    inputs.keys["zillmer_on_premiums"] = share
+    if "premium" in inputs.amounts:
+        inputs.amounts["charged"] = inputs.amounts.pop("premium")
 
 
-def _refuse_unused(case: Case, method: str) -> None:
-    if case.expenses != NO_EXPENSES:
+def _refuse_unused(inputs: ValuationInputs, method: str) -> None:
+    if inputs.expenses != NO_EXPENSES:
         raise InputError(f'method="{method}" takes no expenses. Use method="gross", or drop them.')
-    if "premium" in case.amounts and method != "net":
+    if "premium" in inputs.amounts and method != "net":
         raise InputError(
             f'method="{method}" sets its own premiums. To value with a given premium, use '
             'method="net" or "gross".'

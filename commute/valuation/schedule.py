@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from commute.arrays.argument import Argument, broadcast, key
+from commute.arrays.arguments import Argument, broadcast, key
 from commute.arrays.cells import Cells
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
-from commute.basis.flows import Flow
 from commute.basis.frequency import next_date
-from commute.basis.prospect import ZERO
+from commute.basis.payments import Payments
+from commute.basis.present_values import ZERO
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import time_key
 from commute.mortality.models import CERTAIN
-from commute.valuation.ledger import Ledger
+from commute.valuation.policy_values import PolicyValues
 from commute.valuation.projection import total, years_to_follow
 from commute.valuation.reserves import Valuation, reserve
 from commute.valuation.split import premium_split, refunded_premium, splitter, valuation_for
@@ -83,14 +83,14 @@ def schedule(
     import pandas as pd
 
     valuation = valuation_for(policy, basis, expenses, premium, method, **options)
-    case = valuation.case
+    inputs = valuation.inputs
     paid = Argument("premium", 0 if premium is None else premium)
-    if shape := broadcast((*case.keys.values(), *case.amounts.values(), paid))[0]:
+    if shape := broadcast((*inputs.keys.values(), *inputs.amounts.values(), paid))[0]:
         raise InputError(
             f"A schedule is for one policy, but the arguments have shape {shape}. reserve, "
             "premium_split and net_amount_at_risk take arrays."
         )
-    times = np.arange(years_to_follow(case, years, valuation.alive) + 1.0)
+    times = np.arange(years_to_follow(inputs, years, valuation.alive) + 1.0)
     reserves = _reserves(valuation, key("duration", times))
     part = splitter(valuation, expenses, premium, key("duration", times[:-1]))
     columns = {
@@ -116,21 +116,21 @@ def _reserves(valuation: Valuation, time: Argument) -> Result:
     """The reserves, with no warning that nobody lives to the end of the table's last year."""
 
     def formula(cells: Cells) -> tuple[Floats, ...]:
-        issue = valuation.case.at_issue(cells)
+        issue = valuation.inputs.at_issue(cells)
         return valuation.parts(issue, issue.at(cells["duration"], valuation.alive))
 
-    return valuation.case.evaluate(quiet(formula), {"duration": time}, valuation.finish)
+    return valuation.inputs.evaluate(quiet(formula), {"duration": time}, valuation.finish)
 
 
 def _on_death(valuation: Valuation, time: Argument, cause: str | None) -> Result:
     formula = quiet(partial(_paid_on_death, valuation, cause))
-    return valuation.case.evaluate(formula, {"duration": time})
+    return valuation.inputs.evaluate(formula, {"duration": time})
 
 
 def _paid_on_death(valuation: Valuation, cause: str | None, cells: Cells) -> Floats:
-    case, policy = valuation.case, valuation.case.policy
+    inputs, policy = valuation.inputs, valuation.inputs.policy
     no_settlement = without(cells, lambda name: name.startswith("insured:"))
-    now = case.at_issue(no_settlement).at(cells["duration"], valuation.alive)
+    now = inputs.at_issue(no_settlement).at(cells["duration"], valuation.alive)
     # At issue, the death is one just after it.
     death = np.maximum(now.time, 2 * SNAP)
     year = np.ceil(death - now.start - SNAP) - 1
@@ -138,21 +138,21 @@ def _paid_on_death(valuation: Valuation, cause: str | None, cells: Cells) -> Flo
     claims = (now.claim_in_year(now.start + year, own, paid_at) for own in {None, cause})
     paid = sum(claims, ZERO) + np.where(year >= 0, _guaranteed(now), 0.0)
     if cells["refund_years"].any() and (cause is None or now.refunded_cause in (None, cause)):
-        premium = refunded_premium(valuation, case.at_issue(cells))
+        premium = refunded_premium(valuation, inputs.at_issue(cells))
         dates = np.minimum(next_date(death, policy.premium_frequency), now.premium_years)
         refunded = death < np.minimum(cells["refund_years"], now.end) + SNAP
         paid = paid + np.where(refunded, premium * now.paid_within(dates), 0.0)
     # Nobody dies after the table's last year.
-    last = np.ceil(now.prospect.statuses.alive.lifespan(cells) - SNAP)
+    last = np.ceil(now.present.statuses.alive.lifespan(cells) - SNAP)
     return np.where(now.time < last + SNAP, paid, 0.0)
 
 
-def _guaranteed(now: Ledger) -> Floats:
+def _guaranteed(now: PolicyValues) -> Floats:
     """The value of the guaranteed annuity payments that are still to come."""
     policy, cells = now.policy, now.cells
     if not cells["guarantee"].any():
         return ZERO
     in_arrears = policy.timing == "immediate"
-    flow = Flow(False, policy.benefit_frequency, in_arrears, policy.terms.benefit_pattern)
-    certain = now.prospect.value(flow, CERTAIN, now.start, now.term, stop=cells["guarantee"])
+    flow = Payments(False, policy.benefit_frequency, in_arrears, policy.terms.benefit_pattern)
+    certain = now.present.value(flow, CERTAIN, now.start, now.term, stop=cells["guarantee"])
     return cells["annuity_benefit"] * certain

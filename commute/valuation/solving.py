@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from commute.arrays.argument import amount
+from commute.arrays.arguments import amount
 from commute.arrays.cells import Cells
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.valuation.case import Case
+from commute.valuation.inputs import ValuationInputs
 from commute.valuation.methods import less
 from commute.valuation.premiums import gross_income, gross_outgo
 from commute.valuation.views import without
@@ -30,19 +30,19 @@ def sum_assured_for(
     1000.0
     """
     paid = amount("premium", premium)
-    case = Case(policy, basis, expenses, paid).with_sum()
+    inputs = ValuationInputs(policy, basis, expenses, paid).with_sum()
 
     def formula(cells: Cells) -> tuple[Floats, ...]:
-        issue = case.at_issue(cells)
-        fixed = case.at_issue(without(cells, lambda name: name == "sum")).costs
-        scaling = case.at_issue(without(cells, _is_fixed))
+        issue = inputs.at_issue(cells)
+        fixed = inputs.at_issue(without(cells, lambda name: name == "sum")).costs
+        scaling = inputs.at_issue(without(cells, _is_fixed))
         income = cells["premium"] * gross_income(issue)
         return income, fixed, gross_outgo(scaling, scaling), cells["sum"]
 
     def finish(income: Floats, fixed: Floats, price: Floats, total: Floats) -> Floats:
         return total * (less(income, fixed) / price)
 
-    bought = case.evaluate(formula, finish=finish)
+    bought = inputs.evaluate(formula, finish=finish)
     values = np.asarray(bought)
     if (free := ~np.isfinite(values)).any():
         hint = "The policy must have a benefit above 0 that some may be paid."

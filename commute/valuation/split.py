@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from commute.arrays.argument import Argument, amount
-from commute.arrays.cells import Cells, Factor
-from commute.arrays.formulas import Parts
+from commute.arrays.arguments import Argument, amount
+from commute.arrays.cells import Cells, Unscaled
+from commute.arrays.evaluate import Parts
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
-from commute.basis.prospect import ZERO
+from commute.basis.present_values import ZERO
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import time_key
-from commute.valuation.case import Case
-from commute.valuation.ledger import Ledger
+from commute.valuation.inputs import ValuationInputs
+from commute.valuation.policy_values import PolicyValues
 from commute.valuation.premiums import gross_level, net_level
 from commute.valuation.projection import require_curve_from_issue, total
 from commute.valuation.reserves import Valuation
@@ -95,18 +95,18 @@ def splitter(
     valuation: Valuation, expenses: Expenses | None, premium: Numbers, time: Argument
 ) -> Callable[..., Result]:
     """A function that gives the "premium" or one of its parts, by name."""
-    reserving = valuation.case
+    reserving = valuation.inputs
     require_curve_from_issue(reserving.basis)
-    case = Case(reserving.policy, reserving.basis, expenses)
-    case.keys |= reserving.keys
-    case.amounts |= reserving.amounts
+    inputs = ValuationInputs(reserving.policy, reserving.basis, expenses)
+    inputs.keys |= reserving.keys
+    inputs.amounts |= reserving.amounts
     if premium is not None:
-        case.amounts["paid"] = amount("premium", premium)
-    formula = partial(_year, valuation, case)
+        inputs.amounts["paid"] = amount("premium", premium)
+    formula = partial(_year, valuation, inputs)
     is_loaded = expenses is not None or premium is not None
 
     def part(name: str, warn: bool = False) -> Result:
-        return case.evaluate(
+        return inputs.evaluate(
             formula if warn else quiet(formula),
             {"duration": time},
             lambda *parts: total(*_terms(valuation, is_loaded, *parts)[name]),
@@ -115,7 +115,7 @@ def splitter(
     return part
 
 
-def refunded_premium(valuation: Valuation, issue: Ledger) -> Floats:
+def refunded_premium(valuation: Valuation, issue: PolicyValues) -> Floats:
     """The yearly premium whose refund the reserve provides for."""
     cells = issue.cells
     if not cells["refund_years"].any():
@@ -128,17 +128,17 @@ def refunded_premium(valuation: Valuation, issue: Ledger) -> Floats:
     return gross_level(issue) if is_gross else net_level(issue)
 
 
-def _year(valuation: Valuation, case: Case, cells: Cells) -> Parts:
+def _year(valuation: Valuation, inputs: ValuationInputs, cells: Cells) -> Parts:
     """The year's premiums, claims and annuity; then each reserve, after its weight."""
-    issue, time, alive = case.at_issue(cells), cells["duration"], valuation.alive
+    issue, time, alive = inputs.at_issue(cells), cells["duration"], valuation.alive
     now = issue.at(time, alive)
     running = (time < now.end - SNAP) & ~now.nobody_left
-    v = np.exp(-case.basis.interest.decay(cells, time, 1.0))
+    v = np.exp(-inputs.basis.interest.log_discount(cells, time, 1.0))
     weights = {who: v * p for who, p in chances(now, time + 1, alive).items()}
 
     def in_year(name: str, *dropped: str) -> Floats:
         """What is to come now, less what is still to come a year on."""
-        view = case.at_issue(without(cells, lambda amount: amount.startswith(dropped)))
+        view = inputs.at_issue(without(cells, lambda amount: amount.startswith(dropped)))
         later = (E * getattr(view.at(time + 1, who), name) for who, E in weights.items())
         flow = total(getattr(view.at(time, alive), name), -sum(later, ZERO))
         return np.where(running, flow, 0.0)
@@ -146,25 +146,25 @@ def _year(valuation: Valuation, case: Case, cells: Cells) -> Parts:
     # The guaranteed payments that follow a death are a claim.
     annuity = in_year("benefits", "maturity_benefit", "death_benefit", "guarantee")
     claims = in_year("benefits", "maturity_benefit") - annuity
-    parts: list[Floats | Factor] = [
+    parts: list[Floats | Unscaled] = [
         (cells["paid"] if "paid" in cells else gross_level(issue)) * in_year("premiums"),
         claims + refunded_premium(valuation, issue) * in_year("refunds"),
         annuity + in_year("benefits", "annuity_benefit", "death_benefit"),
-        Factor(v),
+        Unscaled(v),
         *(running * V for V in valuation.parts(issue, now)),
     ]
-    warned = len(cells.objections)
+    warned = len(cells.failed)
     for who, E in weights.items():
-        parts += [Factor(E), *valuation.parts(issue, issue.at(time + 1, who))]
+        parts += [Unscaled(E), *valuation.parts(issue, issue.at(time + 1, who))]
     # That nobody lives to the end of the table's last year is no cause for a warning.
-    del cells.objections[warned:]
+    del cells.failed[warned:]
     return tuple(parts)
 
 
 def _terms(valuation: Valuation, is_loaded: bool, *parts: Floats) -> dict[str, tuple[Floats, ...]]:
     """What is to be added up for the premium, and for each of its parts."""
     paid, claims, living, *rest = parts
-    width = len(rest) // (1 + len(states(valuation.case.basis, valuation.alive)))
+    width = len(rest) // (1 + len(states(valuation.inputs.basis, valuation.alive)))
     (v, opening), (E, closing), *widowed = (
         (rest[at], valuation.finish(*rest[at + 1 : at + width]))
         for at in range(0, len(rest), width)

@@ -7,7 +7,7 @@ import numpy as np
 from commute.arrays.types import Floats
 from commute.basis.basis import Basis
 from commute.mortality.two_lives import TwoLives
-from commute.valuation.ledger import Ledger
+from commute.valuation.policy_values import PolicyValues
 
 
 def states(basis: Basis, alive: str = "both") -> tuple[str, ...]:
@@ -19,13 +19,13 @@ def states(basis: Basis, alive: str = "both") -> tuple[str, ...]:
     return tuple(who for who, on in zip(("both", "first", "second"), in_force, strict=True) if on)
 
 
-def chances(now: Ledger, until: Floats, alive: str = "both") -> dict[str, Floats]:
+def chances(now: PolicyValues, until: Floats, alive: str = "both") -> dict[str, Floats]:
     """The chance of being in each of those states at a later time."""
     basis = now.basis
 
     def survival(who: str) -> Floats:
         model = basis.table.statuses(basis.fractional, who).alive
-        return now.prospect.lives.survival(model, now.time, until)
+        return now.present.lives.survival(model, now.time, until)
 
     unchanged = survival(alive)
     alone = {who: np.maximum(survival(who) - unchanged, 0) for who in states(basis, alive)[1:]}

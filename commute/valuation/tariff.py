@@ -8,12 +8,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from commute.arrays.argument import LARGEST_AMOUNT, Argument, amount, broadcast, key, number
+from commute.arrays.arguments import LARGEST_AMOUNT, Argument, amount, broadcast, flag, key, number
 from commute.arrays.blocks import blocks, part, pieces, whole
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate
 from commute.arrays.labels import relabel
-from commute.arrays.options import flag
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import CONTINUOUS
@@ -21,7 +20,7 @@ from commute.basis.interest import DECIMALS
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
-from commute.valuation.case import Case
+from commute.valuation.inputs import ValuationInputs
 from commute.valuation.methods import zillmer_allowance
 from commute.valuation.premiums import gross_premium, net_level
 from commute.valuation.reserves import Valuation
@@ -47,7 +46,7 @@ def zillmer_premium(
     >>> cm.zillmer_premium(cm.Policy.endowment(40, 20, 1000), basis, [0, 0.025]).round(2)
     array([29.34, 31.27])
     """
-    case = Valuation.of(
+    inputs = Valuation.of(
         policy,
         basis,
         "zillmer",
@@ -55,13 +54,13 @@ def zillmer_premium(
         expenses=expenses,
         zillmer=key("zillmer", zillmer),
         zillmer_on=zillmer_on,
-    ).case
+    ).inputs
 
     def formula(cells: Cells) -> Floats:
-        issue = case.at_issue(cells)
+        issue = inputs.at_issue(cells)
         return net_level(issue) + zillmer_allowance(issue) / issue.premiums
 
-    return case.evaluate(formula)
+    return inputs.evaluate(formula)
 
 
 def written_premium(
@@ -91,7 +90,7 @@ def written_premium(
     ... )
     298.85
     """
-    count = _instalments(Case(policy, basis), flag("instalment", instalment))
+    count = _instalments(ValuationInputs(policy, basis), flag("instalment", instalment))
     loading = _modal_loading(modal_loading, policy.premium_frequency)
     if modal_loading is not None and policy.premium_frequency != 1:
         policy = replace(policy, premium_frequency=1)
@@ -142,15 +141,17 @@ def _rounded(values: Floats, unit: Fraction) -> Floats:
     return np.asarray(np.copysign(np.where(steps < 2**52, rounded, size), values) + 0.0)
 
 
-def _instalments(case: Case, wanted: bool) -> Argument:
+def _instalments(inputs: ValuationInputs, wanted: bool) -> Argument:
     """How many premiums fall in a year, or 0 for an annuity that is bought with one payment."""
-    m = case.policy.premium_frequency
+    m = inputs.policy.premium_frequency
     if m == CONTINUOUS and wanted:
         raise InputError("A continuous premium has no instalments. Leave instalment=True out.")
     m = 1 if m == CONTINUOUS else m
-    if "is_annuity" not in case.keys:
+    if "is_annuity" not in inputs.keys:
         return Argument("the policy", m)
-    counts = evaluate(lambda cells: m * (1.0 - case.at_issue(cells).is_single_premium), case.keys)
+    counts = evaluate(
+        lambda cells: m * (1.0 - inputs.at_issue(cells).is_single_premium), inputs.keys
+    )
     return Argument("the policy", counts)
 
 

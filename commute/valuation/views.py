@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from commute.arrays.cells import Cells
-from commute.arrays.formulas import Formula, Parts
+from commute.arrays.evaluate import Formula, Parts
 from commute.arrays.types import Floats
-from commute.basis.prospect import ZERO
+from commute.basis.present_values import ZERO
 
 
 def without(cells: Cells, dropped: Callable[[str], bool]) -> Cells:
     """The same cells with some values at 0. A ledger on them values the rest of the policy."""
     view = Cells({name: ZERO if dropped(name) else value for name, value in cells.items()})
-    view.objections = cells.objections
+    view.failed = cells.failed
     return view
 
 
@@ -22,7 +22,7 @@ def quiet(formula: Formula) -> Formula:
 
     def hushed(cells: Cells) -> Floats | Parts:
         found = formula(cells)
-        cells.objections[:] = [raised for raised in cells.objections if not raised[0].warning]
+        cells.failed[:] = [raised for raised in cells.failed if not raised[0].warning]
         return found
 
     return hushed

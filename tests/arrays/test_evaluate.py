@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from commute.arrays.argument import amount, key
-from commute.arrays.cells import Factor, Objection, TooManyCellsError
+from commute.arrays.arguments import amount, key
+from commute.arrays.cells import Check, TooManyCellsError, Unscaled
 from commute.arrays.evaluate import evaluate
 from commute.errors import InputError, OpenTableWarning
 
@@ -43,7 +43,7 @@ def test_every_way_through_gives_the_formula(case):
     np.testing.assert_allclose(found, a * x + b * y**2 + 7, rtol=1e-12)
 
     def parts(c):
-        return c["a"] * (c["x"] - c["y"]), Factor(c["y"] + 1)
+        return c["a"] * (c["x"] - c["y"]), Unscaled(c["y"] + 1)
 
     for used in (amounts, {"a": amounts["a"]}):
         found = evaluate(parts, keys, used, lambda money, factor: np.maximum(money, 0) * factor)
@@ -74,7 +74,7 @@ def test_a_formula_that_asks_for_fewer_cells_gets_them():
 
 def objecting(warning=None):
     def formula(cells):
-        cells.object(cells["x"] + cells["y"] > 9, Objection("x + y must be 9", warning=warning))
+        cells.flag_invalid(cells["x"] + cells["y"] > 9, Check("x + y must be 9", warning=warning))
         return cells["x"] + cells["y"]
 
     return formula

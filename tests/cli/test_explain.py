@@ -1,8 +1,8 @@
 import pytest
 
 import commute as cm
+from tests.audit.calculator import check
 from tests.cli.running import run, run_apart
-from tests.reports.calculator import check
 
 ILT = "explain --table ilt --interest 6% --age 40"
 

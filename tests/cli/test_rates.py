@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.cli.running import run
-from tests.reports.rates.making import (
+from tests.books.making import (
     ENDOWMENT,
     TOP,
     alive,
@@ -14,6 +13,7 @@ from tests.reports.rates.making import (
     life,
     write_book,
 )
+from tests.cli.running import run
 
 BASIS = "rates --table small.csv --interest 5%"
 FLAGS = f"{BASIS} --product endowment --ages 40-42 --terms 3,5"

@@ -7,7 +7,7 @@ import pytest
 
 import commute as cm
 from tests.cli.running import COMMAND, ENVIRONMENT, run
-from tests.reports.portfolio.samples import (
+from tests.portfolio.samples import (
     EXPECTED,
     HEADER,
     LINES,

@@ -14,8 +14,18 @@ LAYERS = [
     "basis",
     "contracts",
     "valuation",
-    "files",
+    "risk",
+    "identities",
+    "parsing",
+    "extras",
+    "spreadsheets",
+    "table_files",
+    "books",
+    "rate_sheets",
+    "portfolio",
+    "audit",
     "reports",
+    "rate_books",
     "cli",
     "__main__",
 ]
@@ -47,8 +57,8 @@ def test_a_folder_imports_only_from_those_before_it():
     assert backwards == []
 
 
-def test_nothing_before_files_touches_a_file():
-    early = [path for path in SOURCES if layer(path) < LAYERS.index("files")]
+def test_nothing_before_spreadsheets_touches_a_file():
+    early = [path for path in SOURCES if layer(path) < LAYERS.index("extras")]
     assert {name.split(".")[0] for path in early for name in imports(path)} & FILE_MODULES == set()
 
 

@@ -1,1 +1,1 @@
-"""Workbooks in which every figure is an Excel formula."""
+"""Import paths that an earlier manual gave. The code is in `commute.audit.live`."""

@@ -1,0 +1,1 @@
+"""Ways to check a figure: explanations, live workbooks and charts."""

@@ -1,0 +1,210 @@
+"""One policy's premium and reserve as commutation formulas, with the numbers looked up."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from math import isfinite
+
+import numpy as np
+
+from commute.arrays.arguments import number
+from commute.arrays.cells import Cells
+from commute.audit.explaining.algebra import Formula, Given, Operation, Quantity, lines_behind
+from commute.audit.explaining.columns import Shelf
+from commute.audit.explaining.digits import printed
+from commute.audit.explaining.facts import facts
+from commute.audit.explaining.page import Column, Explanation, Step
+from commute.audit.explaining.working import Working, result
+from commute.basis.basis import Basis
+from commute.contracts.expenses import Expenses
+from commute.contracts.policy import Policy
+from commute.errors import InputError
+from commute.mortality.fractional import SNAP
+from commute.valuation.inputs import ValuationInputs
+from commute.valuation.policy_values import PolicyValues
+from commute.valuation.premiums import gross_premium, net_premium
+from commute.valuation.reserves import reserve
+
+# The formula must give the library's result to this share of its largest term.
+AGREEMENT = 1e-11
+NO_FORMULA = (
+    "This policy has no commutation formula that keeps the digits of its result: on this basis the "
+    "columns are too large or too small. Its premium and reserve do not depend on them."
+)
+METHOD_NAMES = {"net": "Net", "gross": "Gross", "fpt": "FPT", "crvm": "CRVM", "zillmer": "Zillmer"}
+
+
+def explain(
+    policy: Policy,
+    basis: Basis,
+    duration: float | None = None,
+    method: str = "net",
+    *,
+    expenses: Expenses | None = None,
+    premium: float | None = None,
+    zillmer: float | None = None,
+    zillmer_on: str = "sum",
+    floor: bool = False,
+    retrospective: bool = False,
+    alive: str = "both",
+) -> Explanation:
+    """The working of one policy's net premium, gross premium (with `expenses`) and reserve.
+
+    Each line gives a commutation formula, the numbers in it, and a result that those numbers, as
+    printed, give to the last digit. The final results are those of `net_premium`, `gross_premium`
+    and `reserve`, whose options these are. With no `duration`, the reserve is that after ten
+    years, or half way through a shorter contract.
+
+    >>> basis = cm.Basis(cm.load_table("sult"), 0.05)
+    >>> working = cm.explain(cm.Policy.term_life(40, 20, 100_000), basis, duration=10)
+    >>> working.steps[0].formula
+    '(M(40) - M(60)) / D(40)'
+    >>> round(working.net_premium, 2)
+    112.62
+    """
+    inputs = ValuationInputs(policy, basis, expenses).with_sum()
+    premium = None if premium is None else number("premium", premium, 0)
+    zillmer = None if zillmer is None else number("zillmer", zillmer)
+    cells = _cells(inputs)
+    values = [float(net_premium(policy, basis))]
+    if expenses is not None:
+        values.append(float(gross_premium(policy, basis, expenses)))
+    with np.errstate(all="ignore"):
+        issue = inputs.at_issue(cells)
+        duration = _midway(issue) if duration is None else number("duration", duration, 0)
+    # Expenses always give a gross premium, but only some reserves have a use for them.
+    used = method == "gross" or (zillmer_on == "premium_sum" and premium is None)
+    value = reserve(
+        policy,
+        basis,
+        duration,
+        method,
+        premium=premium,
+        expenses=expenses if used else None,
+        zillmer=zillmer,
+        zillmer_on=zillmer_on,
+        floor=floor,
+        retrospective=retrospective,
+        alive=alive,
+    )
+    asked = Asked(duration, method, premium, zillmer, zillmer_on, floor, retrospective, alive)
+    with np.errstate(all="ignore"):
+        shelf, results = _worked(issue, asked, [*values, float(value)])
+    lines = list(dict.fromkeys(line for found in results for line in lines_behind(found)))
+    texts = printed(lines)
+    return Explanation(
+        net_premium=values[0],
+        gross_premium=None if expenses is None else values[1],
+        reserve=float(value),
+        duration=duration,
+        facts=tuple(facts(policy, basis, expenses, shelf.direct)),
+        columns=tuple(_columns(shelf, texts)),
+        sections=tuple(_sections(results, [*values, float(value)], texts)),
+    )
+
+
+@dataclass(frozen=True)
+class Asked:
+    """The reserve that is to be explained."""
+
+    duration: float
+    method: str
+    premium: float | None
+    zillmer: float | None
+    zillmer_on: str
+    floor: bool
+    retrospective: bool
+    alive: str
+
+    def result(self, working: Working, value: float) -> Quantity:
+        now = working.at(self.duration, self.alive)
+        title = f"{METHOD_NAMES[self.method]} reserve at duration {self.duration:.10g}"
+        if self.alive != "both":
+            title += f", with only the {self.alive} life alive"
+        if now.values.nobody_left or self.duration > now.end + SNAP:
+            why = "after the contract" if self.duration > now.end else "at the end of the table"
+            return result("V", f"{title}, {why}", Given(value))
+        if self.zillmer is None:
+            formula: Formula = getattr(working, self.method)(now)
+        else:
+            formula = working.zillmer(now, self.zillmer, self.zillmer_on == "premium_sum")
+        if self.retrospective and self.premium is not None and self.zillmer is None:
+            at_issue = getattr(working, self.method)(working.issue)
+            formula, title = (
+                working.retrospective(now, formula, at_issue),
+                f"{title}, retrospective",
+            )
+        return result("V", title, Operation("max", formula, Given(0)) if self.floor else formula)
+
+
+def _cells(inputs: ValuationInputs) -> Cells:
+    arguments = {**inputs.keys, **inputs.amounts}
+    for argument in arguments.values():
+        if argument.values.ndim:
+            raise InputError(
+                f"explain is for one policy on one basis, but {argument.name} is an array of shape "
+                f"{argument.values.shape}. Give one number for it."
+            )
+    return Cells({name: np.asarray(given.values, float) for name, given in arguments.items()})
+
+
+def _midway(issue: PolicyValues) -> float:
+    lifespan = issue.present.statuses.alive.lifespan(issue.cells)
+    return min(float(issue.end), float(lifespan), 20.0) // 2
+
+
+def _worked(issue: PolicyValues, asked: Asked, values: list[float]) -> tuple[Shelf, list[Quantity]]:
+    """The formulas for these results of the library, on columns from which they do follow."""
+    for direct in (False, True):
+        shelf = Shelf(issue.basis, issue.present.lives, direct)
+        working = Working(issue, shelf, asked.premium)
+        # A sum for life may not converge where the policy's own years are no trouble.
+        with suppress(InputError):
+            results = [_confirmed(working.net_premium, values[0], direct)]
+            if len(values) > 2:
+                results.append(_confirmed(working.gross_premium, values[1], direct))
+            reserve = asked.result(working, values[-1])
+            return shelf, [*results, _confirmed(reserve, values[-1], direct)]
+    raise InputError(NO_FORMULA)
+
+
+def _confirmed(found: Quantity, value: float, direct: bool) -> Quantity:
+    """A result, provided that its formula gives the library's value."""
+    assert found.formula is not None
+    allowed = AGREEMENT * found.formula.size * (100 if direct else 1)
+    finite = all(isfinite(line.value) for line in lines_behind(found))
+    if not (finite and abs(found.value - value) <= allowed):
+        raise InputError(NO_FORMULA)
+    return found
+
+
+def _columns(shelf: Shelf, texts: dict[Quantity, str]) -> Iterator[Column]:
+    used = sorted((found for found in shelf.times if found in texts), key=shelf.times.__getitem__)
+    for name, meaning in sorted(shelf.meanings.items(), key=_order):
+        if numbers := tuple((one.symbol, texts[one]) for one in used if one.meaning == name):
+            yield Column(name, meaning, numbers)
+
+
+def _order(column: tuple[str, str]) -> int:
+    """D, N, S, M and R as they are always printed, and then the others."""
+    return "DNSMR".find(column[0][0]) % 6
+
+
+def _sections(
+    results: list[Quantity], values: list[float], texts: dict[Quantity, str]
+) -> Iterator[tuple[str, tuple[Step, ...]]]:
+    shown: set[Quantity] = set()
+    for found, value in zip(results, values, strict=True):
+        lines = [line for line in lines_behind(found) if line.formula and line not in shown]
+        shown.update(lines)
+        *steps, last = (_step(line, texts) for line in lines)
+        yield found.meaning, (*steps, last._replace(value=value))
+
+
+def _step(line: Quantity, texts: dict[Quantity, str]) -> Step:
+    assert line.formula is not None
+    formula = line.formula.written(lambda quantity: quantity.symbol)
+    numbers = line.formula.written(texts.__getitem__)
+    return Step(line.meaning, line.symbol, formula, numbers, texts[line], line.value)

@@ -1,0 +1,110 @@
+"""The symbols of an explanation, and the words that define them."""
+
+from __future__ import annotations
+
+from math import inf
+
+from commute.basis.interest import Interest
+from commute.basis.patterns import LEVEL, Arithmetic, ByYear, Geometric, Pattern, Whenever
+from commute.basis.payments import Payments
+from commute.mortality.select import SelectTable
+from commute.mortality.table import Table
+
+BAR = "\N{COMBINING MACRON}"
+
+
+def subscript(number: int) -> str:
+    return str(number).translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
+
+
+def paid(letter: str, frequency: float) -> str:
+    """N, N⁽¹²⁾, or N with a bar."""
+    if frequency == inf:
+        return letter + BAR
+    raised = f"({frequency:.0f})".translate(str.maketrans("(0123456789)", "⁽⁰¹²³⁴⁵⁶⁷⁸⁹⁾"))
+    return letter if frequency == 1 else letter + raised
+
+
+def annuity(flow: Payments) -> str:
+    return paid("a" if flow.immediate or flow.frequency == inf else "ä", flow.frequency)
+
+
+def age(table: Table, at_issue: float, time: float) -> str:
+    """The attained age; on a select table, the age at selection and the years since."""
+    if not isinstance(getattr(table, "base", table), SelectTable):
+        return f"{at_issue + time:.12g}"
+    return f"[{at_issue:.12g}]" + (f"+{time:.12g}" if time else "")
+
+
+def discounted(interest: Interest, from_issue: bool) -> str:
+    if interest.is_flat and not from_issue:
+        return "v^x l(x), where v = 1 / (1 + i) and l(x) is the number alive at age x"
+    return "the number alive at age x, discounted to the start"
+
+
+def column(flow: Payments, twice: bool = False) -> tuple[str, str]:
+    """The name and the definition of N, S, M or R for a flow."""
+    once, again = (_name(letter, flow) for letter in ("MR" if flow.on_death else "NS"))
+    if twice:
+        return again, f"the sum of {once}(z) for z = x, x+1, ..."
+    return once, f"the sum, for z = x, x+1, ..., of {_one_year(flow)}"
+
+
+def weighted_column(flow: Payments, mark: str, end: float) -> tuple[str, str]:
+    until = f" up to duration {end:.12g}" if end < inf else ""
+    name = _name("M" if flow.on_death else "N", flow, mark)
+    return name, f"the sum, for z = x, x+1, ...{until}, of {_one_year(flow)}{_weights(flow)}"
+
+
+def part_year(flow: Payments, mark: str) -> tuple[str, str]:
+    what = "claims" if flow.on_death else "payments"
+    return "Δ" + _name("M" if flow.on_death else "N", flow, mark), (
+        f"D(x) × the value at x of the {what} in the rest of the year that is under way"
+        + _weights(flow)
+    )
+
+
+def _name(letter: str, flow: Payments, mark: str = "") -> str:
+    arrears = "ᵃ" if flow.immediate else ""
+    return paid(letter, flow.frequency) + arrears + mark + (f"[{flow.cause}]" if flow.cause else "")
+
+
+def _one_year(flow: Payments) -> str:
+    m = flow.frequency
+    if flow.on_death:
+        when = {1: "at the end of the year", inf: "at once"}.get(m, f"at the end of the 1/{m} year")
+        if m == 1 and not flow.cause:
+            return "C(z) = v q(z) D(z)"
+        event = f'exit by the cause "{flow.cause}"' if flow.cause else "death"
+        return f"D(z) × the value at z of 1 paid {when} on {event} within a year"
+    if m == 1:
+        return "D(z+1)" if flow.immediate else "D(z)"
+    how = f"in {m} instalments in {'arrears' if flow.immediate else 'advance'}"
+    return f"D(z) × the value at z of that year's 1, paid {'continuously' if m == inf else how}"
+
+
+def _weights(flow: Payments) -> str:
+    weights = []
+    if flow.refunding is not None:
+        weights.append("the premiums paid by the time of death")
+    elif isinstance(flow.pattern, Whenever):
+        weights += ["0 where no benefit is paid"] * (flow.pattern.pattern != LEVEL)
+    elif flow.pattern != LEVEL:
+        weights.append(f"the amount ({pattern(flow.pattern)})")
+    if flow.by_policy_year != LEVEL:
+        weights.append(f"the policy year's figure ({pattern(flow.by_policy_year)})")
+    if flow.inflation:
+        weights.append(f"inflation of {100 * flow.inflation:.10g}% a year since issue")
+    return ", times " + " and ".join(weights) if weights else ""
+
+
+def pattern(shape: Pattern) -> str:
+    """A pattern in words."""
+    how = "a year" if shape.is_stepwise else "a year, continuously"
+    if isinstance(shape, Arithmetic):
+        return f"{shape.first:.10g}, changing by {shape.step:.10g} {how}"
+    if isinstance(shape, Geometric):
+        return f"1, growing by {100 * shape.rate:.10g}% {how}"
+    if isinstance(shape, ByYear):
+        return ", ".join(f"{value:.10g}" for value in shape.values) + ", ..."
+    return "n, n - 1, ..., 1" if shape.needs_term else "level"

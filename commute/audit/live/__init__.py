@@ -1,0 +1,1 @@
+"""Workbooks in which every figure is an Excel formula."""

@@ -1,0 +1,151 @@
+"""One product for one class: a sheet of factors with a row for each cell, and one of rates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from math import inf
+
+from commute.audit.live.assumptions import Assumptions
+from commute.audit.live.commutation import Ranges
+from commute.audit.live.factors import FACTORS, Balance, Dates, Factors
+from commute.audit.live.formulas import IF, IFERROR, MATCH, MIN, ONE, ROUND, Formula, lift
+from commute.audit.live.inputs import Inputs
+from commute.audit.live.page import FIRST, HEADER, LiveBook, Page, suffix
+from commute.books.book import UNIT, Band, Plan, Product, RiskClass
+from commute.books.offered_cells import offered
+from commute.spreadsheets.house_style import decimals
+
+NONE = "n/a"
+TERMS = {"age": "Age", "term": "Term", "premium_term": "Premium term", "deferral": "Deferral"}
+
+
+class RateSheets:
+    """`unrounded` holds the rates as the formulas give them, by kind, band, plan and age."""
+
+    def __init__(
+        self, book: LiveBook, number: int, product: Product, risk_class: RiskClass
+    ) -> None:
+        self.book, self.number, self.product, self.risk_class = book, number, product, risk_class
+        self.label = ", ".join(filter(None, (product.name, risk_class.name)))
+        cells = {name: values.tolist() for name, values in offered(product, risk_class).items()}
+        self.cells = [
+            dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)
+        ]
+        self.bands = product.bands or (Band(0, UNIT),)
+        self.unrounded: dict[tuple[str, float, int, int], object] = {}
+        self._rates: dict[tuple[str, Band], dict[tuple[int, int], Formula]] = {}
+        unit = "a year of annuity" if product.kind == "annuity" else "of sum assured"
+        note = f"Yearly premiums for {UNIT:,} {unit}. An empty cell is not on offer."
+        self.grid = Page(book, f"Rates {self.label}", self.label, note)
+
+    def add_factor_sheet(self) -> None:
+        note = "Rows are those of the named columns in which each date is looked up."
+        name = f"Factors{suffix(self.number, ' ')}"
+        self.page = Page(self.book, name, f"{self.label}: factors and rates", note)
+
+    def write(self, assumptions: Assumptions, ranges: Ranges) -> None:
+        self.assumptions, self.ranges = assumptions, ranges
+        for row, cell in enumerate(self.cells, FIRST):
+            self._row = row
+            self._labels: list[str] = []
+            self._write_cell(cell)
+        self.page.header(self._labels, height=48)
+        widths = [9 if at < 9 else 13 for at in range(len(self._labels))]
+        self.page.as_table(widths, stubs=len(TERMS), pages_wide=len(widths) // 24 + 1)
+        self._write_grid()
+
+    def _put(
+        self, label: str, content: Formula | float | str, number: str | None = None
+    ) -> Formula:
+        """The next column of the row."""
+        style = "stub" if len(self._labels) < len(TERMS) else "number"
+        self._labels.append(label)
+        look = self.book.format(style, number, align="right")
+        return self.page.put(self._row, len(self._labels) - 1, content, look)
+
+    def _dates(self, cell: Mapping[str, float]) -> Dates:
+        put, ranges = self._put, self.ranges
+        age, term, paying, deferral = (
+            put(label, "life" if cell[name] == inf else cell[name]) for name, label in TERMS.items()
+        )
+        issue = put("Row at issue", MATCH(age, ranges.ages, 0))
+        last = put("Last row", issue + ranges.final_age - age)
+        cover = issue
+        if any(span.number for span in self.product.deferrals):
+            cover = put("Row at start of cover", MIN(issue + deferral, last))
+        end = put("Row at end", last if cell["term"] == inf else MIN(cover + term, last))
+        for_life = cell["premium_term"] == inf
+        paid_up = put("Row when paid up", last if for_life else MIN(issue + paying, last))
+        return Dates(issue, cover, end, paid_up, term, paying, ranges.limit - age)
+
+    def _write_cell(self, cell: Mapping[str, float]) -> None:
+        contract, dates = self.assumptions.contract, self._dates(cell)
+        found = Factors(contract, dates, self.ranges.columns, self.ranges.v, dates.issue).all()
+        factors = {name: self._put(FACTORS[name], f, "#,##0.00000000") for name, f in found}
+        place = int(cell["plan"]), int(cell["age"])
+        unit = Balance(contract, factors, lift(UNIT))
+        net = self._rate("net", self.bands[0], place, unit.benefits, unit.net_income)[0]
+        for band in self.bands if self.product.expenses is not None else ():
+            share, balance = band.priced_at / UNIT, Balance(contract, factors, lift(band.priced_at))
+            outgo = balance.gross_outgo(net * share) / share
+            gross = self._rate("gross", band, place, outgo, balance.gross_income)[1]
+            charges = self.assumptions.charges
+            if charges.fee or charges.tax:
+                premium = ROUND((gross * share + charges.fee) * (ONE + charges.tax), 2)
+                label = f"Premium for {band.priced_at:,.0f}, with fee and tax"
+                self._put(label, IFERROR(premium, NONE), decimals(2))
+
+    def _rate(
+        self, kind: str, band: Band, place: tuple[int, int], outgo: Formula, income: Formula
+    ) -> tuple[Formula, Formula]:
+        """The cells of a rate, as it is worked out and as it is published."""
+        label, step = self._heading(kind, band), self.assumptions.charges.rounding
+        rate = IFERROR(IF(income.join(">", 1e-12), outgo / income, NONE), NONE)
+        exact = published = self._put(label, rate, decimals(6))
+        if step:
+            rounded = IFERROR(ROUND(exact / step, 0) * step, NONE)
+            published = self._put(f"{label}, rounded", rounded, self._number)
+        self.unrounded[kind, band.lowest, *place] = exact.value
+        self._rates.setdefault((kind, band), {})[place] = self.page.from_afar(published)
+        return exact, published
+
+    def _heading(self, kind: str, band: Band) -> str:
+        banded = kind == "gross" and self.product.bands
+        return f"{kind.capitalize()} rate" + (f" from {band.lowest:,.0f}" if banded else "")
+
+    @property
+    def _number(self) -> str:
+        step = self.product.rounding
+        return decimals(len(f"{step:.10f}".rstrip("0").partition(".")[2]) if step else 4)
+
+    def _write_grid(self) -> None:
+        page, book = self.grid, self.book
+        plans = sorted({int(cell["plan"]) for cell in self.cells})
+        rows = {age: row for row, age in enumerate(sorted({c["age"] for c in self.cells}), FIRST)}
+        for age, row in rows.items():
+            page.put(row, 0, age, book.format("stub"))
+        titles = ["\n".join(self._plan_words(self.product.plans[plan])) for plan in plans]
+        lines = max(title.count("\n") for title in titles) + 1
+        page.header(["Age", *titles * len(self._rates)], height=15 * lines + 3)
+        for block, ((kind, band), rates) in enumerate(self._rates.items()):
+            columns = {plan: 1 + block * len(plans) + at for at, plan in enumerate(plans)}
+            page.text(HEADER - 1, columns[plans[0]], self._heading(kind, band), "heading", left=1)
+            for plan, column in columns.items():
+                style = book.format(
+                    "number", self._number, align="right", left=int(plan == plans[0])
+                )
+                for age, row in rows.items():
+                    rate = rates.get((plan, age))
+                    page.put(row, column, IF(Inputs.are_valid, rate, NONE) if rate else "", style)
+        count = len(plans) * len(self._rates)
+        width = 13 if len(plans) > 1 or not self.product.bands else 24
+        page.as_table([7, *[width] * count], pages_wide=(count - 1) // 14 + 1)
+
+    def _plan_words(self, plan: Plan) -> Iterator[str]:
+        yield str(plan.term)
+        if self.product.is_single(plan):
+            yield "one premium"
+        elif plan.premium_term is not None:
+            yield f"pay {plan.premium_term}"
+        if plan.deferral.number:
+            yield f"wait {plan.deferral}"

@@ -1,0 +1,1 @@
+"""The TOML book: risk classes, products and assumptions."""

@@ -1,0 +1,78 @@
+"""A table from the plain values that name it, choose it from its file, and adjust it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from commute.errors import InputError
+from commute.mortality.decrements import DecrementTable
+from commute.mortality.single import SingleLife
+from commute.mortality.table import Table
+
+
+def build_table(
+    source: str | Table,
+    *,
+    decrements: bool = False,
+    scale: str | float | None = None,
+    scale_sheet: str | None = None,
+    scale_sex: str | None = None,
+    base_year: int | None = None,
+    shift: int = 0,
+    extra_force: float = 0,
+    extend_to: int | None = None,
+    close: bool = False,
+    blend: tuple[Table, float] | None = None,
+    **reading: Any,
+) -> Table:
+    """`reading` goes to `load_table` or `read_decrements`. The changes are made in a fixed order:
+    blend, extend or close, improve, shift, add a force."""
+    from commute.table_files.catalogue import read_scale
+
+    if (scale is None) != (base_year is None):
+        raise InputError("scale= and base_year=, the year of the table's rates, go together.")
+    if (scale_sheet or scale_sex) and not isinstance(scale, str):
+        raise InputError("scale_sheet= and scale_sex= choose a scale in a file: give scale= too.")
+    table = source if isinstance(source, Table) else _read(source, decrements, reading)
+    if blend:
+        table = _one_life(table).blended(_one_life(blend[0]), blend[1])
+    if extend_to is not None:
+        table = _one_life(table).extended(extend_to)
+    if close:
+        table = (table if isinstance(table, DecrementTable) else _one_life(table)).closed()
+    if scale is not None and base_year is not None:
+        found = read_scale(scale, scale_sheet, scale_sex) if isinstance(scale, str) else scale
+        table = _one_life(table).improved(found, base_year)
+    if shift:
+        table = _one_life(table).shifted(shift)
+    return _one_life(table).with_extra_force(extra_force) if extra_force else table
+
+
+def _read(source: str, decrements: bool, reading: dict[str, Any]) -> Table:
+    from commute.table_files.catalogue import load_table
+
+    if not decrements:
+        _refuse(reading, ("causes", "independent", "assumption", "year_end"), "needs")
+        table: Table = load_table(source, **reading)
+        return table
+    from commute.table_files.read_table import read_decrements
+
+    _refuse(
+        reading, ("column", "quantity", "expand", "generational", "select_by"), "cannot go with"
+    )
+    return read_decrements(source, **reading)
+
+
+def _refuse(reading: dict[str, Any], names: Sequence[str], relation: str) -> None:
+    for name in names:
+        if name in reading:
+            raise InputError(f"{name}= {relation} decrements=True.")
+
+
+def _one_life(table: Table) -> SingleLife:
+    if not isinstance(table, SingleLife):
+        raise InputError(
+            f'"{table.name}" has two lives or several causes, so cannot be adjusted in this way.'
+        )
+    return table

@@ -1,1 +1,0 @@
-"""From the bytes of a file to grids of cells. Knows nothing of life tables."""

@@ -1,0 +1,181 @@
+"""A file of policies, valued into another file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from commute.errors import InputError
+from commute.parsing.numbers import Mark
+from commute.portfolio.faults import Listing
+from commute.portfolio.headers import count_known
+from commute.portfolio.plan import Bases, Plan
+from commute.portfolio.record import add_sheets, number_formats, reading_notes
+from commute.portfolio.valuer import Valued, Valuer
+from commute.spreadsheets.output import PathLike
+from commute.spreadsheets.records.batch import Batch, Output, PolicyFile, text_column, unique_name
+from commute.spreadsheets.records.opening import open_policies
+from commute.spreadsheets.records.write_sheet import SheetWriter
+from commute.spreadsheets.records.writing import (
+    Writer,
+    output_format,
+    require_room,
+    writing_policies,
+)
+
+HEAD = 1_000
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a run did. `rows` is always `valued` + `rejected`.
+
+    `totals` are by product, `head` is the first 1,000 valued rows, and `notes` say how the file
+    was read.
+    """
+
+    rows: int
+    valued: int
+    rejected: int
+    totals: pd.DataFrame = field(repr=False)
+    head: pd.DataFrame = field(repr=False)
+    notes: dict[str, str] = field(repr=False)
+
+
+def value_portfolio_file(
+    policies: PathLike,
+    basis: Bases,
+    output: PathLike | None = None,
+    *,
+    rejects: PathLike | None = None,
+    totals: PathLike | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    progress: Callable[[float], object] | None = None,
+    inputs: Iterable[object] = (),
+    **options: Any,
+) -> Summary:
+    """Value a CSV, Excel or Parquet file into `output`, whose name gives its format.
+
+    CSV and Parquet stream, in bounded memory. If any row is bad, an InputError lists the first 20
+    and nothing is written; with `rejects`, they go to that file, and the rest are valued. `totals`
+    is a file for the totals by product. `progress` is called with the share done. `inputs` are
+    other files that must not be overwritten. The other options are those of `value_portfolio`.
+
+    >>> from pathlib import Path
+    >>> _ = Path("in.csv").write_text("product,age,term,sum_assured,duration\\nendowment,40,20,1,0")
+    >>> cm.value_portfolio_file("in.csv", cm.Basis(cm.load_table("sult"), 0.05), "out.xlsx")
+    Summary(rows=1, valued=1, rejected=0)
+    """
+    plan = Plan.of(basis, options)
+    _check_outputs([output, rejects, totals], [policies, *inputs])
+    source = open_policies(policies, partial(count_known, plan), sheet, encoding)
+    run = _Run(source, plan)
+    if output is not None:
+        require_room(output, source)
+    # The output is entered last and so closed first: if it fails, the others are not written.
+    with ExitStack() as stack:
+        opened = partial(run.writer, stack)
+        totals_file = stack.enter_context(ExitStack())
+        rejected = opened(rejects, "Rejected", run.reject_headers)
+        valued = opened(output, "Policies", run.headers)
+        summary = run.over_batches(valued, rejected, progress)
+        if isinstance(valued, SheetWriter):
+            add_sheets(valued.book, run.valuer, summary.totals, summary.notes)
+        frame = summary.totals.reset_index()
+        if by_product := run.writer(totals_file, totals, "Totals", list(frame.columns)):
+            by_product.write(Output([c for _, c in frame.items()], decimal=run.decimal))
+        run.valuer.give_warnings()
+    return summary
+
+
+def _check_outputs(paths: Iterable[PathLike | None], inputs: list[object]) -> None:
+    seen = set()
+    for path in (path for path in paths if path is not None):
+        output_format(path, inputs)
+        # Two names that differ in case are one file on Windows and macOS.
+        real = os.path.realpath(os.path.expanduser(path)).casefold()
+        if real in seen:
+            raise InputError(f"Cannot write {path} twice. Give each output a name of its own.")
+        seen.add(real)
+
+
+class _Run:
+    def __init__(self, source: PolicyFile, plan: Plan) -> None:
+        self.source = source
+        try:
+            self.valuer = Valuer(plan, source.headers, source.style.decimal)
+            self.valuer.require_new(source.headers)
+        except InputError as error:
+            raise InputError(f"{source.name}: {error}") from None
+        self.headers = [*source.headers, *self.valuer.added]
+        own = [unique_name(name, source.headers) for name in ("row", "reason")]
+        self.reject_headers = [*source.headers, *own]
+        self._decimal: Mark | None = None
+
+    @property
+    def decimal(self) -> Mark:
+        """The mark of the results. It is settled by the first batch, so that it never changes."""
+        style = self.source.style
+        if self._decimal is None:
+            usual: Mark = "," if style.separator == ";" else "."
+            self._decimal = (self.valuer.reader.numerals.mark or usual) if style.is_text else "."
+        return self._decimal
+
+    def writer(
+        self, stack: ExitStack, path: PathLike | None, title: str, headers: list[str]
+    ) -> Writer | None:
+        if path is None:
+            return None
+        formats = number_formats(self.valuer, headers, title)
+        return stack.enter_context(
+            writing_policies(path, title, headers, self.source.style, formats)
+        )
+
+    def over_batches(
+        self,
+        output: Writer | None,
+        rejects: Writer | None,
+        progress: Callable[[float], object] | None,
+    ) -> Summary:
+        count, listing, head = 0, Listing(), list[pd.DataFrame]()
+        for batch in self.source.batches():
+            valued = self.valuer.value(batch.columns, batch.damaged)
+            count += len(batch.rows)
+            listing.add(valued.faults, batch.rows)
+            if rejects:
+                rejects.write(self._rejected(batch, valued))
+            # Once the run is sure to fail, it goes on only to count the bad rows.
+            if rejects or not listing.count:
+                rows = self._accepted(batch, valued)
+                if output:
+                    output.write(rows)
+                if (wanted := HEAD - sum(map(len, head))) > 0:
+                    first = [column.iloc[:wanted].reset_index(drop=True) for column in rows.columns]
+                    head = [*filter(len, head), pd.concat(first, axis=1).copy()]
+            if progress:
+                progress(batch.done)
+        if listing.count and not rejects:
+            advice = (
+                "Nothing is written. Mend them, or value the rest with rejects= (--rejects FILE)."
+            )
+            raise listing.error(self.source.name, count, advice)
+        shown = pd.concat([*filter(len, head)] or head, ignore_index=True)
+        counts = count, count - listing.count, listing.count
+        notes = reading_notes(self.source, self.valuer, *counts)
+        return Summary(*counts, self.valuer.totals(), shown.set_axis(self.headers, axis=1), notes)
+
+    def _accepted(self, batch: Batch, valued: Valued) -> Output:
+        added = [pd.Series(values) for values in valued.added.values()]
+        rows = Output([*batch.columns, *added], valued.meanings, self.decimal)
+        return rows.only(~valued.faults.bad)
+
+    def _rejected(self, batch: Batch, valued: Valued) -> Output:
+        own = [pd.Series(batch.rows), text_column(valued.faults.reasons)]
+        return Output([*batch.columns, *own], decimal=self.decimal).only(valued.faults.bad)

@@ -1,0 +1,139 @@
+"""`rate_sheet`: from a rate book to its frame, its workbook or its CSV file."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from commute.arrays.arguments import flag
+from commute.basis.basis import Basis
+from commute.books.book import RateBook
+from commute.books.read_book import book_from_mapping, book_on_basis, read_book
+from commute.errors import CommuteWarning, InputError, collected_warnings, warn
+from commute.rate_sheets.frames import long_frame, write_csv
+from commute.rate_sheets.grids import Grid, grids_of
+from commute.rate_sheets.pricing import Priced, price, without_positions
+from commute.rate_sheets.rate_workbook import write_workbook
+from commute.spreadsheets.output import PathLike, check_output
+
+_IN_A_BOOK = {"table.closed()": "close = true", "table.extended()": "extend_to = AGE"}
+
+
+def rate_sheet(
+    book: PathLike | Basis | Mapping[str, Any],
+    output: PathLike | None = None,
+    *,
+    factors: bool = False,
+    live: bool = False,
+    **keys: Any,
+) -> pd.DataFrame:
+    """Yearly premium rates per 1,000, as a frame with a row for each cell that is on offer.
+
+    book      the path of a TOML rate book, or its contents as a mapping; `keys` then replace those
+              keys throughout. Or a Basis, and then `keys` are `product`, its kind, and its keys.
+    output    an .xlsx or .csv file to write as well
+    factors   gives the reserves and cash values, a row for each duration, in place of the rates;
+              a workbook always holds both
+    live      writes the workbook with formulas
+
+    A term for life is inf.
+
+    >>> basis = cm.Basis(cm.load_table("sult"), 0.05)
+    >>> rates = cm.rate_sheet(basis, product="endowment", ages=[30, 40], terms=20)
+    >>> rates[["age", "term", "net_rate"]].round(2)
+       age  term  net_rate
+    0   30    20     29.06
+    1   40    20     29.34
+    """
+    with collected_warnings() as warnings:
+        parsed = _book(book, keys)
+    return run_book(parsed, output, warnings, flag("factors", factors), flag("live", live)).frame()
+
+
+def _book(book: object, keys: dict[str, Any]) -> RateBook:
+    if isinstance(book, Basis):
+        return book_on_basis(book, **keys)
+    if isinstance(book, Mapping):
+        return book_from_mapping(book, **keys)
+    if isinstance(book, str | os.PathLike):
+        return read_book(book, **keys)
+    raise InputError(
+        f"book must be the path of a TOML file, a mapping or a Basis, but it is {book!r}."
+    )
+
+
+@dataclass(frozen=True)
+class Run:
+    """A book once priced. `factors` says whether those were asked for in place of the rates."""
+
+    priced: list[Priced]
+    factors: bool
+
+    def frame(self) -> pd.DataFrame:
+        return long_frame(self.priced, self.factors)
+
+    def grids(self) -> list[Grid]:
+        return [grid for one in self.priced for grid in grids_of(one)]
+
+
+def run_book(
+    book: RateBook,
+    output: PathLike | None,
+    earlier: list[CommuteWarning],
+    factors: bool = False,
+    live: bool = False,
+) -> Run:
+    """Price a book and write it. `earlier` are the warnings that came from reading its tables."""
+    form = _form(book, output, live)
+    if factors and not book.has_factors:
+        raise InputError("There are no factors: no product has reserves or cash_values.")
+    with collected_warnings() as later:
+        run = Run(price(book, with_factors=factors or (form == ".xlsx" and not live)), factors)
+    if output is not None and live:
+        from commute.audit.live.rates import write_live_rates
+
+        # It gives the warnings of the pricing again, with its own.
+        with collected_warnings() as later:
+            write_live_rates(book, output)
+    warnings = _distinct([*earlier, *later], book)
+    for warning in warnings:
+        warn(warning)
+    if output is not None and form == ".csv":
+        write_csv(run.frame(), output, book.inputs)
+    elif output is not None and not live:
+        write_workbook(book, run.grids(), list(map(_without_advice, warnings)), output)
+    return run
+
+
+def _form(book: RateBook, output: PathLike | None, live: bool) -> str | None:
+    """The output's suffix, once it is known that the file can be written."""
+    form = None
+    if output is not None:
+        check_output(output, inputs=book.inputs)
+        if (form := Path(output).suffix.lower()) not in (".xlsx", ".csv"):
+            raise InputError(f"The output must end in .xlsx or .csv, but it is {output}.")
+    if live and form != ".xlsx":
+        raise InputError("A live workbook needs an output that ends in .xlsx.")
+    return form
+
+
+def _distinct(warnings: list[CommuteWarning], book: RateBook) -> list[CommuteWarning]:
+    """One for each cause, however many products and modes ran into it."""
+    found: dict[str, CommuteWarning] = {}
+    for warning in warnings:
+        text = without_positions(str(warning))
+        for python, key in _IN_A_BOOK.items() if book.file else ():
+            text = text.replace(python, key)
+        found.setdefault(warning.reason or text, type(warning)(text))
+    return list(found.values())
+
+
+def _without_advice(warning: CommuteWarning) -> str:
+    """A workbook's reader wants to know what was done, not what to type."""
+    return re.sub(r" Use (table\.closed|close = ).*", "", str(warning))

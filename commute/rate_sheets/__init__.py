@@ -1,0 +1,1 @@
+"""A book's premium rates, as a frame or a workbook."""

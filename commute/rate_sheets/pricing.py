@@ -1,0 +1,202 @@
+"""The rates and factors of a book's cells. Every figure is the library's own, scaled to 1,000."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from commute.arrays.types import Floats, Mask, Result
+from commute.basis.frequency import CONTINUOUS
+from commute.books.book import LIFE, UNIT, Band, Factors, Product, RateBook, RiskClass
+from commute.books.offered_cells import check_size, offered
+from commute.contracts.expenses import Expenses
+from commute.contracts.policy import Policy
+from commute.errors import InputError, collected_warnings
+from commute.parsing.spelling import mode_name
+from commute.valuation.nonforfeiture import cash_value
+from commute.valuation.premiums import gross_premium, net_premium
+from commute.valuation.reserves import reserve
+from commute.valuation.tariff import round_to, written_premium
+
+MOST_FACTORS = 2_000_000
+SINGLE_MODE = "single"
+
+_POLICY_COLUMNS = ("age", "second_age", "birth_year", "term", "premium_term", "deferral")
+
+
+@dataclass(frozen=True)
+class Priced:
+    """One product for one class. `rates` has a row for each cell, `factors` for each duration."""
+
+    product: Product
+    risk_class: RiskClass
+    rates: pd.DataFrame
+    factors: pd.DataFrame | None
+
+
+def price(book: RateBook, with_factors: bool = True) -> list[Priced]:
+    check_size(book)
+    priced: list[Priced] = []
+    room = MOST_FACTORS
+    for product in book.products:
+        before = len(priced)
+        for risk_class in product.classes:
+            cells = _cells(product, risk_class)
+            if cells.empty:
+                continue
+            try:
+                rates, factors = _Pricer(product, risk_class).price(cells, with_factors, room)
+            except InputError as error:
+                place = product.place, risk_class.name and f'class "{risk_class.name}"'
+                raise _placed(without_positions(str(error)), *place) from None
+            priced.append(Priced(product, risk_class, rates, factors))
+            room -= 0 if factors is None else len(factors)
+        if len(priced) == before:
+            advice = "Look at the ages, the terms, the premium terms and max_expiry_age."
+            if product.premium_terms == (LIFE,) and LIFE not in product.terms:
+                advice = 'Premiums for "life" would outlast the term: write "full".'
+            raise _placed(f"no cell is on offer. {advice}", product.place)
+    return priced
+
+
+def _placed(text: str, *places: str) -> InputError:
+    place = ", ".join(filter(None, places))
+    return InputError(f"{place}: {text}" if place else text)
+
+
+def without_positions(message: str) -> str:
+    """'age[12] is 17' as 'age is 17': the user never saw the array."""
+    return re.sub(r"(?<=\w)\[[\d, ]+\]", "", message)
+
+
+def _cells(product: Product, risk_class: RiskClass) -> pd.DataFrame:
+    """Each cell on offer in each mode and band. A single premium has no modes."""
+    cells = pd.DataFrame(offered(product, risk_class))
+    single = np.array([product.is_single(plan) for plan in product.plans])[cells["plan"]]
+    by_mode = [cells[~single].assign(mode=mode_name(m), frequency=float(m)) for m in product.modes]
+    by_mode.append(cells[single].assign(mode=SINGLE_MODE, frequency=1.0))
+    by_band = [
+        part.assign(band=band.lowest, sum_assured=band.priced_at)
+        for part in by_mode
+        for band in product.bands or [Band(0, UNIT)]
+        if len(part)
+    ]
+    return pd.concat(by_band, ignore_index=True) if by_band else cells
+
+
+def instalment_terms(product: Product, frequency: float) -> tuple[float, float]:
+    """The yearly fee in this mode, and the number of instalments."""
+    fee = product.policy_fee * (1 + product.modal_loadings.get(frequency, 0))
+    return fee, 1 if frequency == CONTINUOUS else frequency
+
+
+class _Pricer:
+    def __init__(self, product: Product, risk_class: RiskClass) -> None:
+        self.product, self.risk_class = product, risk_class
+        self.basis = product.basis_for(risk_class)
+        self.lives = risk_class.lives
+
+    def price(
+        self, cells: pd.DataFrame, with_factors: bool, room: int
+    ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        product = self.product
+        rates = pd.concat(map(self._rates, _by_mode(cells)))
+        if not with_factors or not (product.reserves or product.cash_values):
+            return rates, None
+        factors = self._durations(cells, room)
+        return rates, pd.concat(map(self._factors, _by_mode(factors)))
+
+    def _policy(self, cells: pd.DataFrame) -> Policy:
+        product, size = self.product, cells["sum_assured"].to_numpy()
+        given: dict[str, Any] = {n: cells[n].to_numpy() for n in _POLICY_COLUMNS if n in cells}
+        given |= product.options
+        given |= {f"{who}rating": life.rating for who, life in self.lives.items()}
+        for name, multiple in product.benefits.items():
+            if isinstance(multiple, Mapping):
+                given[name] = {cause: size * one for cause, one in multiple.items()}
+            elif multiple:
+                given[name] = size * multiple
+        if "refund_years" in given:
+            # One number serves all terms, some of which may be shorter.
+            given["refund_years"] = np.minimum(
+                given["refund_years"], given["deferral"] + given["term"]
+            )
+        return Policy(**given, premium_frequency=cells["frequency"].iloc[0])
+
+    def _per_unit(self, money: Result, cells: pd.DataFrame) -> Floats:
+        rate = money * (UNIT / cells["sum_assured"].to_numpy())
+        return np.asarray(round_to(rate, self.product.rounding) if self.product.rounding else rate)
+
+    def _rates(self, cells: pd.DataFrame) -> pd.DataFrame:
+        product, policy = self.product, self._policy(cells)
+        rates = cells.assign(net_rate=self._per_unit(net_premium(policy, self.basis), cells))
+        if product.expenses is None:
+            return rates
+        loadings = None if policy.premium_frequency == 1 else product.modal_loadings or None
+        gross = written_premium(policy, self.basis, product.expenses, modal_loading=loadings)
+        rate = self._per_unit(gross, cells)
+        # From the rate as it is published, so that a reader of the sheet gets the same.
+        fee, count = instalment_terms(product, policy.premium_frequency)
+        yearly = (rate * cells["sum_assured"].to_numpy() / UNIT + fee) * (1 + product.tax)
+        return rates.assign(gross_rate=rate, premium=round_to(yearly / count))
+
+    def _durations(self, cells: pd.DataFrame, room: int) -> pd.DataFrame:
+        """Each cell at each duration within its contract at which its lives may be alive."""
+        last = (cells["deferral"] + cells["term"]).to_numpy()
+        for who, life in self.lives.items():
+            last = np.minimum(last, life.table.max_age - cells[f"{who}age"].to_numpy())
+        asked = np.array(sorted(self.product.durations or range(1, int(last.max()) + 1)), int)
+        counts = np.searchsorted(asked, last, side="right")
+        if counts.sum() > room:
+            raise InputError(f"the book has over {MOST_FACTORS:,} factors. Name fewer durations.")
+        rows = np.repeat(np.arange(len(cells)), counts)
+        within = np.arange(len(rows)) - (counts.cumsum() - counts)[rows]
+        factors = cells.iloc[rows].assign(duration=asked[within]).reset_index(drop=True)
+        factors = factors[self._are_alive(factors)]
+        if factors.empty:
+            raise InputError("none of the durations lies within a contract.")
+        return factors
+
+    def _are_alive(self, cells: pd.DataFrame) -> Mask:
+        """A rating can bring q to 1 before the table's last age."""
+        alive = np.ones(len(cells), bool)
+        for who, life in self.lives.items():
+            age = cells[f"{who}age"].to_numpy()
+            own: dict[str, Any] = {"rating": life.rating}
+            if life.needs_birth_year:
+                own["birth_year"] = (cells["birth_year"] + cells["age"]).to_numpy() - age
+            with collected_warnings():
+                alive &= life.table.survival(age, cells["duration"].to_numpy(), **own) > 0
+        return alive
+
+    def _factors(self, cells: pd.DataFrame) -> pd.DataFrame:
+        policy, duration = self._policy(cells), cells["duration"].to_numpy()
+        wanted: dict[str, tuple[Factors | None, Callable[..., Result]]] = {
+            "reserve": (self.product.reserves, reserve),
+            "cash_value": (self.product.cash_values, cash_value),
+        }
+        for name, (factors, value) in wanted.items():
+            if factors:
+                basis = self.product.basis_for(self.risk_class, factors.interest)
+                money = value(policy, basis, duration, **self._options(factors, policy))
+                cells = cells.assign(**{name: self._per_unit(money, cells)})
+        return cells
+
+    def _options(self, factors: Factors, policy: Policy) -> dict[str, Any]:
+        """A valuation on other interest still counts the premium that the pricing basis gave."""
+        options = dict(factors.options)
+        if factors.needs_gross_premium:
+            expenses = self.product.expenses or Expenses()
+            options["premium"] = gross_premium(policy, self.basis, expenses)
+            if options.get("method") == "gross":
+                options["expenses"] = expenses
+        return options
+
+
+def _by_mode(cells: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    return (part for _, part in cells.groupby("mode", sort=False))

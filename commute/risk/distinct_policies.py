@@ -1,0 +1,157 @@
+"""The distinct policies among many, so that each one's outcomes are worked out once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from commute.arrays.arguments import Argument, broadcast
+from commute.arrays.blocks import blocks, whole
+from commute.arrays.cell_grid import CellGrid
+from commute.arrays.cells import Cells, TooManyCellsError
+from commute.arrays.distinct import distinct_rows
+from commute.arrays.evaluate import FEWEST_FOR_A_GRID, LARGEST_GRID
+from commute.arrays.types import Floats, Index, Keys
+from commute.mortality.horizon import ALWAYS_FOLLOWED
+from commute.risk.loss_model import LossModel, natural_stop
+from commute.risk.streams import Charge
+from commute.valuation.inputs import ValuationInputs
+from commute.valuation.policy_values import PolicyValues
+
+POLICY_YEARS_AT_ONCE = 2**17
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a random variable is about."""
+
+    inputs: ValuationInputs
+    charge: Charge
+    duration: Argument
+    alive: str = "both"
+
+    @property
+    def keys(self) -> dict[str, Argument]:
+        return {**self.inputs.keys, "duration": self.duration}
+
+    @property
+    def arguments(self) -> list[Argument]:
+        return [*self.keys.values(), *self.inputs.amounts.values()]
+
+    def by_amount(self, first: str | None = None) -> Policies:
+        """Policies that differ in more than their amounts, which are kept apart."""
+        return Policies.of(self, self.keys, *self._units(first))
+
+    def by_shape(self, **more: Argument) -> Policies:
+        """Policies that differ in more than their size, which is then their one scale."""
+        units, scales = self._units()
+        if len(scales) == 1:
+            return Policies.of(self, {**self.keys, **more}, units, scales)
+        return Policies.of(self, {**self.keys, **self.inputs.amounts, **more}, {}, [np.ones(())])
+
+    def _units(self, first: str | None = None) -> tuple[Keys, list[Floats]]:
+        """Each amount as a multiple of a few scales, along a new first axis; and those scales.
+
+        The plain numbers among the amounts share one scale, but the one named `first` has its own.
+        """
+        amounts = self.inputs.amounts
+        sources = {
+            name: amounts[name] if amounts[name].values.ndim or name == first else None
+            for name in sorted(amounts, key=lambda name: name != first)
+        }
+        scales = list(dict.fromkeys(sources.values())) or [None]
+        unit = np.eye(len(scales))[..., None, None, None]
+        units = {
+            name: unit[scales.index(source)] * (amounts[name].values if source is None else 1)
+            for name, source in sources.items()
+        }
+        return units, [np.ones(()) if found is None else found.values for found in scales]
+
+
+@dataclass(frozen=True)
+class Policies:
+    """One row for each distinct policy, the longest first, and the `row` of every element."""
+
+    subject: Subject
+    keys: Keys
+    units: Keys
+    scales: list[Floats]
+    row: Index
+    years: Floats
+
+    @classmethod
+    def of(
+        cls, subject: Subject, keys: Mapping[str, Argument], units: Keys, scales: list[Floats]
+    ) -> Policies:
+        columns, row = _distinct(keys)
+        count = max(key.size for key in columns.values())
+        columns["duration"] = np.broadcast_to(columns["duration"], count)
+        policies = cls(subject, columns, units, scales, row, np.zeros(count))
+        now = policies._ledgers(slice(None))[1]
+        years = np.clip((natural_stop(now) - now.time).ravel(), 1, ALWAYS_FOLLOWED)
+        order = np.argsort(-years, kind="stable")
+        columns = {name: key[order] if key.ndim else key for name, key in columns.items()}
+        return replace(policies, keys=columns, row=np.argsort(order)[row], years=years[order])
+
+    def each(self, work: Callable[[LossModel, slice], Floats]) -> Iterator[Floats]:
+        """Do some work on all rows, in order, as many at a time as fit in memory."""
+        first, budget = 0, POLICY_YEARS_AT_ONCE
+        while first < len(self.years):
+            count = min(max(1, int(budget / self.years[first])), len(self.years) - first)
+            rows = slice(first, first + count)
+            try:
+                loss_model = LossModel(*self._ledgers(rows), self.subject.charge, len(self.scales))
+                found = work(loss_model, rows)
+            except TooManyCellsError:
+                budget = int(count * self.years[first]) // 2
+                continue
+            yield found
+            first += count
+
+    def table(self, work: Callable[[LossModel], Floats]) -> Floats:
+        """Something of each row, along the last axis."""
+        return np.concatenate(list(self.each(lambda loss_model, _: work(loss_model))), axis=-1)
+
+    def ask(self, work: Callable[..., Floats], *questions: Floats) -> Floats:
+        """`work(loss_model, row, *questions)` for every element, along the last axes."""
+        row, *asked = np.broadcast_arrays(self.row, *questions)
+        order = np.argsort(row.ravel().astype(np.min_scalar_type(len(self.years))), kind="stable")
+        ordered = row.ravel()[order]
+
+        def answer(loss_model: LossModel, rows: slice) -> Floats:
+            some = slice(*np.searchsorted(ordered, [rows.start, rows.stop]))
+            own = (question.flat[order[some]] for question in asked)
+            return work(loss_model, ordered[some] - rows.start, *own)
+
+        found = np.concatenate(list(self.each(answer)), axis=-1)
+        answers = np.empty(found.shape)
+        answers[..., order] = found
+        return answers.reshape(found.shape[:-1] + row.shape)
+
+    def _ledgers(self, rows: slice) -> tuple[PolicyValues, PolicyValues]:
+        cells = Cells(
+            {n: key[rows, None, None] if key.ndim else key for n, key in self.keys.items()}
+        )
+        for name in self.subject.inputs.amounts:
+            cells[name] = self.units[name] if self.units else cells[name].reshape(1, -1, 1, 1)
+        issue = self.subject.inputs.at_issue(cells)
+        return issue, issue.at(cells["duration"], self.subject.alive)
+
+
+def _distinct(keys: Mapping[str, Argument]) -> tuple[dict[str, Floats], Index]:
+    """The distinct combinations of the keys, and the one that each element has."""
+    shape, _ = broadcast(keys.values())
+    grid = CellGrid.of(keys) if np.prod(shape) >= FEWEST_FOR_A_GRID else None
+    if grid is None or grid.size > LARGEST_GRID:
+        columns, row = distinct_rows({n: np.asarray(key.values, float) for n, key in keys.items()})
+        return {
+            n: key.ravel() if key.size > 1 else key.reshape(()) for n, key in columns.items()
+        }, row
+    used, row = grid.occupied(shape), np.empty(shape, np.intp)
+    place = np.zeros(grid.size, np.intp)
+    place[used] = np.arange(len(used))
+    for block in blocks(whole(shape)):
+        row[block] = place[grid.numbers(block)]
+    return {name: np.asarray(key, float) for name, key in grid.keys_at(used).items()}, row

@@ -1,0 +1,184 @@
+"""Choosing among candidates by sheet, column, sex and year."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from commute.errors import InputError, TableError, suggestion
+from commute.parsing.sexes import FEMALE, MALE, SEX_WORDS, UNISEX, means_all, sex_by_word
+from commute.parsing.words import fold
+from commute.spreadsheets.grid import column_letters
+from commute.table_files.finding.candidates import Candidate, Standing
+from commute.table_files.finding.years import year_in
+
+T = TypeVar("T")
+Label = str | int
+
+AND = " / "  # joins labels in `column` that must all fit
+_SHOWN = 12
+_NOT_NEGATED = r"(?<!\bnon[- ])(?<!\bno[- ])(?<!\bnao[- ])(?<!\bnicht[- ])"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The caller's choices within the sheets that were read."""
+
+    column: Label | None = None
+    sex: Label | None = None
+    year: Label | None = None
+
+
+def quoted(text: object) -> str:
+    return json.dumps(str(text), ensure_ascii=False)
+
+
+def listed(texts: Iterable[str], joint: str = ", ") -> str:
+    """The first few of these, and how many more there are."""
+    distinct = list(dict.fromkeys(texts))
+    more = f"{joint}and {len(distinct) - _SHOWN:,} more" if len(distinct) > _SHOWN else ""
+    return joint.join(distinct[:_SHOWN]) + more
+
+
+def best_matches(wanted: str, items: Sequence[T], labels: Callable[[T], Iterable[str]]) -> list[T]:
+    """The items with this very label; else with it in any case; else with it as a part."""
+    exact, loose = " ".join(wanted.split()), fold(wanted)
+    as_words = re.compile(rf"{_NOT_NEGATED}(?<!\w){re.escape(loose)}(?!\w)")
+    tests: list[Callable[[str], object]] = [lambda t: t == exact, lambda t: fold(t) == loose]
+    if loose:
+        tests.append(lambda text: as_words.search(fold(text)))
+    # "male" is no part of "female", nor "smoker" of "nonsmoker": a part must start a word.
+    if len(loose) > 1:
+        start = r"(?<!\d)" if loose[0].isdigit() else "(?<![a-zа-я])"
+        end = r"(?!\d)" if loose[-1].isdigit() else ""
+        as_start = re.compile(_NOT_NEGATED + start + re.escape(loose) + end)
+        tests.append(lambda text: as_start.search(fold(text)))
+    for test in tests:
+        if found := [item for item in items if any(map(test, labels(item)))]:
+            return found
+    return []
+
+
+def choose_sheets(names: list[str], sheet: Label | None, file: str) -> list[str]:
+    """The sheets that `sheet` names. A number that is no sheet's name counts them from 0."""
+    if sheet is None:
+        return names
+    if names == [""]:
+        raise TableError(f"{file} is a text file, which has no sheets. Leave out sheet=.")
+    if str(sheet) in names:
+        return [str(sheet)]
+    if not isinstance(sheet, str) and 0 <= sheet < len(names):
+        return [names[sheet]]
+    if found := best_matches(str(sheet), names, lambda name: [name]):
+        return found
+    raise TableError(
+        f"{file} has no sheet {quoted(sheet)}.{suggestion(sheet, names)} "
+        f"Its sheets are {listed(map(quoted, names))}."
+    )
+
+
+def narrow(pool: list[Candidate], choice: Choice, where: str) -> list[Candidate]:
+    """The candidates that fit every choice; a TableError if there is none."""
+    if choice.sex is not None:
+        pool = of_sex(pool, choice.sex) or _refuse_sex(pool, choice.sex, where)
+    if choice.year is not None:
+        pool = of_year(pool, choice.year) or _refuse_year(pool, choice.year, where)
+    if choice.column is not None:
+        pool = of_column(pool, choice.column) or _refuse_column(pool, choice.column, where)
+    return pool
+
+
+def foremost(pool: list[Candidate]) -> list[Candidate]:
+    """Those of the best standing, less any that is only another form of one of them."""
+    best = max(candidate.standing for candidate in pool)
+    kept = {candidate for candidate in pool if candidate.standing == best}
+
+    def is_outdone(candidate: Candidate) -> bool:
+        better, seen = candidate.yields_to, {candidate}
+        while better and better not in kept and better not in seen:
+            seen.add(better)
+            better = better.yields_to
+        return better in kept and better not in seen
+
+    return [c for c in pool if c in kept and not is_outdone(c)] or [c for c in pool if c in kept]
+
+
+def of_sex(pool: list[Candidate], sex: Label) -> list[Candidate]:
+    """By the word, or by the file's own code for it, such as "H" or 1."""
+    text = str(sex).strip()
+    coded = [c for c in pool if any(h in SEX_WORDS and key == text for h, key in c.series.keys)]
+    word = sex_by_word(text)
+    if coded and not word:
+        return coded
+    word = (
+        word or {"m": MALE, "f": FEMALE}.get(text.lower()) or (UNISEX if means_all(text) else None)
+    )
+    if word is None:
+        raise InputError(f'sex must be "male", "female" or "unisex", but it is {sex!r}.')
+    return [candidate for candidate in pool if candidate.series.sex == word]
+
+
+def of_year(pool: list[Candidate], year: Label) -> list[Candidate]:
+    """That year or period; failing which, the periods that start or end with that year."""
+    wanted = year_in(str(year))
+    if wanted is None:
+        raise InputError(f'year must be one such as 2020 or "2020-2022", but it is {year!r}.')
+    exact = [candidate for candidate in pool if candidate.series.year == wanted]
+    return exact or [c for c in pool if wanted in (c.series.year or "").split("-")]
+
+
+def of_column(pool: list[Candidate], column: Label) -> list[Candidate]:
+    """By a header or banner, a title, a first cell such as "C5", or a letter such as "C"."""
+    text = str(column)
+    at_cell = [c for c in pool if c.series.cell(0) == text and text not in c.labels]
+    if at_cell and not any(text in candidate.labels for candidate in pool):
+        return at_cell
+    found = best_matches(text, pool, _names)
+    if not found and AND in text:
+        found = pool
+        for part in text.split(AND):
+            found = found and of_column(found, part)
+    return (
+        found
+        or [c for c in pool if column_letters(int(c.series.columns[0])) == text]
+        or best_matches(text, pool, lambda candidate: candidate.series.titles)
+    )
+
+
+def _names(candidate: Candidate) -> tuple[str, ...]:
+    """A select table also answers to the labels of its ultimate column."""
+    ultimate = candidate.ultimate
+    shared = ultimate.labels if ultimate and ultimate.standing == Standing.NO_TABLE else ()
+    return (*candidate.labels, candidate.series.heading, *shared)
+
+
+def _refuse_sex(pool: list[Candidate], sex: Label, where: str) -> list[Candidate]:
+    known = [f"sex={quoted(c.series.sex)}" for c in foremost(pool) if c.series.sex]
+    codes = [f"sex={quoted(key)}" for c in pool for h, key in c.series.keys if h in SEX_WORDS]
+    advice = "It does not say the sex: leave out sex=, and choose with sheet= or column=."
+    if known or codes:
+        advice = f"It has {listed(known or codes)}."
+    raise TableError(f"{where} holds no table for sex={quoted(sex)}. {advice}")
+
+
+def _refuse_year(pool: list[Candidate], year: Label, where: str) -> list[Candidate]:
+    years = sorted({candidate.series.year for candidate in pool if candidate.series.year})
+    advice = "It does not say the year: leave out year=, and choose with sheet= or column=."
+    if years:
+        run = f"{years[0]} to {years[-1]}" if len(years) > _SHOWN else listed(years)
+        advice = f"Its years are {run}."
+    raise TableError(f"{where} holds no table for the year {year}. {advice}")
+
+
+def _refuse_column(pool: list[Candidate], column: Label, where: str) -> list[Candidate]:
+    labels = [text for c in sorted(pool, key=lambda c: -c.standing) for text in c.labels]
+    advice = 'Its columns have no headers: name one by its letter, as in column="B".'
+    if labels:
+        advice = f"Its columns are labelled {listed(map(quoted, labels))}."
+    raise TableError(
+        f"{where} has no column {quoted(column)} that fits the other choices."
+        f"{suggestion(column, labels)} {advice}"
+    )

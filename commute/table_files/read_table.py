@@ -1,0 +1,299 @@
+"""Reading life tables, decrement tables and improvement scales from published files."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from commute.errors import InputError, TableError
+from commute.mortality.decrements import DecrementTable
+from commute.mortality.generational import GenerationalTable
+from commute.mortality.scale import ImprovementScale
+from commute.mortality.table import Table
+from commute.parsing.numbers import Mark
+from commute.spreadsheets.content import File
+from commute.table_files.finding import by_year
+from commute.table_files.finding.arguments import choose_one
+from commute.table_files.finding.candidates import Candidate
+from commute.table_files.finding.choice import Choice, Label
+from commute.table_files.finding.contents import Contents, Hints
+from commute.table_files.finding.decrements import Causes, Reading, decrement_table, find_block
+from commute.table_files.finding.life import abridged_error, life_table
+from commute.table_files.finding.listing import COLUMNS, listing
+from commute.table_files.finding.quantities import Quantity
+from commute.table_files.finding.scales import find_scale, improvement_scale
+from commute.table_files.finding.select import select_table
+from commute.table_files.finding.units import checked_unit
+from commute.table_files.opened import Opened
+from commute.table_files.stored.decode import as_scale, as_table
+from commute.table_files.stored.encode import kind_of
+from commute.table_files.xtbml.read import list_xtbml, read_xtbml, read_xtbml_scale
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_QUANTITIES = {
+    "q": Quantity.Q,
+    "p": Quantity.P,
+    "l": Quantity.SURVIVORS,
+    "m": Quantity.CENTRAL_RATE,
+}
+
+
+def read_table(
+    path: File,
+    sheet: Label | None = None,
+    column: Label | None = None,
+    sex: Label | None = None,
+    year: Label | None = None,
+    start_age: int | None = None,
+    *,
+    unit: str | float | None = None,
+    quantity: str | None = None,
+    expand: bool = False,
+    generational: bool = False,
+    select_by: str | None = None,
+    encoding: str | None = None,
+    decimal: Mark | None = None,
+) -> Table:
+    """The life table in a workbook, CSV, text or XTbML file: a path, or a file open in binary.
+
+    A file with one table needs no more. Among several, `sheet`, `column` (a header, a banner or
+    a first cell), `sex` and `year` choose, and the TableError lists the choices. The table's
+    `source` records the sheet, cells and unit. The rest are for what a file leaves unsaid:
+
+    start_age     the age of the first row, where there is no column of ages
+    unit          "per cent", "per mille", or a number such as 100_000
+    quantity      "q", "p" or "l"; or "m" for central rates, read as q = m / (1 + m/2)
+    expand        interpolate the single ages of an abridged table
+    generational  the years are years of birth: read them all as one table
+    select_by     "issue_age" or "attained_age": what the rows of a select table are
+    encoding      of a text file, and `decimal` its decimal mark, if the ones detected are wrong
+
+    >>> import io
+    >>> file = io.BytesIO(b"Alter;Frauen;Maenner\\n60;0,0050;0,0094\\n61;0,0055;0,0103")
+    >>> cm.read_table(file, sex="female").rates
+    array([0.005 , 0.0055])
+    """
+    choice = Choice(_label("column", column), _label("sex", sex), _label("year", year))
+    hints = _hints(decimal, unit, start_age)
+    _check_one_of("quantity", quantity, list(_QUANTITIES))
+    _check_one_of("select_by", select_by, ["issue_age", "attained_age"])
+    opened = Opened(path, encoding)
+    if opened.is_xtbml:
+        _refuse_unused(opened.file, unit=unit, quantity=quantity)
+        sex = None if choice.sex is None else str(choice.sex)
+        table = read_xtbml(
+            opened.data,
+            opened.file,
+            sheet=sheet,
+            column=column,
+            sex=sex,
+            year=choice.year,
+            expand=expand,
+            select_by=select_by,
+        )
+        return _starting_at(table, hints.start_age, opened.file)
+    found = opened.contents(_label("sheet", sheet), hints)
+    if not isinstance(found, Contents):
+        _refuse_unused(opened.file, column=column, sex=sex, unit=unit, quantity=quantity)
+        table = _of_birth_year(as_table(found, opened.file), choice.year, opened.file)
+        return _starting_at(table, hints.start_age, opened.file)
+    tables = found.tables(choice, _QUANTITIES.get(quantity or ""))
+    if not expand and all(table.is_abridged for table in tables):
+        raise abridged_error(tables[0].series, found.where)
+    with _as_table_errors(found.where):
+        if _are_generations(tables, found, generational and year is None):
+            table = by_year.cohort_table(tables, hints.unit, expand)
+        elif tables[0].durations:
+            table = select_table(tables[0], hints.unit, select_by)
+        else:
+            table = life_table(tables[0], hints.unit, expand)
+    is_counted = tables[0].series.panel.axis.is_counted
+    return table if is_counted else _starting_at(table, hints.start_age, opened.file)
+
+
+def read_decrements(
+    path: File,
+    sheet: Label | None = None,
+    *,
+    causes: Causes | None = None,
+    independent: bool | None = None,
+    assumption: str = "udd_single",
+    year_end: Sequence[str] = (),
+    sex: Label | None = None,
+    year: Label | None = None,
+    start_age: int | None = None,
+    unit: str | float | None = None,
+    encoding: str | None = None,
+    decimal: Mark | None = None,
+) -> DecrementTable:
+    """The table of several causes of exit in a file with a column for each: rates, or counts.
+
+    `causes` lists the columns to read, or maps a name for each cause to its column; the default
+    is every column of exits. `independent` says whether rates are those of each cause acting alone
+    (q′), and is needed unless primes, words or a total in the file tell. `assumption` and
+    `year_end` are as in `DecrementTable.from_independent`, the rest as in `read_table`.
+
+    >>> import io
+    >>> file = io.BytesIO(b"age,lx,death,lapse\\n40,1000,2,98\\n41,900,3,72")
+    >>> cm.read_decrements(file).rates["lapse"]
+    array([0.098, 0.08 ])
+    """
+    choice = Choice(None, _label("sex", sex), _label("year", year))
+    hints = _hints(decimal, unit, start_age)
+    _check_one_of("independent", independent, [True, False])
+    opened = Opened(path, encoding)
+    found = (
+        read_xtbml(opened.data, opened.file, sheet=sheet)
+        if opened.is_xtbml
+        else opened.contents(_label("sheet", sheet), hints)
+    )
+    if isinstance(found, Contents):
+        reading = Reading(causes, independent, assumption, year_end, hints.unit)
+        block = find_block(found, choice, causes)
+        with _as_table_errors(found.where):
+            return decrement_table(block, reading)
+    if not isinstance(found, DecrementTable):
+        raise TableError(
+            f"{opened.file} holds no table of several causes: it is a {kind_of(found)}."
+        )
+    _refuse_unused(
+        opened.file,
+        causes=causes,
+        independent=independent or None,
+        year_end=year_end or None,
+        unit=unit,
+    )
+    return found
+
+
+def read_scale_file(
+    path: File,
+    sheet: Label | None = None,
+    sex: Label | None = None,
+    *,
+    column: Label | None = None,
+    unit: str | float | None = None,
+    encoding: str | None = None,
+    decimal: Mark | None = None,
+) -> ImprovementScale:
+    """The improvement scale in a file: a column by age, or a column for each calendar year.
+
+    The arguments are those of `read_table`.
+
+    >>> import io
+    >>> read_scale_file(io.BytesIO(b"age,improvement (%)\\n60,1.5\\n61,1.4")).rates
+    array([0.015, 0.014])
+    """
+    choice = Choice(_label("column", column), _label("sex", sex))
+    hints = _hints(decimal, unit, None)
+    opened = Opened(path, encoding)
+    if opened.is_xtbml:
+        _refuse_unused(opened.file, unit=unit)
+        sex = None if sex is None else str(sex)
+        return read_xtbml_scale(opened.data, opened.file, sheet=column or sheet, sex=sex)
+    found = opened.contents(_label("sheet", sheet), hints)
+    if not isinstance(found, Contents):
+        _refuse_unused(opened.file, column=column, sex=sex, unit=unit)
+        return as_scale(found, opened.file)
+    with _as_table_errors(found.where):
+        return improvement_scale(find_scale(found, choice), hints.unit)
+
+
+def list_file(path: File) -> pd.DataFrame:
+    """A row for each table in a file. Its "arguments" are those that choose it, ready to paste.
+
+    >>> import io
+    >>> list(list_file(io.BytesIO(b"x,qx,qy\\n60,0.009,0.005\\n61,0.01,0.006"))["arguments"])
+    ['sex="male"', 'sex="female"']
+    """
+    import pandas as pd
+
+    opened = Opened(path)
+    if opened.is_xtbml:
+        rows = list_xtbml(opened.data, opened.file)
+    elif isinstance(found := opened.contents(None, Hints()), Contents):
+        rows = listing(found)
+    else:
+        ages = {"min_age": found.min_age, "max_age": found.max_age}
+        rows = [dict.fromkeys(COLUMNS) | ages | {"kind": kind_of(found), "arguments": ""}]
+    return pd.DataFrame(rows, dtype=object).astype({"min_age": "Int64", "max_age": "Int64"})
+
+
+def _are_generations(tables: list[Candidate], found: Contents, is_asked: bool) -> bool:
+    """Whether these are one table by birth year. Otherwise there must be only one of them."""
+    are_by_year = by_year.are_by_year(tables)
+    if are_by_year and (is_asked or by_year.says_birth_years(tables[0])):
+        return True
+    if len(tables) > 1:
+        advice = "If they are years of birth, generational=True reads them all as one table."
+        raise choose_one(tables, found.pool, found.where, advice if are_by_year else "")
+    if is_asked:
+        raise TableError(
+            f"{found.where} has no column for each year of birth: leave out generational=."
+        )
+    return False
+
+
+def _of_birth_year(table: Table, year: Label | None, file: str) -> Table:
+    if year is not None and isinstance(table, GenerationalTable) and str(year).isdecimal():
+        return table.cohort(int(year))
+    _refuse_unused(file, year=year)
+    return table
+
+
+def _starting_at(table: Table, start_age: int | None, file: str) -> Table:
+    if start_age not in (None, table.min_age):
+        raise TableError(
+            f"{file} gives its own ages, from {table.min_age}, so start_age={start_age} cannot be "
+            "used. It is for files with no ages: leave it out."
+        )
+    return table
+
+
+def _label(name: str, value: object) -> Label | None:
+    """Text, or a whole number of any type, as a frame gives it."""
+    if value is None or isinstance(value, str):
+        return value
+    if (
+        isinstance(value, numbers.Real)
+        and not isinstance(value, bool)
+        and float(value).is_integer()
+    ):
+        return int(float(value))
+    raise InputError(f"{name} must be text or a whole number, but it is {value!r}.")
+
+
+def _hints(decimal: Mark | None, unit: str | float | None, start_age: object) -> Hints:
+    _check_one_of("decimal", decimal, [".", ","])
+    age = _label("start_age", start_age)
+    if age is not None and (isinstance(age, str) or not 0 <= age <= 150):
+        raise InputError(
+            f"start_age must be a whole number from 0 to 150, but it is {start_age!r}."
+        )
+    return Hints(decimal, checked_unit(_label("unit", unit)), age)
+
+
+def _check_one_of(name: str, value: object, allowed: Sequence[object]) -> None:
+    if value is not None and not (isinstance(value, str | bool) and value in allowed):
+        raise InputError(f"{name} must be {' or '.join(map(repr, allowed))}, but it is {value!r}.")
+
+
+def _refuse_unused(file: str, **arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise TableError(
+                f"{file} says all about its table, so {name}= has no use. Leave it out."
+            )
+
+
+@contextmanager
+def _as_table_errors(where: str) -> Iterator[None]:
+    """Figures that make no table are the file's fault, and the message should name the file."""
+    try:
+        yield
+    except InputError as error:
+        raise TableError(f"{where} cannot be used: {error}") from None

@@ -1,0 +1,121 @@
+"""Writing a table as a workbook, as CSV or as XTbML."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from commute.errors import InputError
+from commute.mortality.decrements import DecrementTable
+from commute.mortality.life import LifeTable
+from commute.mortality.rates import survivors
+from commute.mortality.scale import ImprovementScale
+from commute.mortality.table import Table
+from commute.spreadsheets.output import PathLike, check_output
+from commute.table_files.stored.encode import encode
+from commute.table_files.stored.sections import COLUMNS, KIND, Fact, Figures, Section
+from commute.table_files.stored.write_csv import write_csv
+from commute.table_files.stored.write_xlsx import write_xlsx
+from commute.table_files.xtbml.write import write_xtbml
+
+if TYPE_CHECKING:
+    from commute.basis.interest import Interest
+
+_WRITERS: dict[str, Callable[[Sequence[Section], PathLike], None]] = {
+    ".xlsx": write_xlsx,
+    ".csv": write_csv,
+    ".xml": write_xtbml,
+}
+
+
+def write_table(
+    table: Table | ImprovementScale,
+    path: PathLike,
+    interest: float | Interest | None = None,
+    *,
+    age: int | None = None,
+    second_age: int | None = None,
+    age_gap: int | None = None,
+    birth_year: int | None = None,
+) -> None:
+    """Write a table or a scale to .xlsx, .csv or .xml (XTbML), so that it reads back the same.
+
+    With `interest`, the commutation columns are written too. They are those of
+    `Basis.to_frame`: `age` gives the columns of a life selected at that age, two lives need
+    `age_gap` (how much older the second is) or both ages, and a generational table needs
+    `birth_year`. An old file is replaced only when the new one is complete.
+
+    >>> cm.write_table(cm.load_table("sult"), "sult.xlsx", interest=0.05)
+    >>> cm.read_table("sult.xlsx")
+    <LifeTable "sult", ages 20 to 130>
+    """
+    sections = encode(table)
+    check_output(path)
+    write = _WRITERS.get(Path(path).suffix.lower())
+    if write is None:
+        raise InputError(f"The output must end in .xlsx, .csv or .xml, but it is {path}.")
+    life = {"age": age, "second_age": second_age, "age_gap": age_gap, "birth_year": birth_year}
+    life = {name: value for name, value in life.items() if value is not None}
+    if life and interest is None:
+        raise InputError(f"{next(iter(life))} chooses commutation columns, so it needs interest.")
+    columns = None if interest is None else _columns(table, interest, life)
+    # Other programs would take further tables in XTbML for more rates, so l and d are not added.
+    if isinstance(table, LifeTable | DecrementTable) and not life and write is not write_xtbml:
+        sections = [_beside(sections[0], columns or _counts(table, sections[0].caption))]
+    elif columns:
+        sections = [columns, *sections]
+    write(sections, path)
+
+
+def _columns(
+    table: Table | ImprovementScale, interest: float | Interest, life: dict[str, Any]
+) -> Section:
+    from commute.basis.basis import Basis
+
+    if isinstance(table, ImprovementScale):
+        raise InputError("An improvement scale has no commutation columns: leave interest out.")
+    basis = Basis(table, interest)
+    frame = basis.to_frame(**life)
+    figures = Figures("age", int(frame.index[0]), tuple(frame.columns), frame.to_numpy(float))
+    chosen = [(name.replace("_", " "), float(value)) for name, value in life.items()]
+    facts: list[Fact] = [("Interest", str(basis.interest))]
+    facts += [(name.capitalize(), value) for name, value in chosen]
+    caption = ", ".join(
+        [
+            f"Commutation columns at {basis.interest}",
+            *(f"{name} {value:g}" for name, value in chosen),
+        ]
+    )
+    return Section(((KIND, COLUMNS), *facts), figures, "Columns", caption)
+
+
+def _counts(table: LifeTable | DecrementTable, caption: str) -> Section:
+    """l and d, which need no interest."""
+    if isinstance(table, LifeTable):
+        total, exits = table.rates, {"d": table.rates}
+    else:
+        total, exits = table.total.rates, {f"d_{cause}": q for cause, q in table.rates.items()}
+    l = survivors(total, table.radix)
+    values = np.column_stack([l, *(l * q for q in exits.values())])
+    return Section((), Figures("age", table.min_age, ("l", *exits), values), caption=caption)
+
+
+def _beside(rates: Section, more: Section) -> Section:
+    """One block: the rates, and to their right the columns that follow from them."""
+    left, right = rates.figures, more.figures
+    assert left and right
+    kept = [at for at, name in enumerate(right.header) if name != "q" and name not in left.header]
+    # An open table's columns run one age further than its rates.
+    values = np.full(
+        (max(len(left.values), len(right.values)), len(left.header) + len(kept)), np.nan
+    )
+    values[: len(left.values), : len(left.header)] = left.values
+    values[: len(right.values), len(left.header) :] = right.values[:, kept]
+    figures = replace(
+        left, header=(*left.header, *(right.header[at] for at in kept)), values=values
+    )
+    return replace(rates, facts=rates.facts + more.facts[1:], figures=figures, caption=more.caption)
