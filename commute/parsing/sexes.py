@@ -1,4 +1,4 @@
-"""The sex that a label names: by a word, or by a letter among its fellows."""
+"""Sexes, as a user types them and as the labels in a file name them, in many languages."""
 
 from __future__ import annotations
 
@@ -36,11 +36,31 @@ _TOTAL = Words(
     "total*, both, all, persons, combined, ensemble, insgesamt, gesamt, zusammen, totaal, "
     "yhteensä, ogółem, celkem, együtt, всего, 전체, 総数, 合計, 合计"
 )
+_SPELLINGS = (
+    (Words("m, ♂, 男性"), MALE),
+    (Words("f, ♀, 女性"), FEMALE),
+    (Words("u"), UNISEX),
+    (_MALE, MALE),
+    (_FEMALE, FEMALE),
+    (_BOTH, UNISEX),
+    (_TOTAL, UNISEX),
+)
 _IBERIAN = Words("edad*, idade*, sexo")
 _DUTCH = Words("leeftijd*, geslacht")
 # Each pair is the letter for males and the letter for females. Beside H, M is mujer or mulher.
 _PAIRS = ("hm", "mf", "hf", "mw", "mk", "mn", "mz", "мж")
 _SYMBOL = r"(?<![a-z])(?:\d*[qlp]) ?\(?{}\)?(?![a-z])"
+
+
+def read_sex(text: object) -> str | None:
+    """The sex that the whole of a text names: "male", "female", "unisex", or else None.
+
+    A text that says more, such as "male smoker", is None: the rest of it must not be lost.
+
+    >>> read_sex(" F "), read_sex("Hommes"), read_sex("both"), read_sex("male smoker")
+    ('female', 'male', 'unisex', None)
+    """
+    return next((sex for words, sex in _SPELLINGS if words.is_all_of(str(text))), None)
 
 
 @lru_cache(maxsize=4096)

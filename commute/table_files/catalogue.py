@@ -11,6 +11,7 @@ from commute.errors import CommuteWarning, InputError, TableError, suggestion, w
 from commute.extras import MissingExtraError
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.table import AnyTable
+from commute.parsing.sexes import FEMALE, MALE, read_sex
 from commute.table_files import soa
 from commute.table_files.bundled import bundled_names, load_bundled
 from commute.table_files.stored.decode import as_scale, as_table
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from commute.spreadsheets.content import File
 
 _LISTED = ["name", "kind", "min_age", "max_age", "description", "source"]
-_SEXES = ("male", "female")
+_SEXES = (MALE, FEMALE)
 
 
 def load_table(
@@ -115,9 +116,8 @@ def _bundled(source: object, sex: str | None, others: dict[str, object]) -> Stor
 def _sex(sex: str | None) -> str | None:
     if sex is None:
         return None
-    for one in _SEXES:
-        if str(sex).strip().lower() in (one, one[0]):
-            return one
+    if (found := read_sex(sex)) in _SEXES:
+        return found
     raise InputError(f'sex must be "male" or "female" for a bundled table, but it is {sex!r}.')
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from commute.errors import InputError, TableError, suggestion
-from commute.parsing.sexes import FEMALE, MALE, SEX_WORDS, UNISEX, means_all, sex_by_word
+from commute.parsing.sexes import SEX_WORDS, UNISEX, means_all, read_sex, sex_by_word
 from commute.parsing.words import fold
 from commute.spreadsheets.grid import column_letters
 from commute.table_files.finding.candidates import Candidate, Standing
@@ -113,9 +113,7 @@ def of_sex(pool: list[Candidate], sex: Label) -> list[Candidate]:
     word = sex_by_word(text)
     if coded and not word:
         return coded
-    word = (
-        word or {"m": MALE, "f": FEMALE}.get(text.lower()) or (UNISEX if means_all(text) else None)
-    )
+    word = read_sex(text) or word or (UNISEX if means_all(text) else None)
     if word is None:
         raise InputError(f'sex must be "male", "female" or "unisex", but it is {sex!r}.')
     return [candidate for candidate in pool if candidate.series.sex == word]

@@ -10,6 +10,7 @@ import numpy as np
 from commute.errors import InputError
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.table import Table
+from commute.parsing.sexes import read_sex
 from commute.table_files.stored.decode import as_scale, as_table, decode
 from commute.table_files.stored.encode import kind_of
 from commute.table_files.stored.sections import SCALE
@@ -17,14 +18,6 @@ from commute.table_files.xtbml.contents import Entry, entries
 from commute.table_files.xtbml.document import Document, parse
 from commute.table_files.xtbml.own import is_own, own_sections
 
-_SEXES = {
-    "m": "male",
-    "male": "male",
-    "men": "male",
-    "f": "female",
-    "female": "female",
-    "women": "female",
-}
 _SHOWN = 12
 
 
@@ -122,7 +115,7 @@ def _choose(found: list[Entry], document: Document, wanted: dict[str, object]) -
 def _matching(left: list[Entry], found: list[Entry], argument: str, value: object) -> list[Entry]:
     text = str(value).strip().lower()
     if argument == "sex":
-        return [entry for entry in left if entry.sex == _SEXES.get(text, text)]
+        return [entry for entry in left if entry.sex == (read_sex(text) or text)]
     if argument == "year":
         return [entry for entry in left if str(entry.year) == text.removesuffix(".0")]
     labels = list(dict.fromkeys(entry.label for entry in found))
