@@ -10,10 +10,10 @@ from pathlib import Path
 from commute.mortality.life import LifeTable
 from commute.mortality.select import SelectTable
 from commute.mortality.source import Source
-from commute.table_files.soa import soa_path
-from commute.table_files.stored.encode import Storable
+from commute.table_files.catalogue import soa_path
+from commute.table_files.stored_tables import Storable
 from commute.table_files.write_table import write_table
-from commute.table_files.xtbml.read import read_xtbml, read_xtbml_scale
+from commute.table_files.xtbml_tables import read_xtbml, read_xtbml_scale
 
 DICKSON = "Dickson, Hardy and Waters, Actuarial Mathematics for Life Contingent Risks"
 BOWERS = "Bowers, Gerber, Hickman, Jones and Nesbitt, Actuarial Mathematics"

@@ -17,7 +17,7 @@ from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
 from commute.parsing import spelling
 from commute.parsing.spelling import must, switch, text, whole
-from commute.table_files import soa
+from commute.table_files.catalogue import SOA_PREFIX
 
 MOST_CLASSES = 200
 
@@ -115,14 +115,14 @@ class ClassReader:
         if isinstance(value, str) and re.search(r"[\x00-\x1f]", value):
             raise must("a name or a path", repr(value)[1:-1], "In a path, write / for \\.")
         source = text(os.fspath(value) if isinstance(value, Path) else value, 1000)
-        if self.folder and not source.lower().startswith(soa.PREFIX):
+        if self.folder and not source.lower().startswith(SOA_PREFIX):
             source = _from_folder(source, self.folder)
         self.inputs.append(source)
         return source
 
 
 def _from_folder(source: str, folder: Path) -> str:
-    from commute.table_files.bundled import bundled_names
+    from commute.table_files.catalogue import bundled_names
 
     path = os.path.join(folder, os.path.expanduser(source.replace("\\", "/")))
     if source.lower() in bundled_names():

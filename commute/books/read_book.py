@@ -17,7 +17,7 @@ from commute.books.products import PRODUCT_KEYS, SHARED_KEYS, read_product
 from commute.errors import CommuteWarning, InputError, warn
 from commute.mortality.two_lives import TwoLives
 from commute.parsing import spelling
-from commute.spreadsheets.encoding import decode, detect_encoding
+from commute.spreadsheets.input_files import decode, detect_encoding
 from commute.spreadsheets.output import PathLike
 
 MOST_BYTES = 1_000_000

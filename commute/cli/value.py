@@ -202,7 +202,7 @@ def _progress_bar() -> Iterator[Callable[[float], object] | None]:
 
 def _print(frame: pd.DataFrame, money: list[str]) -> None:
     from commute.parsing.cell_columns import as_text
-    from commute.spreadsheets.records.batch import unique_name
+    from commute.spreadsheets.batches import unique_name
 
     columns: dict[str, list[str]] = {}
     words = []

@@ -56,13 +56,3 @@ def _entry(entry: str) -> str:
     if ord(entry[-1]) >= 0x0E00:
         return body
     return ("" if entry.startswith("*") else r"(?<![^\W\d])") + body + r"(?![^\W\d])"
-
-
-_CONTINUED = Words("cont*, conclu*, suite, fin, fortsetzung, schluss, noch, segue, vervolg, dok")
-
-
-def name_two_tables(first: str, second: str) -> bool:
-    """Whether two titles are short names with nothing in common, as "Active" and "Retired" are."""
-    words = [set(fold(title).split()) for title in (first, second)]
-    are_names = all(re.fullmatch(r"[^\W\d](?:[^\W\d]|[ -]){1,30}", t) for t in (first, second))
-    return are_names and not words[0] & words[1] and second not in _CONTINUED

@@ -18,15 +18,15 @@ from commute.parsing.number_columns import MONEY
 from commute.portfolio.plan import Plan, table_of
 from commute.portfolio.rows import SPANS
 from commute.portfolio.valuer import COUNTS, Valuer
+from commute.spreadsheets.batches import RecordFile
 from commute.spreadsheets.house_style import Book, Exact, decimals, set_up_printing
-from commute.spreadsheets.records.batch import PolicyFile
 from commute.version import __version__
 
 _TEXT_WIDTH = 100
 
 
 def reading_notes(
-    source: PolicyFile, valuer: Valuer, rows: int, valued: int, rejected: int
+    source: RecordFile, valuer: Valuer, rows: int, valued: int, rejected: int
 ) -> dict[str, str]:
     plan, reader = valuer.plan, valuer.reader
     used = [

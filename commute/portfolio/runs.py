@@ -18,15 +18,15 @@ from commute.portfolio.headers import count_known
 from commute.portfolio.plan import Bases, Plan
 from commute.portfolio.record import add_sheets, number_formats, reading_notes
 from commute.portfolio.valuer import Valued, Valuer
+from commute.spreadsheets.batches import Batch, OutputBatch, RecordFile, text_column, unique_name
 from commute.spreadsheets.output import PathLike
-from commute.spreadsheets.records.batch import Batch, Output, PolicyFile, text_column, unique_name
-from commute.spreadsheets.records.opening import open_policies
-from commute.spreadsheets.records.write_sheet import SheetWriter
-from commute.spreadsheets.records.writing import (
-    Writer,
+from commute.spreadsheets.read_records import open_records
+from commute.spreadsheets.write_records import (
+    RecordWriter,
+    SheetWriter,
     output_format,
     require_room,
-    writing_policies,
+    writing_records,
 )
 
 HEAD = 1_000
@@ -75,7 +75,7 @@ def value_portfolio_file(
     """
     plan = Plan.of(basis, options)
     _check_outputs([output, rejects, totals], [policies, *inputs])
-    source = open_policies(policies, partial(count_known, plan), sheet, encoding)
+    source = open_records(policies, partial(count_known, plan), sheet, encoding)
     run = _Run(source, plan)
     if output is not None:
         require_room(output, source)
@@ -90,7 +90,7 @@ def value_portfolio_file(
             add_sheets(valued.book, run.valuer, summary.totals, summary.notes)
         frame = summary.totals.reset_index()
         if by_product := run.writer(totals_file, totals, "Totals", list(frame.columns)):
-            by_product.write(Output([c for _, c in frame.items()], decimal=run.decimal))
+            by_product.write(OutputBatch([c for _, c in frame.items()], decimal=run.decimal))
         run.valuer.give_warnings()
     return summary
 
@@ -107,7 +107,7 @@ def _check_outputs(paths: Iterable[PathLike | None], inputs: list[object]) -> No
 
 
 class _Run:
-    def __init__(self, source: PolicyFile, plan: Plan) -> None:
+    def __init__(self, source: RecordFile, plan: Plan) -> None:
         self.source = source
         try:
             self.valuer = Valuer(plan, source.headers, source.style.decimal)
@@ -130,18 +130,18 @@ class _Run:
 
     def writer(
         self, stack: ExitStack, path: PathLike | None, title: str, headers: list[str]
-    ) -> Writer | None:
+    ) -> RecordWriter | None:
         if path is None:
             return None
         formats = number_formats(self.valuer, headers, title)
         return stack.enter_context(
-            writing_policies(path, title, headers, self.source.style, formats)
+            writing_records(path, title, headers, self.source.style, formats)
         )
 
     def over_batches(
         self,
-        output: Writer | None,
-        rejects: Writer | None,
+        output: RecordWriter | None,
+        rejects: RecordWriter | None,
         progress: Callable[[float], object] | None,
     ) -> Summary:
         count, listing, head = 0, Listing(), list[pd.DataFrame]()
@@ -171,11 +171,11 @@ class _Run:
         notes = reading_notes(self.source, self.valuer, *counts)
         return Summary(*counts, self.valuer.totals(), shown.set_axis(self.headers, axis=1), notes)
 
-    def _accepted(self, batch: Batch, valued: Valued) -> Output:
+    def _accepted(self, batch: Batch, valued: Valued) -> OutputBatch:
         added = [pd.Series(values) for values in valued.added.values()]
-        rows = Output([*batch.columns, *added], valued.meanings, self.decimal)
+        rows = OutputBatch([*batch.columns, *added], valued.meanings, self.decimal)
         return rows.only(~valued.faults.bad)
 
-    def _rejected(self, batch: Batch, valued: Valued) -> Output:
+    def _rejected(self, batch: Batch, valued: Valued) -> OutputBatch:
         own = [pd.Series(batch.rows), text_column(valued.faults.reasons)]
-        return Output([*batch.columns, *own], decimal=self.decimal).only(valued.faults.bad)
+        return OutputBatch([*batch.columns, *own], decimal=self.decimal).only(valued.faults.bad)

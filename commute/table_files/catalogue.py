@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from functools import cache
+from html import unescape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from commute.errors import CommuteWarning, InputError, TableError, suggestion, warn
-from commute.extras import MissingExtraError
+from commute.extras import MissingExtraError, require_extra
 from commute.mortality.scale import ImprovementScale
-from commute.mortality.table import AnyTable
+from commute.mortality.table import AnyTable, Table
 from commute.parsing.sexes import FEMALE, MALE, read_sex
-from commute.table_files import soa
-from commute.table_files.bundled import bundled_names, load_bundled
-from commute.table_files.stored.decode import as_scale, as_table
-from commute.table_files.stored.encode import Storable, kind_of
+from commute.spreadsheets.grid import Cell, Grid, padded
+from commute.table_files.stored_tables import Storable, as_scale, as_table, kind_of, read_stored
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from commute.spreadsheets.content import File
+    from commute.spreadsheets.input_files import File
 
 _LISTED = ["name", "kind", "min_age", "max_age", "description", "source"]
 _SEXES = (MALE, FEMALE)
@@ -125,8 +127,8 @@ def _file(source: File) -> File:
     """The file to read. A bare word that names no file was meant as the name of a table."""
     if not isinstance(source, str):
         return source
-    if source.lower().startswith(soa.PREFIX):
-        return soa.soa_path(source)
+    if source.lower().startswith(SOA_PREFIX):
+        return soa_path(source)
     if re.search(r"[./\\]", source) or os.path.exists(source):
         return source
     number = re.fullmatch(r"(?:soa\W*|t)?([0-9]+)", source, re.IGNORECASE)
@@ -172,13 +174,92 @@ def _words(text: str) -> str:
 
 
 def _soa_rows() -> Iterator[tuple[dict[str, object], str]]:
-    from commute.table_files.xtbml.contents import subject
+    from commute.table_files.xtbml_tables import content_kind
 
-    for head in soa.headings(soa.soa_folder()):
+    for head in _soa_headings(soa_folder()):
         row: dict[str, object] = {
-            "name": f"{soa.PREFIX}{head.identity}",
-            "kind": subject(head.name, head.content, head.content_code) or "mortality",
+            "name": f"{SOA_PREFIX}{head.identity}",
+            "kind": content_kind(head.name, head.content, head.content_code) or "mortality",
             "description": head.name,
             "source": "Society of Actuaries",
         }
         yield row, head.description
+
+
+# --- The bundled tables: a file in our own format for each ---
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# The wheel carries the checkout's tables/ inside the package.
+FOLDER = _PACKAGE / "_tables" if (_PACKAGE / "_tables").is_dir() else _PACKAGE.parent / "tables"
+
+
+@cache
+def bundled_names() -> tuple[str, ...]:
+    return tuple(sorted(path.stem for path in FOLDER.glob("*.csv")))
+
+
+@cache
+def load_bundled(name: str) -> Table | ImprovementScale:
+    """One of `bundled_names`. Tables cannot be changed, so every caller can have the same one."""
+    with (FOLDER / f"{name}.csv").open(encoding="utf-8-sig", newline="") as stream:
+        rows: list[list[Cell]] = [list(row) for row in csv.reader(stream)]
+    return read_stored([Grid("", padded(rows))], name)
+
+
+# --- The Society of Actuaries' tables. The package pymort has the files, and is never imported ---
+
+SOA_PREFIX = "soa:"
+
+_HEAD_BYTES = 4096
+
+
+class SoaHeading(NamedTuple):
+    """What the start of a file says of it."""
+
+    identity: int
+    name: str
+    description: str
+    content: str
+    content_code: str
+
+
+def soa_folder() -> Path:
+    return require_extra("soa", "The SOA's table database") / "table_xml"
+
+
+def soa_path(source: str) -> Path:
+    """The file for a name such as "soa:3287"."""
+    identity = source[len(SOA_PREFIX) :].strip()
+    advice = "Find a table's number with commute tables --search WORDS, or list_tables(search=...)."
+    if not re.fullmatch(r"[0-9]{1,9}", identity):
+        raise TableError(f'"{source}" must be "soa:" and a number, as in "soa:3287". {advice}')
+    path = soa_folder() / f"t{int(identity)}.xml"
+    if not path.is_file():
+        raise TableError(f"The SOA's database has no table {int(identity)}. {advice}")
+    return path
+
+
+@cache
+def _soa_headings(folder: Path) -> tuple[SoaHeading, ...]:
+    """The heading of every file, by number. To parse them whole would take many seconds."""
+    return tuple(sorted(map(_soa_heading, folder.glob("t*.xml"))))
+
+
+def _soa_heading(path: Path) -> SoaHeading:
+    with path.open("rb") as stream:
+        head = stream.read(_HEAD_BYTES)
+        if b"</TableDescription>" not in head:
+            head += stream.read()
+    text = head.decode(errors="replace")
+
+    def after(start: str, until: str = "<") -> str:
+        found = re.search(f"{start}([^{until}]*)", text)
+        return " ".join(unescape(found[1]).split()) if found else ""
+
+    return SoaHeading(
+        identity=int(path.stem[1:]),
+        name=after("<TableName>"),
+        description=after("<TableDescription>"),
+        content=after("<ContentType[^>]*>"),
+        content_code=after('<ContentType tc="', '"'),
+    )

@@ -1,4 +1,4 @@
-"""Reading life tables, decrement tables and improvement scales from published files."""
+"""Reading life tables, decrement tables and improvement scales from files."""
 
 from __future__ import annotations
 
@@ -7,29 +7,50 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from commute.errors import InputError, TableError
 from commute.mortality.decrements import DecrementTable
 from commute.mortality.generational import GenerationalTable
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.table import Table
 from commute.parsing.numbers import Mark
-from commute.spreadsheets.content import File
-from commute.table_files.finding import by_year
-from commute.table_files.finding.arguments import choose_one
-from commute.table_files.finding.candidates import Candidate
-from commute.table_files.finding.choice import Choice, Label
-from commute.table_files.finding.contents import Contents, Hints
-from commute.table_files.finding.decrements import Causes, Reading, decrement_table, find_block
-from commute.table_files.finding.life import abridged_error, life_table
-from commute.table_files.finding.listing import COLUMNS, listing
-from commute.table_files.finding.quantities import Quantity
-from commute.table_files.finding.scales import find_scale, improvement_scale
-from commute.table_files.finding.select import select_table
+from commute.spreadsheets.grid import Grid
+from commute.spreadsheets.input_files import File, detect_format, load
+from commute.spreadsheets.read_workbook import Workbook
+from commute.spreadsheets.text_grid import text_grid
+from commute.table_files.finding.candidates import Candidate, Confidence
+from commute.table_files.finding.choice import (
+    Arguments,
+    Choice,
+    Label,
+    arguments_for,
+    as_mentions,
+    choose_one,
+    choose_sheets,
+)
+from commute.table_files.finding.decrement_columns import (
+    Causes,
+    DecrementOptions,
+    decrement_table,
+    find_block,
+)
+from commute.table_files.finding.label_meanings import Quantity
+from commute.table_files.finding.life_columns import abridged_error, life_table
+from commute.table_files.finding.search import FoundTables, SearchOptions
+from commute.table_files.finding.select_columns import ULTIMATE_WORDS, select_table
 from commute.table_files.finding.units import checked_unit
-from commute.table_files.opened import Opened
-from commute.table_files.stored.decode import as_scale, as_table
-from commute.table_files.stored.encode import kind_of
-from commute.table_files.xtbml.read import list_xtbml, read_xtbml, read_xtbml_scale
+from commute.table_files.finding.year_columns import (
+    are_by_year,
+    cohort_table,
+    find_scale,
+    first_of_each_scale,
+    improvement_scale,
+    says_birth_years,
+)
+from commute.table_files.stored_format import is_stored
+from commute.table_files.stored_tables import as_scale, as_table, kind_of, read_stored
+from commute.table_files.xtbml_tables import list_xtbml, read_xtbml, read_xtbml_scale
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,10 +99,10 @@ def read_table(
     array([0.005 , 0.0055])
     """
     choice = Choice(_label("column", column), _label("sex", sex), _label("year", year))
-    hints = _hints(decimal, unit, start_age)
+    options = _hints(decimal, unit, start_age)
     _check_one_of("quantity", quantity, list(_QUANTITIES))
     _check_one_of("select_by", select_by, ["issue_age", "attained_age"])
-    opened = Opened(path, encoding)
+    opened = TableFile(path, encoding)
     if opened.is_xtbml:
         _refuse_unused(opened.file, unit=unit, quantity=quantity)
         sex = None if choice.sex is None else str(choice.sex)
@@ -95,24 +116,24 @@ def read_table(
             expand=expand,
             select_by=select_by,
         )
-        return _starting_at(table, hints.start_age, opened.file)
-    found = opened.contents(_label("sheet", sheet), hints)
-    if not isinstance(found, Contents):
+        return _starting_at(table, options.start_age, opened.file)
+    found = opened.contents(_label("sheet", sheet), options)
+    if not isinstance(found, FoundTables):
         _refuse_unused(opened.file, column=column, sex=sex, unit=unit, quantity=quantity)
         table = _of_birth_year(as_table(found, opened.file), choice.year, opened.file)
-        return _starting_at(table, hints.start_age, opened.file)
+        return _starting_at(table, options.start_age, opened.file)
     tables = found.tables(choice, _QUANTITIES.get(quantity or ""))
     if not expand and all(table.is_abridged for table in tables):
         raise abridged_error(tables[0].series, found.where)
     with _as_table_errors(found.where):
         if _are_generations(tables, found, generational and year is None):
-            table = by_year.cohort_table(tables, hints.unit, expand)
+            table = cohort_table(tables, options.unit, expand)
         elif tables[0].durations:
-            table = select_table(tables[0], hints.unit, select_by)
+            table = select_table(tables[0], options.unit, select_by)
         else:
-            table = life_table(tables[0], hints.unit, expand)
+            table = life_table(tables[0], options.unit, expand)
     is_counted = tables[0].series.panel.axis.is_counted
-    return table if is_counted else _starting_at(table, hints.start_age, opened.file)
+    return table if is_counted else _starting_at(table, options.start_age, opened.file)
 
 
 def read_decrements(
@@ -143,19 +164,19 @@ def read_decrements(
     array([0.098, 0.08 ])
     """
     choice = Choice(None, _label("sex", sex), _label("year", year))
-    hints = _hints(decimal, unit, start_age)
+    options = _hints(decimal, unit, start_age)
     _check_one_of("independent", independent, [True, False])
-    opened = Opened(path, encoding)
+    opened = TableFile(path, encoding)
     found = (
         read_xtbml(opened.data, opened.file, sheet=sheet)
         if opened.is_xtbml
-        else opened.contents(_label("sheet", sheet), hints)
+        else opened.contents(_label("sheet", sheet), options)
     )
-    if isinstance(found, Contents):
-        reading = Reading(causes, independent, assumption, year_end, hints.unit)
+    if isinstance(found, FoundTables):
+        stated = DecrementOptions(causes, independent, assumption, year_end, options.unit)
         block = find_block(found, choice, causes)
         with _as_table_errors(found.where):
-            return decrement_table(block, reading)
+            return decrement_table(block, stated)
     if not isinstance(found, DecrementTable):
         raise TableError(
             f"{opened.file} holds no table of several causes: it is a {kind_of(found)}."
@@ -189,18 +210,18 @@ def read_scale_file(
     array([0.015, 0.014])
     """
     choice = Choice(_label("column", column), _label("sex", sex))
-    hints = _hints(decimal, unit, None)
-    opened = Opened(path, encoding)
+    options = _hints(decimal, unit, None)
+    opened = TableFile(path, encoding)
     if opened.is_xtbml:
         _refuse_unused(opened.file, unit=unit)
         sex = None if sex is None else str(sex)
         return read_xtbml_scale(opened.data, opened.file, sheet=column or sheet, sex=sex)
-    found = opened.contents(_label("sheet", sheet), hints)
-    if not isinstance(found, Contents):
+    found = opened.contents(_label("sheet", sheet), options)
+    if not isinstance(found, FoundTables):
         _refuse_unused(opened.file, column=column, sex=sex, unit=unit)
         return as_scale(found, opened.file)
     with _as_table_errors(found.where):
-        return improvement_scale(find_scale(found, choice), hints.unit)
+        return improvement_scale(find_scale(found, choice), options.unit)
 
 
 def list_file(path: File) -> pd.DataFrame:
@@ -212,25 +233,25 @@ def list_file(path: File) -> pd.DataFrame:
     """
     import pandas as pd
 
-    opened = Opened(path)
+    opened = TableFile(path)
     if opened.is_xtbml:
         rows = list_xtbml(opened.data, opened.file)
-    elif isinstance(found := opened.contents(None, Hints()), Contents):
-        rows = listing(found)
+    elif isinstance(found := opened.contents(None, SearchOptions()), FoundTables):
+        rows = _listing(found)
     else:
         ages = {"min_age": found.min_age, "max_age": found.max_age}
-        rows = [dict.fromkeys(COLUMNS) | ages | {"kind": kind_of(found), "arguments": ""}]
+        rows = [dict.fromkeys(_LISTED) | ages | {"kind": kind_of(found), "arguments": ""}]
     return pd.DataFrame(rows, dtype=object).astype({"min_age": "Int64", "max_age": "Int64"})
 
 
-def _are_generations(tables: list[Candidate], found: Contents, is_asked: bool) -> bool:
+def _are_generations(tables: list[Candidate], found: FoundTables, is_asked: bool) -> bool:
     """Whether these are one table by birth year. Otherwise there must be only one of them."""
-    are_by_year = by_year.are_by_year(tables)
-    if are_by_year and (is_asked or by_year.says_birth_years(tables[0])):
+    is_by_year = are_by_year(tables)
+    if is_by_year and (is_asked or says_birth_years(tables[0])):
         return True
     if len(tables) > 1:
         advice = "If they are years of birth, generational=True reads them all as one table."
-        raise choose_one(tables, found.pool, found.where, advice if are_by_year else "")
+        raise choose_one(tables, found.pool, found.where, advice if is_by_year else "")
     if is_asked:
         raise TableError(
             f"{found.where} has no column for each year of birth: leave out generational=."
@@ -267,14 +288,14 @@ def _label(name: str, value: object) -> Label | None:
     raise InputError(f"{name} must be text or a whole number, but it is {value!r}.")
 
 
-def _hints(decimal: Mark | None, unit: str | float | None, start_age: object) -> Hints:
+def _hints(decimal: Mark | None, unit: str | float | None, start_age: object) -> SearchOptions:
     _check_one_of("decimal", decimal, [".", ","])
     age = _label("start_age", start_age)
     if age is not None and (isinstance(age, str) or not 0 <= age <= 150):
         raise InputError(
             f"start_age must be a whole number from 0 to 150, but it is {start_age!r}."
         )
-    return Hints(decimal, checked_unit(_label("unit", unit)), age)
+    return SearchOptions(decimal, checked_unit(_label("unit", unit)), age)
 
 
 def _check_one_of(name: str, value: object, allowed: Sequence[object]) -> None:
@@ -297,3 +318,90 @@ def _as_table_errors(where: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise TableError(f"{where} cannot be used: {error}") from None
+
+
+class TableFile:
+    def __init__(self, path: File, encoding: str | None = None) -> None:
+        self.data, self.file = load(path)
+        self._encoding = encoding
+        form = detect_format(self.data, self.file)
+        self.is_xtbml = form == "xtbml"
+        self._workbook = Workbook(self.data, self.file) if form in ("zip", "xls") else None
+
+    def contents(
+        self, sheet: Label | None, options: SearchOptions
+    ) -> FoundTables | Table | ImprovementScale:
+        """What is in the sheets that `sheet` names; or, if commute wrote them, their table."""
+        names = self._workbook.names if self._workbook else [""]
+        chosen = choose_sheets(names, sheet, self.file)
+        grids = self._grids(chosen)
+        if any(map(is_stored, grids)):
+            return read_stored(grids if chosen == names else self._grids(names), self.file)
+        contents = FoundTables(grids, names, self.file, options)
+        lacks_ultimate = any(c.durations and not c.ultimate for c in contents.pool)
+        others = [name for name in names if name in ULTIMATE_WORDS and name not in chosen]
+        if lacks_ultimate and others:
+            contents.take_ultimate_from(FoundTables(self._grids(others), names, self.file, options))
+        return contents
+
+    def _grids(self, names: list[str]) -> list[Grid]:
+        if self._workbook:
+            return self._workbook.grids(names)
+        return [text_grid(self.data, self.file, self._encoding)]
+
+
+_LISTED = ["kind", "min_age", "max_age", "sheet", "column", "sex", "year", "cells", "arguments"]
+
+
+def _listing(contents: FoundTables) -> list[dict[str, object]]:
+    """The life tables and the improvement scales; a TableError says what else a file holds."""
+    pool = contents.fitting(Choice())
+    has_scales = any(candidate.quantity == Quantity.IMPROVEMENT for candidate in pool)
+    rows: list[dict[str, object]] = []
+    if not has_scales or any(candidate.confidence == Confidence.SURE for candidate in pool):
+        tables = contents.tables(Choice(), None)
+        rows += map(_listed_row, tables, arguments_for(tables, pool))
+    if has_scales:
+        rows += _scale_rows(pool)
+    return rows
+
+
+def _scale_rows(pool: list[Candidate]) -> Iterator[dict[str, object]]:
+    scales = first_of_each_scale(pool)
+    for scale, arguments in zip(
+        scales, arguments_for(scales, pool, first_of_each_scale), strict=True
+    ):
+        yield _listed_row(scale, arguments) | {
+            "kind": "improvement scale",
+            "year": None,
+            "cells": None,
+        }
+
+
+def _listed_row(table: Candidate, arguments: Arguments) -> dict[str, object]:
+    series = table.series
+    if series.panel.axis.is_doubtful:
+        arguments = arguments | {"start_age": int(series.ages[0])}
+    ages = _listed_ages(table)
+    oldest = _listed_ages(table.ultimate)[-1] if table.ultimate else ages[-1]
+    values = (
+        table.kind,
+        ages[0],
+        max(oldest, ages[-1]),
+        series.sheet.name or None,
+        arguments.get("column", next(iter(table.labels), None)),
+        series.sex,
+        int(series.year) if series.year and series.year.isdigit() else series.year,
+        series.cells,
+        as_mentions(arguments | ({"expand": True} if table.is_abridged else {})),
+    )
+    return dict(zip(_LISTED, values, strict=True))
+
+
+def _listed_ages(table: Candidate) -> list[int]:
+    """The ages that have figures, up to any q = 1."""
+    series = table.series
+    known = series.values > (-np.inf if table.quantity == Quantity.IMPROVEMENT else 0)
+    if table.quantity == Quantity.Q:
+        known &= np.append(0, np.cumsum(series.values == 1)[:-1]) == 0
+    return list(map(int, series.ages[known] if known.any() else series.ages))

@@ -16,11 +16,17 @@ from commute.mortality.rates import survivors
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.table import Table
 from commute.spreadsheets.output import PathLike, check_output
-from commute.table_files.stored.encode import encode
-from commute.table_files.stored.sections import COLUMNS, KIND, Fact, Figures, Section
-from commute.table_files.stored.write_csv import write_csv
-from commute.table_files.stored.write_xlsx import write_xlsx
-from commute.table_files.xtbml.write import write_xtbml
+from commute.table_files.stored_format import (
+    COLUMNS,
+    KIND,
+    Fact,
+    Figures,
+    Section,
+    write_csv,
+    write_xlsx,
+)
+from commute.table_files.stored_tables import encode
+from commute.table_files.xtbml_format import write_xtbml
 
 if TYPE_CHECKING:
     from commute.basis.interest import Interest

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import commute as cm
-from commute.spreadsheets.records import parquet, read_text, writing
+from commute.spreadsheets import read_records, write_records
 from tests.portfolio.samples import (
     BASIS,
     EXPECTED,
@@ -32,8 +32,8 @@ READERS = {".csv": pd.read_csv, ".xlsx": partial(pd.read_excel, engine="openpyxl
 
 @pytest.fixture(autouse=True)
 def _small_batches(monkeypatch):
-    monkeypatch.setattr(read_text, "BLOCK", 1_000)
-    monkeypatch.setattr(parquet, "BATCH_ROWS", 25)
+    monkeypatch.setattr(read_records, "BLOCK", 1_000)
+    monkeypatch.setattr(read_records, "BATCH_ROWS", 25)
 
 
 def saved(frame, path):
@@ -151,15 +151,15 @@ def test_more_rows_than_excel_holds_are_refused_before_any_is_valued(tmp_path, s
     else:
         saved(frame, policies)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(read_text, "BLOCK", 4_000_000)
-        patch.setattr(parquet, "BATCH_ROWS", 2**17)
+        patch.setattr(read_records, "BLOCK", 4_000_000)
+        patch.setattr(read_records, "BATCH_ROWS", 2**17)
         with pytest.raises(cm.InputError, match="more than 1,048,575 rows"):
             cm.value_portfolio_file(policies, BASIS, tmp_path / "o.xlsx", progress=shares.append)
     assert not shares
 
 
 def test_empty_lines_do_not_count_against_excels_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(writing, "MAX_ROWS", 3)
+    monkeypatch.setattr(write_records, "MAX_ROWS", 3)
     policies = written(tmp_path / "in.csv", "Title", HEADER, "", "", *LINES, ",,,,,")
     assert cm.value_portfolio_file(policies, BASIS, tmp_path / "out.xlsx").valued == 2
 

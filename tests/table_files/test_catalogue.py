@@ -8,8 +8,14 @@ import pytest
 
 from commute.errors import CommuteError, CommuteWarning, InputError, TableError
 from commute.extras import find_extra
-from commute.table_files.bundled import FOLDER, bundled_names, load_bundled
-from commute.table_files.catalogue import list_tables, load_table, read_scale
+from commute.table_files.catalogue import (
+    FOLDER,
+    bundled_names,
+    list_tables,
+    load_bundled,
+    load_table,
+    read_scale,
+)
 from commute.table_files.write_table import write_table
 
 ROOT = Path(__file__).parents[2]

@@ -15,11 +15,11 @@ import pytest
 
 import commute as cm
 from commute.table_files.read_table import list_file, read_decrements, read_scale_file, read_table
-from tests.table_files.finding.test_by_year import WIDE
 from tests.table_files.finding.test_choice import TWO_SEXES, TWO_YEARS
-from tests.table_files.finding.test_decrements import COUNTS, RATES
+from tests.table_files.finding.test_decrement_columns import COUNTS, RATES
 from tests.table_files.finding.test_layouts import ONE_TABLE
-from tests.table_files.finding.test_select import LAYOUTS
+from tests.table_files.finding.test_select_columns import LAYOUTS
+from tests.table_files.finding.test_year_columns import WIDE
 from tests.table_files.made import MEN, as_csv, as_xlsx, with_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::commute.errors.CommuteWarning")

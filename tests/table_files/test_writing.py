@@ -11,7 +11,7 @@ from commute.mortality.life import LifeTable
 from commute.mortality.two_lives import joint_life
 from commute.table_files.catalogue import load_table
 from commute.table_files.write_table import write_table
-from tests.table_files.stored.samples import LIFE, SAMPLES, SUFFIXES, contents
+from tests.table_files.stored_samples import LIFE, SAMPLES, SUFFIXES, contents
 
 LINEAR = LifeTable.from_lx(range(100, -1, -10), name="linear")
 

@@ -8,18 +8,18 @@ from enum import IntEnum
 
 import numpy as np
 
+from commute.arrays.types import Floats
 from commute.table_files.finding import shapes
-from commute.table_files.finding.ages import Span
-from commute.table_files.finding.axes import COUNTERS
-from commute.table_files.finding.quantities import (
+from commute.table_files.finding.age_axes import COUNTER_WORDS
+from commute.table_files.finding.age_series import AgeSeries
+from commute.table_files.finding.label_meanings import (
+    AgeSpan,
     Quantity,
     quantity_named,
     speaks_of_improvement,
     symbol_in,
     unit_named,
 )
-from commute.table_files.finding.series import Series
-from commute.table_files.finding.sheet import Floats
 
 RATES = (Quantity.Q, Quantity.RATE)
 READABLE = (*RATES, Quantity.P, Quantity.SURVIVORS)
@@ -37,7 +37,7 @@ _SEVERAL_YEARS = re.compile(r"_?([2-9]|[1-9]\d)_?[qp]_?\(?[xy]")
 _OTHER_AGE = re.compile(r"(?<![A-Za-z])[qpl]_?[({]?[xy] ?[-+] ?\w")
 
 
-class Standing(IntEnum):
+class Confidence(IntEnum):
     NO_TABLE = 0
     ON_REQUEST = 1  # read only when `column` names it
     SURE = 2
@@ -47,24 +47,24 @@ class Standing(IntEnum):
 class Candidate:
     """A column, or the columns of a select table.
 
-    `witness` holds the survivors that its rates agree with. A candidate that `yields_to` another
-    is the same table in a worse form, such as the rounded l beside q.
+    `matching_l` holds the survivors that its rates agree with. A candidate that is `superseded_by`
+    another is the same table in a worse form, such as the rounded l beside q.
     """
 
-    series: Series
+    series: AgeSeries
     quantity: Quantity | None
-    standing: Standing
+    confidence: Confidence
     is_named: bool
     labels: tuple[str, ...]
-    witness: Series | None = None
-    yields_to: Candidate | None = None
-    durations: tuple[Series, ...] = ()
+    matching_l: AgeSeries | None = None
+    superseded_by: Candidate | None = None
+    durations: tuple[AgeSeries, ...] = ()
     ultimate: Candidate | None = None
     last_deaths: float | None = None
 
     @property
     def is_abridged(self) -> bool:
-        ages = np.unique(self.series.ages[self.series.spans != Span.OPEN])
+        ages = np.unique(self.series.ages[self.series.spans != AgeSpan.OPEN])
         steps = np.diff(ages)
         return not self.durations and len(steps) > 1 and bool(np.mean(steps > 1) >= 0.5)
 
@@ -79,7 +79,7 @@ class Candidate:
         return "abridged life table" if self.is_abridged else "life table"
 
 
-def stated_unit(series: Series) -> int | None:
+def stated_unit(series: AgeSeries) -> int | None:
     """The unit that the nearest label or title gives, or else a footnote about the rates."""
     notes = (text for text in series.footnotes if _may_be_about_rates(text))
     titles = (text for text in series.titles if len(text) <= _LONGEST_TITLE)
@@ -92,18 +92,18 @@ def _may_be_about_rates(note: str) -> bool:
     return len(note) <= _LONGEST_UNIT_NOTE and quantity_named(note) in kinds
 
 
-def assess(series: Series, unit: int | None) -> Candidate:
+def assess(series: AgeSeries, unit: int | None) -> Candidate:
     """A column by its own header and numbers. `unit` is the one that the caller gave."""
-    named = _as_the_figures_allow(series, _named(series))
+    named = _corrected_by_figures(series, _named(series))
     if named is None:
-        quantity, standing = _by_numbers(series, unit)
+        quantity, confidence = _by_numbers(series, unit)
     else:
-        quantity, standing = _by_header(series, named)
-    return Candidate(series, quantity, standing, named is not None, series.labels)
+        quantity, confidence = _by_header(series, named)
+    return Candidate(series, quantity, confidence, named is not None, series.labels)
 
 
-def _named(series: Series) -> Quantity | None:
-    if any(map(_OTHER_AGE.match, series.header)) or COUNTERS.is_all_of(series.heading):
+def _named(series: AgeSeries) -> Quantity | None:
+    if any(map(_OTHER_AGE.match, series.header)) or COUNTER_WORDS.is_all_of(series.heading):
         return Quantity.OTHER
     if any(map(_SEVERAL_YEARS.match, series.header)) and np.median(np.diff(series.ages)) == 1:
         return Quantity.OTHER
@@ -119,7 +119,7 @@ def _named(series: Series) -> Quantity | None:
     return whole or next(filter(None, map(quantity_named, others)), None)
 
 
-def _as_the_figures_allow(series: Series, named: Quantity | None) -> Quantity | None:
+def _corrected_by_figures(series: AgeSeries, named: Quantity | None) -> Quantity | None:
     """Over rates, "Assured lives" or "Survivor" says whose they are. "Deaths per 1,000" is q."""
     if named not in (Quantity.SURVIVORS, Quantity.DEATHS) or any(map(symbol_in, series.labels)):
         return named
@@ -131,25 +131,27 @@ def _as_the_figures_allow(series: Series, named: Quantity | None) -> Quantity | 
     return None if _shape(series, stated_unit(series))[0] == Quantity.Q else named
 
 
-def _ends_highest(series: Series) -> bool:
+def _ends_highest(series: AgeSeries) -> bool:
     figures = series.values[series.values > 0]
     return len(figures) > 1 and bool(figures[-1] == figures.max() > figures.min())
 
 
-def _by_header(series: Series, named: Quantity) -> tuple[Quantity, Standing]:
+def _by_header(series: AgeSeries, named: Quantity) -> tuple[Quantity, Confidence]:
     ages, values = series.ages, series.values
     if _may_mean_l(series) and shapes.has_round_radix(values) and shapes.is_falling(values):
-        return Quantity.SURVIVORS, Standing.SURE
+        return Quantity.SURVIVORS, Confidence.SURE
     # "Survival probability" may be from birth, which makes it l with a radix of 1.
     if named == Quantity.P and len(ages) > 10 and shapes.is_survivors(ages, values):
-        is_yearly = shapes.is_human(ages, one_minus(values)) and not shapes.has_round_radix(values)
-        return named if is_yearly else Quantity.SURVIVORS, Standing.SURE
+        is_yearly = shapes.is_human_mortality(
+            ages, one_minus(values)
+        ) and not shapes.has_round_radix(values)
+        return named if is_yearly else Quantity.SURVIVORS, Confidence.SURE
     if named == Quantity.DECREMENT:
-        return named, Standing.ON_REQUEST
-    return named, Standing.SURE if named in READABLE else Standing.NO_TABLE
+        return named, Confidence.ON_REQUEST
+    return named, Confidence.SURE if named in READABLE else Confidence.NO_TABLE
 
 
-def _may_mean_l(series: Series) -> bool:
+def _may_mean_l(series: AgeSeries) -> bool:
     """French tables write Lx or S(x) for the survivors, and statisticians s(x)."""
     return any(re.search(r"(?<![A-Za-z])[LSs][_ ]?\(?[xXyY](?![a-z])", t) for t in series.labels)
 
@@ -161,26 +163,28 @@ def one_minus(p: Floats) -> Floats:
     return np.where(p > 0, 1 - p / unit, np.nan)
 
 
-def _by_numbers(series: Series, unit: int | None) -> tuple[Quantity | None, Standing]:
-    quantity, standing = _shape(series, unit or stated_unit(series))
+def _by_numbers(series: AgeSeries, unit: int | None) -> tuple[Quantity | None, Confidence]:
+    quantity, confidence = _shape(series, unit or stated_unit(series))
     # After a long preamble, it is the first line that names the table.
     context = (*series.titles[:4], series.sheet.name, *series.titles[4:][-1:])
-    if _is_scale(series, context) and not (standing == Standing.SURE and _rises_steeply(series)):
-        return Quantity.IMPROVEMENT, Standing.NO_TABLE
+    if _is_scale(series, context) and not (
+        confidence == Confidence.SURE and _rises_steeply(series)
+    ):
+        return Quantity.IMPROVEMENT, Confidence.NO_TABLE
     hint = next(filter(None, map(quantity_named, context)), None)
     is_like = quantity == (Quantity.SURVIVORS if hint == Quantity.YEARS_LIVED else Quantity.Q)
     if hint in _LOOKALIKES and is_like and not shapes.has_round_radix(series.values):
-        return hint, Standing.ON_REQUEST if hint in _IF_ASKED else Standing.NO_TABLE
+        return hint, Confidence.ON_REQUEST if hint in _IF_ASKED else Confidence.NO_TABLE
     if hint == quantity and hint in READABLE and series.labels:
-        return quantity, Standing.SURE
+        return quantity, Confidence.SURE
     if quantity is None and hint not in READABLE:
-        return hint, Standing.NO_TABLE
+        return hint, Confidence.NO_TABLE
     # A column with no header, among others that have one, is somebody's scratch work.
-    is_scratch = not series.labels and series.has_headed_fellows
-    return quantity, min(standing, Standing.ON_REQUEST) if is_scratch else standing
+    is_scratch = not series.labels and series.others_have_headers
+    return quantity, min(confidence, Confidence.ON_REQUEST) if is_scratch else confidence
 
 
-def _rises_steeply(series: Series) -> bool:
+def _rises_steeply(series: AgeSeries) -> bool:
     """As no scale does, though a table's title may say that it was projected with one."""
     figures = series.values[series.values > 0]
     return (shapes.is_falling(figures) and figures[0] >= 1) or bool(
@@ -188,34 +192,34 @@ def _rises_steeply(series: Series) -> bool:
     )
 
 
-def _is_scale(series: Series, context: tuple[str, ...]) -> bool:
+def _is_scale(series: AgeSeries, context: tuple[str, ...]) -> bool:
     if any(map(speaks_of_improvement, (*series.labels, *context))):
         return True
     values = series.values[~np.isnan(series.values)]
     return bool(np.count_nonzero(values < 0) > 1 and np.abs(values).max() < 0.3)
 
 
-def _shape(series: Series, unit: int | None) -> tuple[Quantity | None, Standing]:
+def _shape(series: AgeSeries, unit: int | None) -> tuple[Quantity | None, Confidence]:
     ages, values = series.ages, series.values
     figures = values[values > 0]
     if len(figures) < 2:
-        return None, Standing.NO_TABLE
+        return None, Confidence.NO_TABLE
     is_round = shapes.has_round_radix(values)
     if shapes.is_survivors(ages, values) and (is_round or figures[0] > 1):
         is_sure = is_round or (len(series.panel.figures) == 1 and ages[0] > 0 and figures[0] > 200)
-        return Quantity.SURVIVORS, Standing.SURE if is_sure else Standing.ON_REQUEST
+        return Quantity.SURVIVORS, Confidence.SURE if is_sure else Confidence.ON_REQUEST
     if values[0] == 0 and figures[-1] > 0.9 and shapes.is_survivors(ages, 1 - values):
-        return Quantity.OTHER, Standing.NO_TABLE  # the chance of having died since the first age
-    if shapes.evident_unit(ages, values) or shapes.is_human(ages, values / (unit or 1)):
-        return Quantity.Q, Standing.SURE
-    if figures.max() <= 1 and shapes.is_human(ages, one_minus(values)):
-        return Quantity.P, Standing.SURE
+        return Quantity.OTHER, Confidence.NO_TABLE  # the chance of having died since the first age
+    if shapes.evident_unit(ages, values) or shapes.is_human_mortality(ages, values / (unit or 1)):
+        return Quantity.Q, Confidence.SURE
+    if figures.max() <= 1 and shapes.is_human_mortality(ages, one_minus(values)):
+        return Quantity.P, Confidence.SURE
     if is_round and shapes.is_falling(values):
-        return Quantity.SURVIVORS, Standing.ON_REQUEST
+        return Quantity.SURVIVORS, Confidence.ON_REQUEST
     if shapes.is_expectation(ages, values):
-        return Quantity.EXPECTATION, Standing.NO_TABLE
+        return Quantity.EXPECTATION, Confidence.NO_TABLE
     if np.median(figures) <= 1 and not (figures[0] > 0.5 and shapes.is_falling(values)):
-        return Quantity.Q, Standing.ON_REQUEST
-    if any(shapes.is_human(ages, values / unit) for unit in shapes.UNITS):
-        return Quantity.Q, Standing.ON_REQUEST
-    return None, Standing.NO_TABLE
+        return Quantity.Q, Confidence.ON_REQUEST
+    if any(shapes.is_human_mortality(ages, values / unit) for unit in shapes.UNITS):
+        return Quantity.Q, Confidence.ON_REQUEST
+    return None, Confidence.NO_TABLE

@@ -1,19 +1,20 @@
-"""Choosing among candidates by sheet, column, sex and year."""
+"""Choosing a table by sheet, column, sex and year, and the arguments that would choose each."""
 
 from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TypeVar
 
 from commute.errors import InputError, TableError, suggestion
 from commute.parsing.sexes import SEX_WORDS, UNISEX, means_all, read_sex, sex_by_word
 from commute.parsing.words import fold
 from commute.spreadsheets.grid import column_letters
-from commute.table_files.finding.candidates import Candidate, Standing
-from commute.table_files.finding.years import year_in
+from commute.table_files.finding.candidates import Candidate, Confidence
+from commute.table_files.finding.label_meanings import year_in
 
 T = TypeVar("T")
 Label = str | int
@@ -91,19 +92,19 @@ def narrow(pool: list[Candidate], choice: Choice, where: str) -> list[Candidate]
     return pool
 
 
-def foremost(pool: list[Candidate]) -> list[Candidate]:
+def best_candidates(pool: list[Candidate]) -> list[Candidate]:
     """Those of the best standing, less any that is only another form of one of them."""
-    best = max(candidate.standing for candidate in pool)
-    kept = {candidate for candidate in pool if candidate.standing == best}
+    best = max(candidate.confidence for candidate in pool)
+    kept = {candidate for candidate in pool if candidate.confidence == best}
 
-    def is_outdone(candidate: Candidate) -> bool:
-        better, seen = candidate.yields_to, {candidate}
+    def is_superseded(candidate: Candidate) -> bool:
+        better, seen = candidate.superseded_by, {candidate}
         while better and better not in kept and better not in seen:
             seen.add(better)
-            better = better.yields_to
+            better = better.superseded_by
         return better in kept and better not in seen
 
-    return [c for c in pool if c in kept and not is_outdone(c)] or [c for c in pool if c in kept]
+    return [c for c in pool if c in kept and not is_superseded(c)] or [c for c in pool if c in kept]
 
 
 def of_sex(pool: list[Candidate], sex: Label) -> list[Candidate]:
@@ -149,12 +150,12 @@ def of_column(pool: list[Candidate], column: Label) -> list[Candidate]:
 def _names(candidate: Candidate) -> tuple[str, ...]:
     """A select table also answers to the labels of its ultimate column."""
     ultimate = candidate.ultimate
-    shared = ultimate.labels if ultimate and ultimate.standing == Standing.NO_TABLE else ()
+    shared = ultimate.labels if ultimate and ultimate.confidence == Confidence.NO_TABLE else ()
     return (*candidate.labels, candidate.series.heading, *shared)
 
 
 def _refuse_sex(pool: list[Candidate], sex: Label, where: str) -> list[Candidate]:
-    known = [f"sex={quoted(c.series.sex)}" for c in foremost(pool) if c.series.sex]
+    known = [f"sex={quoted(c.series.sex)}" for c in best_candidates(pool) if c.series.sex]
     codes = [f"sex={quoted(key)}" for c in pool for h, key in c.series.keys if h in SEX_WORDS]
     advice = "It does not say the sex: leave out sex=, and choose with sheet= or column=."
     if known or codes:
@@ -172,7 +173,7 @@ def _refuse_year(pool: list[Candidate], year: Label, where: str) -> list[Candida
 
 
 def _refuse_column(pool: list[Candidate], column: Label, where: str) -> list[Candidate]:
-    labels = [text for c in sorted(pool, key=lambda c: -c.standing) for text in c.labels]
+    labels = [text for c in sorted(pool, key=lambda c: -c.confidence) for text in c.labels]
     advice = 'Its columns have no headers: name one by its letter, as in column="B".'
     if labels:
         advice = f"Its columns are labelled {listed(map(quoted, labels))}."
@@ -180,3 +181,82 @@ def _refuse_column(pool: list[Candidate], column: Label, where: str) -> list[Can
         f"{where} has no column {quoted(column)} that fits the other choices."
         f"{suggestion(column, labels)} {advice}"
     )
+
+
+# --- The arguments that choose each table, ready to paste ---
+
+Arguments = dict[str, Label]
+Selector = Callable[[list[Candidate]], list[Candidate]]
+
+_MOST_TRIED = 300  # beyond so many fellows, a table is named by its cell
+
+
+def arguments_for(
+    tables: list[Candidate], pool: list[Candidate], select: Selector = best_candidates
+) -> Iterator[Arguments]:
+    """For each table, the fewest arguments that leave it alone out of `pool`."""
+    sheets: dict[str, list[Candidate]] = {}
+    for candidate in pool:
+        sheets.setdefault(candidate.series.sheet.name, []).append(candidate)
+    needs_sheet = len({candidate.series.sheet.name for candidate in select(pool)}) > 1
+    narrowed: dict[tuple[object, ...], tuple[list[Candidate], list[Candidate]]] = {}
+    for table in tables:
+        sheet = table.series.sheet.name
+        arguments: Arguments = {"sheet": sheet} if needs_sheet else {}
+        others = sheets[sheet] if needs_sheet else pool
+        for name in ("sex", "year", ""):
+            key = tuple(arguments.items())
+            if key not in narrowed:
+                others = [c for c in others if _fits(c, arguments)]
+                narrowed[key] = others, select(others)
+            others, remaining = narrowed[key]
+            value = getattr(table.series, name, None)
+            if value and any(
+                getattr(conflicting_ages.series, name) != value for conflicting_ages in remaining
+            ):
+                arguments[name] = int(value) if value.isdigit() else value
+        if remaining != [table]:
+            arguments["column"] = _column_for(table, others, select)
+        yield arguments
+
+
+def _fits(candidate: Candidate, arguments: Arguments) -> bool:
+    chosen = (name for name in ("sex", "year") if name in arguments)
+    return all(getattr(candidate.series, name) == str(arguments[name]) for name in chosen)
+
+
+def _column_for(table: Candidate, others: list[Candidate], select: Selector) -> str:
+    labels = [text for text in (*table.labels, *table.series.titles[:2]) if len(text) <= 80][:6]
+    joined = (AND.join(reversed(some)) for n in (2, 3) for some in combinations(labels, n))
+    for text in (*labels, *joined) if len(others) <= _MOST_TRIED else ():
+        if (found := of_column(others, text)) and select(found) == [table]:
+            return text
+    return table.series.cell(0)
+
+
+def as_mentions(arguments: Arguments) -> str:
+    """Arguments as they are typed in Python."""
+    return ", ".join(
+        f"{name}={value if isinstance(value, int) else quoted(value)}"
+        for name, value in arguments.items()
+    )
+
+
+def choose_one(
+    tables: list[Candidate],
+    pool: list[Candidate],
+    where: str,
+    advice: str = "",
+    select: Selector = best_candidates,
+) -> TableError:
+    """The error for a file that holds several tables where one was asked for."""
+    shown = tables if len(tables) <= 12 else [*tables[:9], *tables[-3:]]
+    choices = [as_mentions(arguments) for arguments in arguments_for(shown, pool, select)]
+    if len(tables) <= 3 and not any(", " in choice for choice in choices):
+        how = f"Choose one with {listed(choices, ' or ')}."
+    else:
+        if shown is not tables:
+            choices.insert(9, f"... ({len(tables) - 12:,} more, which list_tables shows)")
+        how = "Choose one with:\n  " + "\n  ".join(choices) + "\n"
+    holds = f"{where} holds {len(tables):,} tables. {how}"
+    return TableError((holds + ("" if how.endswith("\n") else " ") + advice).strip())

@@ -1,38 +1,216 @@
-"""All the candidates in a sheet, whichever way its ages run."""
+"""Searching the sheets of a file for tables, and saying what is there if none is found."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from commute.table_files.finding.axes import Axis, Naming, counted_axes, find_axes
-from commute.table_files.finding.candidates import Candidate, Standing, assess
-from commute.table_files.finding.cross_checks import relate
-from commute.table_files.finding.durations import gather_select_tables
-from commute.table_files.finding.series import find_series
-from commute.table_files.finding.sheet import Sheet
+from commute.arrays.types import Floats
+from commute.errors import TableError
+from commute.parsing.numbers import Mark
+from commute.parsing.sexes import UNISEX, means_all, sex_by_word, sexes_by_letter
+from commute.spreadsheets.grid import Grid, cell_name, cell_text
+from commute.spreadsheets.text_grid import with_lines_split
+from commute.table_files.finding import shapes
+from commute.table_files.finding.age_axes import AgeAxis, HeaderKind, counted_axes, find_axes
+from commute.table_files.finding.age_series import find_series
+from commute.table_files.finding.candidates import (
+    RATES,
+    READABLE,
+    Candidate,
+    Confidence,
+    assess,
+    one_minus,
+)
+from commute.table_files.finding.choice import (
+    Choice,
+    arguments_for,
+    as_mentions,
+    best_candidates,
+    listed,
+    narrow,
+    quoted,
+)
+from commute.table_files.finding.column_checks import RECALCULATE
+from commute.table_files.finding.label_meanings import Quantity, quantity_named
+from commute.table_files.finding.number_grid import NumberGrid
+from commute.table_files.finding.select_columns import ULTIMATE_WORDS, gather_select_tables
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """What the caller said of how to read the cells."""
+
+    decimal: Mark | None = None
+    unit: int | None = None
+    start_age: int | None = None
+
+
+class FoundTables:
+    """The candidates in some sheets of a file. `names` are those of all its sheets."""
+
+    def __init__(
+        self, grids: list[Grid], names: list[str], file: str, options: SearchOptions
+    ) -> None:
+        self.grids, self.options = grids, options
+        is_one_sheet = len(grids) == 1 and grids[0].name
+        self.where = f'{file}, sheet "{grids[0].name}",' if is_one_sheet else file
+        letters = sexes_by_letter(names)
+        self.pool: list[Candidate] = []
+        for grid in grids:
+            sex = sex_by_word(grid.name) or letters.get(grid.name)
+            if not sex and means_all(grid.name) and (letters or any(map(sex_by_word, names))):
+                sex = UNISEX
+            sheet = NumberGrid.of(with_lines_split(grid, file), file, options.decimal)
+            self.pool += find_candidates(sheet, sex, options.unit, options.start_age)
+        # Any sheet of notes has numbers with no ages; they count only if nothing else does.
+        with_ages = [c for c in self.pool if c.series.panel.axis.column >= 0]
+        if any(candidate.confidence for candidate in with_ages):
+            self.pool = with_ages
+        self.take_ultimate_from(self)
+
+    def take_ultimate_from(self, other: FoundTables) -> None:
+        """Select rates on one sheet go with the ultimate rates on a sheet of that name."""
+        named = [c for c in other.pool if c.series.sheet.name in ULTIMATE_WORDS and not c.durations]
+        ultimates = (
+            [c for c in best_candidates(named) if c.confidence == Confidence.SURE] if named else []
+        )
+        for table in self.pool:
+            if table.durations and not table.ultimate:
+                found = [c for c in ultimates if c.series.sex == table.series.sex]
+                if len(found) == 1:
+                    table.ultimate, table.confidence = found[0], Confidence.SURE
+                    found[0].superseded_by = table
+
+    def fitting(self, choice: Choice) -> list[Candidate]:
+        """The candidates that fit the choice; a TableError if none does, or there are none."""
+        if not self.pool:
+            raise self._nothing_found()
+        return narrow(self.pool, choice, self.where)
+
+    def tables(self, choice: Choice, quantity: Quantity | None) -> list[Candidate]:
+        """The life tables that fit. `quantity` is what the caller says that the column holds."""
+        pool = self.fitting(choice)
+        if quantity:
+            return _taken_as(pool, quantity)
+        tables = best_candidates(pool)
+        needed = Confidence.SURE if choice.column is None else Confidence.ON_REQUEST
+        if tables[0].confidence < needed:
+            raise self._no_life_table(pool)
+        return tables
+
+    def _nothing_found(self) -> TableError:
+        for grid in self.grids:
+            if grid.uncomputed:
+                return TableError(
+                    f"{self.where} has formulas with no stored value, from cell "
+                    f"{cell_name(*min(grid.uncomputed))}. {RECALCULATE}"
+                )
+        texts = (" ".join(map(cell_text, row)).strip() for grid in self.grids for row in grid.rows)
+        first = next(filter(None, texts), None)
+        if first is None:
+            return TableError(f"{self.where} is empty.")
+        return TableError(
+            f"{self.where} holds no table: there is no column or row of ages with figures beside "
+            f"it. It starts with {quoted(first[:60])}."
+        )
+
+    def _no_life_table(self, pool: list[Candidate]) -> TableError:
+        """Say what the figures are instead, and how to read them all the same."""
+        if any(c.series.is_uncomputed for c in pool if not c.is_named):
+            return self._nothing_found()
+        axes = [candidate.series.panel.axis for candidate in pool]
+        if all(axis.column < 0 and axis.is_doubtful for axis in axes):
+            if not any(candidate.confidence for candidate in pool):
+                return self._nothing_found()
+            return TableError(
+                f"{self.where} has no column of ages. If its figures are a life table, give the "
+                "age of the first row, as in start_age=0, and name the column with column=."
+            )
+        doubted = [c for c in best_candidates(pool) if c.confidence and c.quantity in READABLE]
+        kinds = [c.kind for c in pool if c not in doubted and c.quantity] or [pool[0].kind]
+        quantities = {candidate.quantity for candidate in pool}
+        if Quantity.IMPROVEMENT in quantities:
+            what, advice = Quantity.IMPROVEMENT.value, "Read it with read_scale."
+        elif doubted:
+            what = "figures that neither their header nor their size shows to be q, p or l"
+            advice = f"If they are, name the column: {self._column_choices(doubted)}."
+        else:
+            what, advice = (
+                listed(kinds, " and " if len(set(kinds)) == 2 else ", "),
+                _advice(quantities),
+            )
+        return TableError(f"{self.where} holds {what}, and no life table. {advice}")
+
+    def _column_choices(self, doubted: list[Candidate]) -> str:
+        shown = doubted[:6]
+        choices = [
+            as_mentions({"column": next(iter(table.labels), table.series.cell(0))} | arguments)
+            for table, arguments in zip(shown, arguments_for(shown, self.pool), strict=True)
+        ]
+        return " or ".join(choices)
+
+
+def _advice(quantities: set[Quantity | None]) -> str:
+    if Quantity.CENTRAL_RATE in quantities:
+        return 'To turn m into q = m / (1 + m/2), pass quantity="m"; if they are q, quantity="q".'
+    if Quantity.DECREMENT in quantities:
+        return "Read several causes with read_decrements, or name one with column=."
+    return (
+        "A life table needs a column of q, p or l. If one is there, name it with column= and say "
+        'which it is with quantity="q", "p" or "l".'
+    )
+
+
+def _taken_as(pool: list[Candidate], quantity: Quantity) -> list[Candidate]:
+    """The columns found to hold this quantity; failing those, the ones the caller must mean."""
+    alike = (quantity, Quantity.RATE if quantity == Quantity.Q else quantity)
+    if found := [
+        c for c in pool if c.quantity in alike and (c.confidence or c.quantity not in READABLE)
+    ]:
+        return best_candidates(found)
+    unnamed = [candidate for candidate in pool if not candidate.is_named]
+    taken = unnamed or pool
+    for candidate in taken:
+        candidate.quantity, candidate.confidence = quantity, Confidence.SURE
+        candidate.is_named, candidate.matching_l, candidate.superseded_by = True, None, None
+    return taken
+
+
+# --- The candidates in one sheet, whichever way its ages run ---
 
 _FEWEST_ACROSS = 8
 
 
 def find_candidates(
-    sheet: Sheet, sex: str | None, unit: int | None = None, start_age: int | None = None
+    sheet: NumberGrid, sex: str | None, unit: int | None = None, start_age: int | None = None
 ) -> list[Candidate]:
     """`sex` is the one that the sheet's name gives; `unit` and `start_age` are the caller's."""
     axes = [_counted_from(axis, start_age) for axis in find_axes(sheet)]
     down = _candidates(sheet, axes, sex, unit)
-    if any(c.standing == Standing.SURE or c.series.panel.axis.naming == Naming.AGE for c in down):
+    if any(
+        c.confidence == Confidence.SURE or c.series.panel.axis.header_kind == HeaderKind.AGE
+        for c in down
+    ):
         return down
-    turned = sheet.turned()
-    axes = [a for a in find_axes(turned) if a.naming == Naming.AGE or len(a.ages) >= _FEWEST_ACROSS]
-    across = _candidates(turned, axes, sex, unit)
-    if any(candidate.standing == Standing.SURE for candidate in across) or (across and not down):
+    transposed = sheet.transposed()
+    axes = [
+        a
+        for a in find_axes(transposed)
+        if a.header_kind == HeaderKind.AGE or len(a.ages) >= _FEWEST_ACROSS
+    ]
+    across = _candidates(transposed, axes, sex, unit)
+    if any(candidate.confidence == Confidence.SURE for candidate in across) or (
+        across and not down
+    ):
         return across
     return down or _without_ages(sheet, sex, unit, start_age)
 
 
-def _counted_from(axis: Axis, start_age: int | None) -> Axis:
+def _counted_from(axis: AgeAxis, start_age: int | None) -> AgeAxis:
     """Numbers with no header may only count the rows, so the caller's first age overrules them."""
     is_bare = not axis.header and np.array_equal(np.diff(axis.ages), np.ones(len(axis.ages) - 1))
     if start_age is None or not (axis.is_doubtful or (is_bare and axis.ages[0] <= 1)):
@@ -43,9 +221,9 @@ def _counted_from(axis: Axis, start_age: int | None) -> Axis:
 
 
 def _without_ages(
-    sheet: Sheet, sex: str | None, unit: int | None, start_age: int | None
+    sheet: NumberGrid, sex: str | None, unit: int | None, start_age: int | None
 ) -> list[Candidate]:
-    longest = sheet if sheet.has_number.any(axis=1).sum() > 1 else sheet.turned()
+    longest = sheet if sheet.has_number.any(axis=1).sum() > 1 else sheet.transposed()
     axes = counted_axes(longest, start_age or 0)
     return _candidates(
         longest, [replace(a, is_doubtful=start_age is None) for a in axes], sex, unit
@@ -53,11 +231,172 @@ def _without_ages(
 
 
 def _candidates(
-    sheet: Sheet, axes: list[Axis], sex: str | None, unit: int | None
+    sheet: NumberGrid, axes: list[AgeAxis], sex: str | None, unit: int | None
 ) -> list[Candidate]:
     # Columns of every kind are tried as survivors, and many hold zeros.
     with np.errstate(all="ignore"):
         columns = [assess(series, unit) for series in find_series(sheet, axes, sex)]
         candidates = gather_select_tables(columns)
-        relate(candidates)
+        cross_check(candidates)
     return candidates
+
+
+# --- Cross-checks: q, p and l that are one table, and the m and L that only look like q and l ---
+
+_REACH = 20  # how many columns away a companion may stand
+_MOST_PAIRS = 2_000
+
+
+def cross_check(candidates: list[Candidate]) -> None:
+    """Settle, in place, what the columns over the same ages say about one another."""
+    _mark_whole_scales(candidates)
+    runs: dict[tuple[bytes, bytes], list[Candidate]] = {}
+    for candidate in candidates:
+        series = candidate.series
+        takes_part = candidate.confidence or candidate.quantity == Quantity.DEATHS
+        if takes_part and not candidate.durations:
+            # In long form the q and the l of one table lie in different rows.
+            place = b"" if series.keys else series.rows.tobytes()
+            runs.setdefault((series.ages.tobytes(), place), []).append(candidate)
+    for run in runs.values():
+        tables: dict[tuple[object, ...], list[Candidate]] = {}
+        for candidate in run:
+            tables.setdefault((candidate.series.sex, candidate.series.year), []).append(candidate)
+        for rule in (_relabel_m_and_big_l, _find_matching_l, _prefer_q, _drop_copy):
+            for table in tables.values():
+                for candidate, other in _pairs(table):
+                    rule(candidate, other)
+        _promote_sibling_columns(run)
+        _find_last_deaths(run)
+
+
+def _mark_whole_scales(candidates: list[Candidate]) -> None:
+    """A year or two of an improvement scale may look like mortality; the others give it away."""
+    by_year = [c for c in candidates if c.series.year and not c.is_named]
+    if sum(c.quantity == Quantity.IMPROVEMENT for c in by_year) > max(len(by_year) * 0.6, 2):
+        for candidate in by_year:
+            candidate.quantity, candidate.confidence = Quantity.IMPROVEMENT, Confidence.NO_TABLE
+
+
+def _pairs(table: list[Candidate]) -> Iterator[tuple[Candidate, Candidate]]:
+    """Each candidate with each other one, the nearest first."""
+    for distance in range(1, min(len(table), _REACH, 2 + _MOST_PAIRS // len(table))):
+        for first, second in zip(table, table[distance:], strict=False):
+            for pair in ((first, second), (second, first)):
+                if first.quantity in READABLE and second.quantity in READABLE:
+                    yield pair
+
+
+def _rates(candidate: Candidate) -> Floats:
+    ages, values = candidate.series.ages, candidate.series.values
+    if candidate.quantity == Quantity.SURVIVORS:
+        return shapes.implied_q(values)
+    if candidate.quantity == Quantity.P:
+        return one_minus(values)
+    is_fraction = not (values > 1.5).any()
+    return values if is_fraction else values / (shapes.evident_unit(ages, values) or 1)
+
+
+def _relabel_m_and_big_l(candidate: Candidate, other: Candidate) -> None:
+    if candidate.is_named and candidate.quantity != Quantity.RATE:
+        return
+    values, l = candidate.series.values, other.series.values
+    is_beside_l = other.quantity == Quantity.SURVIVORS
+    if candidate.quantity in RATES and shapes.is_central_rate(_rates(candidate), _rates(other)):
+        candidate.quantity = Quantity.CENTRAL_RATE
+    elif is_beside_l and shapes.is_years_lived(values, l):
+        candidate.quantity = Quantity.YEARS_LIVED
+    elif is_beside_l and shapes.is_deaths(values, l):
+        candidate.quantity = Quantity.DEATHS
+    if candidate.quantity not in READABLE:
+        candidate.confidence = Confidence.NO_TABLE
+
+
+def _find_matching_l(candidate: Candidate, other: Candidate) -> None:
+    if other.quantity != Quantity.SURVIVORS or candidate.quantity == Quantity.SURVIVORS:
+        return
+    if candidate.matching_l and other.superseded_by:
+        return
+    values = candidate.series.values
+    rates = one_minus(values) if candidate.quantity == Quantity.P else values
+    if not _are_different_tables(candidate, other) and shapes.unit_that_agrees(
+        rates, other.series.values
+    ):
+        candidate.matching_l = candidate.matching_l or other.series
+        candidate.confidence = Confidence.SURE
+        other.superseded_by = other.superseded_by or candidate
+
+
+def _prefer_q(candidate: Candidate, other: Candidate) -> None:
+    """p gives way to q, and "mortality rate" to a column that is plainly q or l."""
+    if (
+        candidate.superseded_by
+        or other.confidence != Confidence.SURE
+        or _are_different_tables(candidate, other)
+    ):
+        return
+    are_named = candidate.is_named and other.is_named and _context(candidate) == _context(other)
+    if candidate.quantity == Quantity.P and other.quantity in RATES:
+        close = np.isclose(_rates(candidate), _rates(other), rtol=0.02, atol=1e-5)
+        if are_named or (other.is_named and not candidate.is_named) or close.mean() > 0.8:
+            candidate.superseded_by = other
+    elif candidate.quantity == Quantity.SURVIVORS and other.matching_l:
+        # Beside a q that has its own l, "alive" may be any count of the living.
+        candidate.superseded_by = None if shapes.is_falling(candidate.series.values) else other
+    elif candidate.quantity == Quantity.RATE and are_named:
+        is_better = other.quantity == Quantity.Q or not (
+            candidate.matching_l or other.superseded_by
+        )
+        if is_better and other.quantity != Quantity.RATE:
+            candidate.superseded_by = other
+
+
+def _drop_copy(candidate: Candidate, other: Candidate) -> None:
+    """The rates of a column headed q once more, or times 1,000, are no second table."""
+    if candidate.superseded_by or other.superseded_by or _context(candidate) != _context(other):
+        return
+    if not (candidate.quantity == other.quantity == Quantity.Q and other.is_named):
+        return
+    ours, theirs = candidate.series, other.series
+    units = shapes.UNITS if ours.columns[0] > theirs.columns[0] else shapes.UNITS[1:]
+    if any(np.allclose(ours.values, theirs.values * u, 1e-12, 0, equal_nan=True) for u in units):
+        candidate.superseded_by = other
+
+
+def _find_last_deaths(run: list[Candidate]) -> None:
+    """The deaths beside the survivors give the one rate that those cannot: the last."""
+    for lives, deaths in pairwise(run):
+        if (lives.quantity, deaths.quantity) == (Quantity.SURVIVORS, Quantity.DEATHS):
+            l, d = lives.series.values, deaths.series.values
+            if np.allclose(d[:-1], -np.diff(l), rtol=1e-6, atol=1.5 * shapes.precision(l)):
+                lives.last_deaths = float(d[-1]) if 0 < d[-1] <= l[-1] else None
+
+
+def _context(candidate: Candidate) -> set[str]:
+    """The banners and keys that say which table a column belongs to."""
+    series = candidate.series
+    # A long banner describes its columns, and names no table.
+    texts = (*(t for t in series.banners if len(t) <= 30), *(text for _, text in series.keys))
+    return {text for text in texts if quantity_named(text) is None}
+
+
+def _are_different_tables(candidate: Candidate, other: Candidate) -> bool:
+    ours, theirs = _context(candidate), _context(other)
+    return not (ours <= theirs or theirs <= ours) and len(ours & theirs) < len(ours) / 2
+
+
+def _promote_sibling_columns(run: list[Candidate]) -> None:
+    """If "Female" looks like a table and "Male" less so, there are still two to choose from."""
+    unnamed = [candidate for candidate in run if not candidate.is_named]
+    sure = [candidate for candidate in unnamed if candidate.confidence == Confidence.SURE]
+    kinds = {candidate.quantity for candidate in sure}
+    tables = {(c.series.sex, c.series.year) for c in run if c.confidence == Confidence.SURE}
+    for candidate in unnamed:
+        series = candidate.series
+        is_another = series.labels and (series.sex, series.year) not in tables
+        if (
+            candidate.confidence == Confidence.ON_REQUEST
+            and candidate.quantity in kinds
+            and is_another
+        ):
+            candidate.confidence = Confidence.SURE

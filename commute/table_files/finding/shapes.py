@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from commute.table_files.finding.sheet import Floats, Ints
+from commute.arrays.types import Floats
+from commute.table_files.finding.number_grid import Ints
 
 UNITS = (1, 100, 1_000, 10_000, 100_000, 1_000_000)
 
@@ -14,7 +15,7 @@ def _typical_q(ages: Ints) -> Floats:
     return np.asarray(np.minimum(0.0004 + 0.00003 * np.exp(0.095 * ages), 0.6))
 
 
-def is_human(ages: Ints, q: Floats) -> bool:
+def is_human_mortality(ages: Ints, q: Floats) -> bool:
     """Whether rates have the level of human mortality, and its rise with age.
 
     Medians are used throughout, so that one mistyped cell does not change the answer.
@@ -69,7 +70,11 @@ def is_survivors(ages: Ints, values: Floats) -> bool:
     """Whether the figures fall as human survivors do. L does too, but T, D and e fall too early."""
     q = yearly(ages, implied_q(values))
     young = q[(ages >= 5) & (ages <= 35) & (q >= 0)]
-    return is_falling(values) and is_human(ages, q) and not (len(young) and young.min() > 0.008)
+    return (
+        is_falling(values)
+        and is_human_mortality(ages, q)
+        and not (len(young) and young.min() > 0.008)
+    )
 
 
 def is_expectation(ages: Ints, values: Floats) -> bool:
@@ -151,7 +156,8 @@ def evident_unit(ages: Ints, rates: Floats) -> int | None:
             unit == 1 or top == unit or (is_highest and oldest >= 90 and 0.1 < top / unit <= 1)
         )
         if is_settled and (
-            is_human(ages, rates / unit) or is_human(ages, yearly(ages, rates / unit))
+            is_human_mortality(ages, rates / unit)
+            or is_human_mortality(ages, yearly(ages, rates / unit))
         ):
             return unit
     return None

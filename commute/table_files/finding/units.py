@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from commute.arrays.types import Floats
 from commute.errors import InputError, TableError
 from commute.table_files.finding import shapes
+from commute.table_files.finding.age_series import AgeSeries
 from commute.table_files.finding.candidates import stated_unit
-from commute.table_files.finding.quantities import unit_named
-from commute.table_files.finding.series import Series
-from commute.table_files.finding.sheet import Floats
+from commute.table_files.finding.label_meanings import unit_named
 
 _NAMES = {1: "", 100: "per cent", 1_000: "per mille"}
 
@@ -41,7 +41,7 @@ def divided(values: Floats, unit: int) -> Floats:
     )
 
 
-def has_own_unit(series: Series) -> bool:
+def has_own_unit(series: AgeSeries) -> bool:
     """Whether the cells carry their unit themselves, as "0.4%" does. They are then divided."""
     first = np.flatnonzero(np.abs(series.values) > 0)[:1]
     return len(first) > 0 and (
@@ -50,7 +50,7 @@ def has_own_unit(series: Series) -> bool:
     )
 
 
-def unit_as_stated(series: Series, ceiling: float) -> int:
+def unit_as_stated(series: AgeSeries, ceiling: float) -> int:
     """The unit of figures whose size tells nothing, but which as fractions stay below `ceiling`."""
     unit = 1 if has_own_unit(series) else stated_unit(series) or 1
     may_be_formatted = unit == 100 and series.sheet.grid.per_cent is None
@@ -59,18 +59,18 @@ def unit_as_stated(series: Series, ceiling: float) -> int:
     return unit
 
 
-def unit_of_rates(series: Series, witness: Series | None) -> tuple[int, str]:
+def unit_of_rates(series: AgeSeries, matching_l: AgeSeries | None) -> tuple[int, str]:
     """The unit of rates of death, with a note if it was not simply the one stated."""
     ages, values = series.ages, series.values
     if has_own_unit(series):
         return 1, ""
     stated = stated_unit(series)
-    if witness and (agreed := shapes.unit_that_agrees(values, witness.values)):
+    if matching_l and (agreed := shapes.unit_that_agrees(values, matching_l.values)):
         return agreed, "" if agreed == (stated or 1) else "unit told from the survivors"
     evident = shapes.evident_unit(ages, values)
-    if stated and (evident in (None, stated) or shapes.is_human(ages, values / stated)):
+    if stated and (evident in (None, stated) or shapes.is_human_mortality(ages, values / stated)):
         is_from_title = not any(map(unit_named, series.labels))
-        if is_from_title and not shapes.is_human(ages, values / stated):
+        if is_from_title and not shapes.is_human_mortality(ages, values / stated):
             raise _in_doubt(series, f"a title says {unit_name(stated)}, which seems not to fit")
         return stated, ""
     if evident == 1 and stated and ages[values > 0][-1] < 60:
@@ -82,7 +82,7 @@ def unit_of_rates(series: Series, witness: Series | None) -> tuple[int, str]:
     return 1, ""
 
 
-def _in_doubt(series: Series, why: str) -> TableError:
+def _in_doubt(series: AgeSeries, why: str) -> TableError:
     return TableError(
         f"{series.sheet.where}: the unit of the rates in {series.cells} is in doubt, as {why}. "
         'Say which it is with unit="per mille", unit="per cent", unit=100_000 or unit=1.'

@@ -1,1 +1,0 @@
-"""Policy files: CSV, Excel and Parquet, read and written a batch of rows at a time."""

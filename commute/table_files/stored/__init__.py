@@ -1,1 +1,0 @@
-"""Our own versioned format, in which every kind of table is written and read back."""

@@ -1,1 +1,0 @@
-"""XTbML, the format of the Society of Actuaries' table database."""
