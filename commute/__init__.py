@@ -33,8 +33,7 @@ _MODULES = {
     "audit.live.columns": "write_live_columns",
     "audit.live.rates": "write_live_rates",
     "audit.explain": "explain",
-    "portfolio.runs": "value_portfolio_file",
-    "portfolio.valuing": "portfolio_totals value_portfolio",
+    "portfolio.value_portfolio": "portfolio_totals value_portfolio value_portfolio_file",
     "rate_books": "rate_sheet",
     "identities": "identities",
     "valuation.asset_shares": "asset_shares",
@@ -95,10 +94,10 @@ if TYPE_CHECKING:
         last_survivor as last_survivor,
         reversionary as reversionary,
     )
-    from commute.portfolio.runs import value_portfolio_file as value_portfolio_file
-    from commute.portfolio.valuing import (
+    from commute.portfolio.value_portfolio import (
         portfolio_totals as portfolio_totals,
         value_portfolio as value_portfolio,
+        value_portfolio_file as value_portfolio_file,
     )
     from commute.rate_books import rate_sheet as rate_sheet
     from commute.risk.block import percentile_premium as percentile_premium

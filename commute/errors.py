@@ -46,8 +46,28 @@ class Mention(NamedTuple):
         return self.python or f"{self.field}={'' if value is None else value}"
 
 
-def worded(text: str, spell: Callable[[Mention], str] = Mention.in_python) -> str:
-    """Text with each `Mention` in it spelt out."""
+def named(field: str) -> Mention:
+    """An argument as the subject of a sentence: `terms` in Python, `--terms` as a flag."""
+    return Mention(field, python=field)
+
+
+Speller = Callable[[Mention], str]
+_SPELLER: ContextVar[Speller] = ContextVar("speller", default=Mention.in_python)
+
+
+@contextmanager
+def spelt_by(spell: Speller) -> Iterator[None]:
+    """Messages made in this block, for the screen or for a file, are in a front end's terms."""
+    token = _SPELLER.set(spell)
+    try:
+        yield
+    finally:
+        _SPELLER.reset(token)
+
+
+def worded(text: str, spell: Speller | None = None) -> str:
+    """Text with each `Mention` in it spelt out: by default, for the front end that is running."""
+    spell = spell or _SPELLER.get()
     first, *rest = text.split(_OPEN)
     if not rest:
         return text
@@ -61,7 +81,7 @@ def worded(text: str, spell: Callable[[Mention], str] = Mention.in_python) -> st
 
 
 class Problem(Exception):
-    """What an error or a warning says, as data. `str` gives it in Python's terms.
+    """What an error or a warning says, as data. `str` gives it in the user's own terms.
 
     fields   the arguments that it is about, the one at fault first
     rule     what must hold, with no position or value in it
@@ -115,7 +135,7 @@ class CommuteWarning(Problem, UserWarning):
 
 
 class OpenTableWarning(CommuteWarning):
-    """A result leans on the ages after the end of a table that never reaches q = 1."""
+    """A result depends on the ages after the end of a table that never reaches q = 1."""
 
 
 class PastTableWarning(CommuteWarning):

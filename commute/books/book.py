@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import inf
+from math import inf, prod
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from commute.arrays.types import Floats
+from commute.arrays.types import Array, Floats, Mask
 from commute.basis.basis import Basis
 from commute.basis.interest import Interest
 from commute.contracts.expenses import Expenses
+from commute.errors import InputError
 from commute.mortality.generational import GenerationalTable
 from commute.mortality.single import SingleLife
 from commute.mortality.table import Table
@@ -34,7 +35,7 @@ BENEFITS: dict[str, dict[str, float]] = {
 }
 
 
-class Span(NamedTuple):
+class Period(NamedTuple):
     """A time as it is offered: so many years (inf for life), or until an age."""
 
     number: float
@@ -49,7 +50,7 @@ class Span(NamedTuple):
         return "life" if self == LIFE else f"{self.number:g} year{'s' * (self.number != 1)}"
 
 
-LIFE, NO_TIME = Span(inf), Span(0)
+LIFE, NO_TIME = Period(inf), Period(0)
 # As a premium term. One year of monthly premiums is another thing.
 SINGLE = NO_TIME
 
@@ -57,9 +58,9 @@ SINGLE = NO_TIME
 class Plan(NamedTuple):
     """One way to take a product. With no `premium_term`, premiums run as in Policy."""
 
-    term: Span
-    premium_term: Span | None
-    deferral: Span
+    term: Period
+    premium_term: Period | None
+    deferral: Period
 
 
 class Band(NamedTuple):
@@ -102,7 +103,7 @@ class RiskClass:
 
 
 @dataclass(frozen=True)
-class Factors:
+class ReserveBasis:
     """Values by duration. `options` go to `reserve`; `interest` replaces the product's."""
 
     interest: Interest | None = None
@@ -130,9 +131,9 @@ class Product:
     couple: Mapping[str, Any]
     fractional: str | None = None
     expenses: Expenses | None = None
-    terms: tuple[Span, ...] = (LIFE,)
-    premium_terms: tuple[Span | None, ...] = (None,)
-    deferrals: tuple[Span, ...] = (NO_TIME,)
+    terms: tuple[Period, ...] = (LIFE,)
+    premium_terms: tuple[Period | None, ...] = (None,)
+    deferrals: tuple[Period, ...] = (NO_TIME,)
     modes: tuple[float, ...] = (1,)
     bands: tuple[Band, ...] = ()
     second_ages: tuple[int, ...] = ()
@@ -144,8 +145,8 @@ class Product:
     tax: float = 0
     modal_loadings: Mapping[float, float] = field(default_factory=dict)
     rounding: float | None = None
-    reserves: Factors | None = None
-    cash_values: Factors | None = None
+    reserves: ReserveBasis | None = None
+    cash_values: ReserveBasis | None = None
     durations: tuple[int, ...] = ()
     # Where it stands in its book, for messages.
     place: str = ""
@@ -209,3 +210,87 @@ class RateBook:
         classes = (risk_class for product in self.products for risk_class in product.classes)
         tables = (life.table for risk_class in classes for life in risk_class.lives.values())
         return list({(table.name, table.checksum): table for table in tables}.values())
+
+
+MOST_CELLS = 2_000_000
+MOST_PLANS = 2_000
+MOST_SHEETS = 1_000
+
+Cells = dict[str, Array]
+
+
+def check_size(book: RateBook) -> None:
+    """Refuse a book that is too large, before any of it is priced."""
+    cells = sheets = 0
+    for product in book.products:
+        plans = len(product.terms) * len(product.premium_terms) * len(product.deferrals)
+        _limit(plans, MOST_PLANS, f'combinations of terms in "{product.name}"')
+        lists = (product.classes, product.ages, product.modes, product.bands)
+        couples = product.second_ages or product.age_gaps
+        cells += plans * prod(len(values) or 1 for values in (*lists, couples))
+        sheets += len(product.classes)
+    _limit(sheets, MOST_SHEETS, "pairs of a product and a class")
+    _limit(cells, MOST_CELLS, "cells")
+
+
+def _limit(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise InputError(
+            f"The book has {count:,} {what}, and {most:,} is the most. Narrow it, or split it."
+        )
+
+
+def offered(product: Product, risk_class: RiskClass) -> Cells:
+    """The cells on offer, as arrays of one length, in the order of the plans and then the ages.
+
+    "plan" is the position in `product.plans`; the rest are arguments of Policy.
+    """
+    lives = _lives(product, risk_class)
+    parts = []
+    for number, plan in enumerate(product.plans):
+        cells = {"plan": np.full(len(lives["age"]), number), **lives}
+        cells |= _times(product, plan, lives["age"])
+        on_offer = _is_on_offer(product, plan, cells)
+        parts.append({name: values[on_offer] for name, values in cells.items()})
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _lives(product: Product, risk_class: RiskClass) -> Cells:
+    age, second = np.array(product.ages_for(risk_class), float), risk_class.second
+    lives = {"age": age}
+    if second:
+        across = np.array(sorted(product.second_ages or product.age_gaps), float)
+        age, other = np.repeat(age, len(across)), np.tile(across, len(age))
+        other = other + age if product.age_gaps else other
+        # A gap may lead off the table at the youngest or oldest ages.
+        inside = np.isin(other, second.issue_ages)
+        lives = {"age": age[inside], "second_age": other[inside]}
+    if any(life.needs_birth_year for life in risk_class.lives.values()):
+        born = product.birth_year or (product.issue_year or 0) - lives["age"]
+        lives["birth_year"] = np.zeros_like(lives["age"]) + born
+    return lives
+
+
+def _times(product: Product, plan: Plan, age: Floats) -> Cells:
+    deferral = plan.deferral.years(age)
+    term = plan.term.years(age + deferral)
+    if product.is_single(plan):
+        paying = np.ones_like(age)
+    elif plan.premium_term is None:
+        paying = deferral if product.is_annuity else deferral + term
+    else:
+        paying = plan.premium_term.years(age)
+    return {"term": term, "premium_term": paying, "deferral": deferral}
+
+
+def _is_on_offer(product: Product, plan: Plan, cells: Cells) -> Mask:
+    term, paying, deferral = cells["term"], cells["premium_term"], cells["deferral"]
+    contract = deferral + term
+    on_offer = (deferral >= 0) & (term >= max(1, product.options.get("guarantee", 0)))
+    on_offer &= (paying >= 1) & (paying <= contract)
+    if product.kind == "annuity" and not product.is_single(plan):
+        on_offer &= paying <= deferral
+    if product.max_expiry_age is not None:
+        oldest = np.maximum(cells["age"], cells.get("second_age", 0))
+        on_offer &= (contract == inf) | (oldest + contract <= product.max_expiry_age)
+    return np.asarray(on_offer)

@@ -9,7 +9,7 @@ from math import inf
 from typing import Any
 
 from commute.basis.patterns import NAMED, Arithmetic, Geometric, Pattern
-from commute.books.book import LIFE, SINGLE, Band, Span
+from commute.books.book import LIFE, SINGLE, Band, Period
 from commute.errors import suggestion
 from commute.mortality.fractional import CURVES, WOOLHOUSE
 from commute.mortality.two_lives import STATUSES
@@ -34,26 +34,26 @@ MOST_BANDS = 20
 MOST_MODES = 6
 
 
-def spans(value: object, words: Mapping[str, Span | None], low: int) -> tuple[Span | None, ...]:
+def spans(value: object, words: Mapping[str, Period | None], low: int) -> tuple[Period | None, ...]:
     """Years, ranges of years, ages such as "to 65", and some words.
 
     >>> [str(span) for span in spans("10, to 65, life", {"life": LIFE}, 1)]
     ['10 years', 'to age 65', 'life']
     """
-    found: dict[Span | None, None] = {}
+    found: dict[Period | None, None] = {}
     for item in items(value):
         word = item.strip().lower() if isinstance(item, str) else ""
         if item is None or (isinstance(item, float) and item == inf):
             word = "life"
         if age := re.fullmatch(r"to[ -]?(?:age )?(\d{1,4})", word):
-            found[Span(whole(int(age[1]), 1, 200), is_age=True)] = None
+            found[Period(whole(int(age[1]), 1, 200), is_age=True)] = None
         elif word in words:
             found[words[word]] = None
         elif word[:1].isalpha():
             rule = "".join(f', "{known}"' for known in words)
             raise must(f'years{rule} or an age as in "to 65"', item, suggestion(word, words))
         else:
-            found |= dict.fromkeys(map(Span, whole_numbers([item], low)))
+            found |= dict.fromkeys(map(Period, whole_numbers([item], low)))
     return tuple(found)
 
 

@@ -3,43 +3,41 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from commute.basis.basis import Basis
-from commute.books.book import BENEFITS, FORMAT, Product, RateBook
-from commute.books.classes import CLASS_KEYS, ClassReader
-from commute.books.document import Section, parse_document
-from commute.books.products import PRODUCT_KEYS, SHARED_KEYS, read_product
-from commute.errors import CommuteWarning, InputError, warn
+from commute.basis.interest import Interest
+from commute.books import keys
+from commute.books.book import (
+    BENEFITS,
+    FORMAT,
+    LIFE,
+    Insured,
+    Product,
+    RateBook,
+    ReserveBasis,
+    RiskClass,
+)
+from commute.books.build_table import build_table
+from commute.books.toml_sections import BookSection, parse_document
+from commute.contracts.expenses import Expenses
+from commute.errors import CommuteWarning, InputError, suggestion, warn
+from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
 from commute.parsing import spelling
+from commute.parsing.spelling import must, switch, text, whole
 from commute.spreadsheets.input_files import decode, detect_encoding
 from commute.spreadsheets.output import PathLike
+from commute.table_files.catalogue import SOA_PREFIX
 
 MOST_BYTES = 1_000_000
 MOST_PRODUCTS = 200
-
-_HEAD_KEYS = ("format", "title", "notes")
-_TOP_KEYS = (*_HEAD_KEYS, "class", "product", *CLASS_KEYS, *SHARED_KEYS)
-_AT_THE_TOP = dict.fromkeys(_HEAD_KEYS, " It belongs at the top, above the first header.")
-_IN_A_PRODUCT = dict.fromkeys(PRODUCT_KEYS, " It belongs in a [[product]], or at the top.")
-_IN_A_CLASS = dict.fromkeys(CLASS_KEYS, " It belongs in a [[class]], or at the top.")
-_OTHER_WORDS = {
-    word: f' Did you mean "{key}"?'
-    for key, words in {
-        "bands": "sum_assured sum sums",
-        "modes": "premium_frequency frequency",
-        "kind": "type",
-        "format": "version",
-        "policy_fee": "fee",
-        "interest": "rate i",
-    }.items()
-    for word in words.split()
-}
 
 
 def read_book(path: PathLike, **changes: Any) -> RateBook:
@@ -57,7 +55,7 @@ def read_book(path: PathLike, **changes: Any) -> RateBook:
 
 def book_from_mapping(values: Mapping[str, Any], **changes: Any) -> RateBook:
     """The book whose TOML would give these values. Paths are from the working folder."""
-    top = Section(values)
+    top = BookSection(values)
     if "format" in top:
         _check_format(top)
     return _book(_changed(top, changes), None, "Premium rates")
@@ -67,7 +65,7 @@ def book_on_basis(basis: Basis, product: object = None, **keys: Any) -> RateBook
     """A book of one class, with a product for each kind in `product`."""
     if product is None:
         raise InputError(f"product is missing: one of {', '.join(BENEFITS)}.")
-    kinds = Section({"product": product}).get(
+    kinds = BookSection({"product": product}).get(
         "product", lambda value: [spelling.one_of(kind, BENEFITS) for kind in spelling.items(value)]
     )
     top, own = _from_basis(basis), {}
@@ -79,7 +77,7 @@ def book_on_basis(basis: Basis, product: object = None, **keys: Any) -> RateBook
         elif value is not None:
             own[key] = value
     top = {key: value for key, value in top.items() if value is not None}
-    Section(own).allow([key for key in PRODUCT_KEYS if key != "kind"], _OTHER_WORDS)
+    BookSection(own).allow([key for key in PRODUCT_KEYS if key != "kind"], _OTHER_WORDS)
     # With several kinds, each takes the keys that it has a use for.
     shared, own = (own, {}) if len(kinds) > 1 else ({}, own)
     return book_from_mapping(top | shared | {"product": [{"kind": k, **own} for k in kinds]})
@@ -118,7 +116,7 @@ def _text(data: bytes, file: str) -> str:
     return decode(data, file)
 
 
-def _check_format(top: Section) -> None:
+def _check_format(top: BookSection) -> None:
     if "format" not in top:
         raise top.error(f"a rate book starts with the line format = {FORMAT}.")
     if top.get("format", lambda value: spelling.whole(value, 1, 1000)) > FORMAT:
@@ -129,9 +127,9 @@ def _check_format(top: Section) -> None:
         )
 
 
-def _changed(top: Section, changes: Mapping[str, Any]) -> Section:
+def _changed(top: BookSection, changes: Mapping[str, Any]) -> BookSection:
     changes = {key: value for key, value in changes.items() if value is not None}
-    Section(changes).allow(("title", "notes", *SHARED_KEYS), _OTHER_WORDS)
+    BookSection(changes).allow(("title", "notes", *SHARED_KEYS), _OTHER_WORDS)
     products = [
         {key: value for key, value in product.values.items() if key not in changes}
         for product in top.sections("product", MOST_PRODUCTS)
@@ -140,7 +138,7 @@ def _changed(top: Section, changes: Mapping[str, Any]) -> Section:
     return replace(top, values={**top.values, **changes, "product": products}, lines=lines)
 
 
-def _book(top: Section, folder: Path | None, title: str) -> RateBook:
+def _book(top: BookSection, folder: Path | None, title: str) -> RateBook:
     top.allow(
         _TOP_KEYS, _OTHER_WORDS | dict.fromkeys(("name", "kind"), " It belongs in a [[product]].")
     )
@@ -163,3 +161,351 @@ def _book(top: Section, folder: Path | None, title: str) -> RateBook:
         raise top.error(f"{key} has no use in any product: {reason}.", key)
     head.setdefault("title", title)
     return RateBook(products=tuple(products.values()), inputs=tuple(reader.inputs), **head)
+
+
+MOST_CLASSES = 200
+
+
+def _label(value: object) -> str | int:
+    return value if type(value) is int and abs(value) < 10**9 else text(value)
+
+
+def _names(value: object) -> list[str]:
+    return [text(item) for item in spelling.items(value)]
+
+
+_READING: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(("sheet", "column", "year", "unit"), _label),
+    **dict.fromkeys(("sex", "quantity", "select_by", "encoding", "decimal", "assumption"), text),
+    **dict.fromkeys(("expand", "generational", "decrements", "independent", "close"), switch),
+    **dict.fromkeys(("causes", "year_end"), _names),
+    **dict.fromkeys(("scale_sheet", "scale_sex"), text),
+    **dict.fromkeys(("start_age", "extend_to"), partial(whole, low=0, high=200)),
+    "base_year": partial(whole, low=1800, high=2200),
+    "shift": partial(whole, low=-100, high=100),
+    "extra_force": spelling.share,
+}
+_TABLE_KEYS = ("table", *_READING, "scale")
+LIFE_KEYS = (*_TABLE_KEYS, "blend", "rating")
+CLASS_KEYS = (*LIFE_KEYS, "second")
+
+
+class ClassReader:
+    """Reads each table once, however many classes use it, and notes the files."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+        self.inputs: list[str] = []
+        self._tables: dict[object, Table] = {}
+
+    def classes(self, top: BookSection, elsewhere: dict[str, str]) -> dict[str, RiskClass]:
+        """The classes by name. A book with a table at its top has one, with no name."""
+        sections = list(top.sections("class", MOST_CLASSES))
+        if not sections and "table" not in top:
+            raise top.error('there is no table. Give table = "sult", or a [[class]] with one.')
+        if not sections:
+            return {"": RiskClass("", *self._lives(top))}
+        if stray := [key for key in CLASS_KEYS if key in top]:
+            raise top.error(
+                f"{stray[0]} belongs in each [[class]], as this book has some.", stray[0]
+            )
+        classes: dict[str, RiskClass] = {}
+        for section in sections:
+            section.allow(("name", "ages", *CLASS_KEYS), elsewhere)
+            if (name := section.get("name", spelling.name)) in classes:
+                raise section.error("an earlier class has this name.", "name")
+            ages = section.given({"ages": spelling.whole_numbers})
+            classes[name] = RiskClass(name, *self._lives(section), **ages)
+        return classes
+
+    def _lives(self, section: BookSection) -> tuple[Insured, Insured | None]:
+        if "second" not in section:
+            return self._insured(section), None
+        second = section.section("second")
+        second.allow(LIFE_KEYS)
+        return self._insured(section), self._insured(second)
+
+    def _insured(self, section: BookSection) -> Insured:
+        table = self._table(section)
+        if isinstance(table, TwoLives):
+            raise section.error("give each of two lives its own table, with second.", "table")
+        return Insured(table, **section.given({"rating": spelling.rating}))
+
+    def _table(self, section: BookSection) -> Table:
+        source = section.get("table", self._source)
+        options = section.given({**_READING, "scale": self._scale})
+        if "blend" in section:
+            other = section.section("blend")
+            other.allow((*_TABLE_KEYS, "weight"))
+            options["blend"] = self._table(other), other.get("weight", spelling.share)
+        if isinstance(source, Table) or "blend" in options:
+            key: object = object()
+        else:
+            key = repr((source, options))
+        if key not in self._tables:
+            with section.blamed("table"):
+                self._tables[key] = build_table(source, **options)
+        return self._tables[key]
+
+    def _scale(self, value: object) -> str | float:
+        is_named = isinstance(value, str) and not value.strip().endswith("%")
+        return self._path(value) if is_named else spelling.yearly_rate(value)
+
+    def _source(self, value: object) -> str | Table:
+        return value if isinstance(value, Table) else self._path(value)
+
+    def _path(self, value: object) -> str:
+        """A name as it is; a path, from the book's own folder."""
+        if isinstance(value, str) and re.search(r"[\x00-\x1f]", value):
+            raise must("a name or a path", repr(value)[1:-1], "In a path, write / for \\.")
+        source = text(os.fspath(value) if isinstance(value, Path) else value, 1000)
+        if self.folder and not source.lower().startswith(SOA_PREFIX):
+            source = _from_folder(source, self.folder)
+        self.inputs.append(source)
+        return source
+
+
+def _from_folder(source: str, folder: Path) -> str:
+    from commute.table_files.catalogue import bundled_names
+
+    path = os.path.join(folder, os.path.expanduser(source.replace("\\", "/")))
+    if source.lower() in bundled_names():
+        return source
+    if re.search(r"[./\\]", source) or os.path.isfile(path):
+        return path
+    if os.path.isfile(source):
+        raise InputError(f"must be in the book's folder, but there is no file {path}.")
+    return source
+
+
+# Any of these may stand at the top of a book, for every product that does not give its own.
+SHARED_KEYS = (
+    "interest",
+    "expenses",
+    "classes",
+    *keys.OFFER,
+    *keys.BENEFIT,
+    *keys.POLICY,
+    *keys.COUPLE,
+    "reserves",
+    "cash_values",
+)
+PRODUCT_KEYS = ("name", "kind", *SHARED_KEYS)
+
+
+def read_product(
+    section: BookSection, classes: Mapping[str, RiskClass]
+) -> tuple[Product, dict[str, str]]:
+    """The product, and the keys that it has no use for, each with the reason."""
+    section = _without_false(section)
+    kind = section.get("kind", spelling.among(*BENEFITS))
+    chosen = _classes(section, classes)
+    unused = _unused(section, kind, chosen)
+    section = _without(section, unused)
+    section.get("ages", spelling.whole_numbers)
+    product = Product(
+        name=section.get("name", spelling.name) if "name" in section else kind,
+        kind=kind,
+        classes=chosen,
+        interest=section.get("interest", _interest),
+        benefits=BENEFITS[kind] | section.given(keys.BENEFIT),
+        options=section.given(keys.POLICY),
+        couple=section.given(keys.COUPLE),
+        expenses=_expenses(section),
+        reserves=_factors(section, "reserves", keys.RESERVES),
+        cash_values=_factors(section, "cash_values", keys.CASH_VALUES),
+        **section.given(keys.OFFER),
+    )
+    _check_contract(section, product)
+    _check_money(section, product)
+    _check_lives(section, product)
+    return product, unused
+
+
+def _without_false(section: BookSection) -> BookSection:
+    """`false` takes a key away, and so turns off what the top of the book gives."""
+    assert section.defaults
+    off = {key for key in SHARED_KEYS if section.raw(key) is False}
+    own, shared = (
+        replace(one, values={key: value for key, value in one.values.items() if key not in off})
+        for one in (section, section.defaults)
+    )
+    return replace(own, defaults=shared)
+
+
+def _classes(section: BookSection, classes: Mapping[str, RiskClass]) -> tuple[RiskClass, ...]:
+    """Those named; or else all that have as many lives as the product."""
+    has_two = "status" in section
+    if "classes" not in section:
+        fitting = tuple(one for one in classes.values() if bool(one.second) == has_two)
+    else:
+        fitting = section.get("classes", lambda value: _named(value, classes))
+    if fitting and all(bool(one.second) == has_two for one in fitting):
+        return fitting
+    if has_two:
+        raise section.error('two lives need a class with second = { table = "..." }.', "status")
+    raise section.error('a class of two lives needs a status, such as "joint_life".', "classes")
+
+
+def _named(value: object, classes: Mapping[str, RiskClass]) -> tuple[RiskClass, ...]:
+    names = [value] if isinstance(value, str) else spelling.items(value)
+    for name in names:
+        if not isinstance(name, str) or name not in classes:
+            raise must(
+                "the names of classes",
+                name,
+                suggestion(name, classes) if isinstance(name, str) else "",
+            )
+    return tuple(classes[str(name)] for name in dict.fromkeys(names))
+
+
+def _unused(section: BookSection, kind: str, classes: tuple[RiskClass, ...]) -> dict[str, str]:
+    unused = {
+        key: f'it is not for kind "{kind}"' for key in keys.BENEFIT if key not in BENEFITS[kind]
+    }
+    if kind == "custom":
+        unused = {}
+    elif kind != "annuity":
+        unused |= dict.fromkeys(("guarantee", "timing"), "it is for annuities")
+    if kind == "whole_life":
+        unused["terms"] = "whole life has no term. For limited payment, use premium_terms"
+    if not classes[0].second:
+        two = (*keys.COUPLE, "second_ages", "age_gaps", "premiums_until")
+        unused |= dict.fromkeys(two, "it is for two lives, which need a status")
+    elif section.raw("status") != "joint_and_survivor":
+        unused |= dict.fromkeys(("share", "reduces_on"), 'it is for "joint_and_survivor"')
+    if not any(life.needs_birth_year for one in classes for life in one.lives.values()):
+        unused |= dict.fromkeys(("issue_year", "birth_year"), "no table here is generational")
+    if "reserves" not in section and "cash_values" not in section:
+        unused["durations"] = "it is for reserves and cash_values"
+    return unused
+
+
+def _without(section: BookSection, unused: dict[str, str]) -> BookSection:
+    """A key that has no meaning here is refused in the product, and passed over at the top."""
+    for key, reason in unused.items():
+        if key in section.values:
+            raise section.error(f"{key} has no use: {reason}.", key)
+    assert section.defaults
+    kept = {key: value for key, value in section.defaults.values.items() if key not in unused}
+    for pair in (("issue_year", "birth_year"), ("second_ages", "age_gaps")):
+        if section.values.keys() & pair:
+            kept = {key: value for key, value in kept.items() if key not in pair}
+    return replace(section, defaults=replace(section.defaults, values=kept))
+
+
+def _interest(value: object) -> Interest:
+    curves = {"spot": Interest.from_spot_rates, "forward": Interest.from_forward_rates}
+    if isinstance(value, Interest):
+        if value.is_flat and value.keys["interest"].values.ndim:
+            raise must("one rate or one curve", value)
+        if value.starts_at_valuation:
+            raise must("a flat rate, or a curve from the date of issue", value)
+        return value
+    if not isinstance(value, Mapping):
+        return Interest(spelling.yearly_rate(value))
+    for name, curve in curves.items():
+        if set(value) == {name} and isinstance(value[name], list | tuple):
+            return curve([spelling.yearly_rate(rate) for rate in value[name]])
+    raise must('a rate, or a curve such as { spot = ["3%", "3.5%"] } or { forward = [...] }', value)
+
+
+def _expenses(section: BookSection) -> Expenses | None:
+    given = section.raw("expenses")
+    if isinstance(given, Expenses):
+        return given
+    if given is None:
+        is_loaded = any(key in section for key in ("policy_fee", "tax", "modal_loadings"))
+        return Expenses() if is_loaded else None
+    own = section.section("expenses")
+    own.allow(
+        keys.EXPENSES, dict.fromkeys(PRODUCT_KEYS, " It must come above the expenses' header.")
+    )
+    loadings = own.given(keys.EXPENSES)
+    with section.blamed("expenses"):
+        return Expenses(**loadings)
+
+
+def _factors(section: BookSection, key: str, parsers: keys.Parsers) -> ReserveBasis | None:
+    given = section.raw(key)
+    if given is None or given is True:
+        return ReserveBasis() if given else None
+    if not isinstance(given, Mapping):
+        return ReserveBasis(options={"method": section.get(key, parsers["method"])})
+    own = section.section(key)
+    own.allow(("interest", *parsers))
+    return ReserveBasis(options=own.given(parsers), **own.given({"interest": _interest}))
+
+
+def _check_contract(section: BookSection, product: Product) -> None:
+    if not any(product.benefits.values()):
+        raise section.error(f"it pays nothing. Give one of {', '.join(keys.BENEFIT)}.", "kind")
+    if LIFE in product.terms and (
+        product.kind == "term_life" or "maturity_benefit" in product.benefits
+    ):
+        fault = 'cannot be "life"' if "terms" in section else "is missing"
+        raise section.error(f"terms {fault}: {product.kind} needs years, as in 10, 20.", "terms")
+
+
+def _check_money(section: BookSection, product: Product) -> None:
+    """Money that does not grow with the sum makes a rate per 1,000 depend on the sum."""
+    costs = product.expenses or Expenses()
+    fixed = [name for name in ("per_policy", "settlement") if any(costs.by_year(name))]
+    if product.cash_values and product.cash_values.options.get("charge"):
+        fixed.append("charge")
+    if fixed and not product.bands:
+        raise section.error(
+            f"{fixed[0]} is money, so a rate per 1,000 depends on the sum. Say which sums to "
+            "price with bands, as in 100000."
+        )
+    if product.modal_loadings.get(1):
+        raise section.error(
+            "modal_loadings are on the annual rate, which has none.", "modal_loadings"
+        )
+    if product.modal_loadings and (missing := set(product.modes) - {1, *product.modal_loadings}):
+        mode = spelling.mode_name(min(missing))
+        raise section.error(f"modal_loadings has no share for {mode}.", "modal_loadings")
+
+
+def _check_lives(section: BookSection, product: Product) -> None:
+    def require_one(first: str, second: str, why: str) -> None:
+        if (first in section) == (second in section):
+            raise section.error(f"{why}: give either {first} or {second}.")
+
+    if product.couple:
+        require_one("second_ages", "age_gaps", "there are two lives")
+    if product.couple.get("status") == "joint_and_survivor":
+        section.get("share", spelling.share)
+    for risk_class in product.classes:
+        ages: dict[str, Any] = {
+            "ages": product.ages_for(risk_class),
+            "second_ages": product.second_ages,
+        }
+        for key, life in zip(ages, risk_class.lives.values(), strict=False):
+            table = life.table
+            if life.needs_birth_year:
+                require_one("issue_year", "birth_year", f'"{table.name}" is generational')
+            low, high = life.issue_ages[0], life.issue_ages[-1]
+            if outside := [age for age in ages[key] if not low <= age <= high]:
+                hint = " A class may have narrower ages of its own." * (len(product.classes) > 1)
+                rule = f'must be from {low} to {high} on "{table.name}"'
+                raise section.error(f"{key} {rule}, but one is {outside[0]}.{hint}", key)
+
+
+_HEAD_KEYS = ("format", "title", "notes")
+_TOP_KEYS = (*_HEAD_KEYS, "class", "product", *CLASS_KEYS, *SHARED_KEYS)
+_AT_THE_TOP = dict.fromkeys(_HEAD_KEYS, " It belongs at the top, above the first header.")
+_IN_A_PRODUCT = dict.fromkeys(PRODUCT_KEYS, " It belongs in a [[product]], or at the top.")
+_IN_A_CLASS = dict.fromkeys(CLASS_KEYS, " It belongs in a [[class]], or at the top.")
+_OTHER_WORDS = {
+    word: f' Did you mean "{key}"?'
+    for key, words in {
+        "bands": "sum_assured sum sums",
+        "modes": "premium_frequency frequency",
+        "kind": "type",
+        "format": "version",
+        "policy_fee": "fee",
+        "interest": "rate i",
+    }.items()
+    for word in words.split()
+}

@@ -127,8 +127,8 @@ def value(
     A row has product, age, term, sum_assured and duration, and any other argument of a policy.
     Dates may stand for age and duration, and a column may give the interest.
     """
-    from commute.portfolio.plan import Plan
-    from commute.portfolio.runs import value_portfolio_file
+    from commute.portfolio.run_options import RunOptions
+    from commute.portfolio.value_portfolio import value_portfolio_file
 
     options = layout.options() | reserve.options()
     sources = _sources(tables, by or [], reading)
@@ -140,7 +140,7 @@ def value(
     options["fractional"] = fractional if interest is None else None
     given: Any = bases if by else bases[()]
     with as_usage(*vars(reserve), "by"):
-        Plan.of(given, {k: v for k, v in options.items() if k not in ("sheet", "encoding")})
+        RunOptions.of(given, {k: v for k, v in options.items() if k not in ("sheet", "encoding")})
     with _progress_bar() as progress:
         summary = value_portfolio_file(
             policies,

@@ -17,7 +17,7 @@ from commute.arrays.types import Floats, Index, Mask
 from commute.parsing.cell_columns import Column, distinct, is_text
 from commute.parsing.column_values import Reading, UnreadableError, fill
 from commute.parsing.numbers import Mark, parse_number
-from commute.parsing.ratings import SIGNED_RATING, is_signed
+from commute.parsing.spelling import SIGNED_RATING, is_signed
 
 # What a column holds, which decides what may stand beside its digits.
 PLAIN, MONEY, RATE, TERM = "plain", "money", "rate", "term"

@@ -13,7 +13,6 @@ from commute.basis.frequency import CONTINUOUS, HIGHEST_FREQUENCY
 from commute.basis.interest import DECIMALS
 from commute.errors import InputError, suggestion
 from commute.mortality.lives import HIGHEST_RATING
-from commute.parsing.ratings import SIGNED_RATING, is_signed
 
 MODES = {"annual": 1, "half-yearly": 2, "quarterly": 4, "monthly": 12, "continuous": CONTINUOUS}
 _OTHER_MODES = {"yearly": 1, "semiannual": 2, "semi-annual": 2}
@@ -179,3 +178,10 @@ def one_of(value: object, known: Iterable[str]) -> str:
 
 def among(*known: str) -> Callable[[object], str]:
     return lambda value: one_of(value, known)
+
+
+SIGNED_RATING = "It is the whole multiple of q: for an extra of 50%, write 150% or 1.5."
+
+
+def is_signed(cell: object) -> bool:
+    return isinstance(cell, str) and bool(re.match(r"['\s]*[-+−–＋]", cell))

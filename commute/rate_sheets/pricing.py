@@ -12,8 +12,17 @@ import pandas as pd
 
 from commute.arrays.types import Floats, Mask, Result
 from commute.basis.frequency import CONTINUOUS
-from commute.books.book import LIFE, UNIT, Band, Factors, Product, RateBook, RiskClass
-from commute.books.offered_cells import check_size, offered
+from commute.books.book import (
+    LIFE,
+    UNIT,
+    Band,
+    Product,
+    RateBook,
+    ReserveBasis,
+    RiskClass,
+    check_size,
+    offered,
+)
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, collected_warnings
@@ -176,7 +185,7 @@ class _Pricer:
 
     def _factors(self, cells: pd.DataFrame) -> pd.DataFrame:
         policy, duration = self._policy(cells), cells["duration"].to_numpy()
-        wanted: dict[str, tuple[Factors | None, Callable[..., Result]]] = {
+        wanted: dict[str, tuple[ReserveBasis | None, Callable[..., Result]]] = {
             "reserve": (self.product.reserves, reserve),
             "cash_value": (self.product.cash_values, cash_value),
         }
@@ -187,7 +196,7 @@ class _Pricer:
                 cells = cells.assign(**{name: self._per_unit(money, cells)})
         return cells
 
-    def _options(self, factors: Factors, policy: Policy) -> dict[str, Any]:
+    def _options(self, factors: ReserveBasis, policy: Policy) -> dict[str, Any]:
         """A valuation on other interest still counts the premium that the pricing basis gave."""
         options = dict(factors.options)
         if factors.needs_gross_premium:

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from commute.books import wording
-from commute.books.assumptions import Fact, product_facts, table_facts
 from commute.books.book import FORMAT, RateBook
+from commute.books.wording import Fact, product_facts, table_facts
 from commute.errors import InputError
 from commute.rate_sheets.charts import write_charts
 from commute.rate_sheets.grid_sheet import GridSheet, start_sheet

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import commute as cm
-from commute.books.classes import CLASS_KEYS
-from commute.books.products import PRODUCT_KEYS
+from commute.books.read_book import CLASS_KEYS, PRODUCT_KEYS
 from commute.errors import collected_warnings
 from tests.books.making import FORMAT_1
 

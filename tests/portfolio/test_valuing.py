@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import commute as cm
-from commute.portfolio import valuing
 from tests.portfolio.samples import (
     BASIS,
     TABLE,
@@ -27,7 +26,7 @@ def alone(policy, duration=10, basis=BASIS, **options):
 
 
 def test_mixed_products_agree_with_direct_sums_and_all_else_is_kept(monkeypatch):
-    monkeypatch.setattr(valuing, "ROWS_AT_ONCE", 70)
+    monkeypatch.setattr("commute.portfolio.value_portfolio.ROWS_AT_ONCE", 70)
     frame = mixed(300).set_axis(np.arange(300)[::-1] // 2)
     before = frame.copy()
     valued = cm.value_portfolio(frame, BASIS)
@@ -292,7 +291,7 @@ def test_totals_are_by_product_and_count_the_matured():
 
 
 def test_an_open_table_gives_one_warning_for_the_whole_run(monkeypatch):
-    monkeypatch.setattr(valuing, "ROWS_AT_ONCE", 2)
+    monkeypatch.setattr("commute.portfolio.value_portfolio.ROWS_AT_ONCE", 2)
     basis = cm.Basis(cm.LifeTable.from_qx(Q[:65]), 0.04)
     frame = pd.concat([one(product="whole_life", term=None), one()] * 3)
     with warnings.catch_warnings(record=True) as warned:

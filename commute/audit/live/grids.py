@@ -11,8 +11,7 @@ from commute.audit.live.factors import FACTORS, Balance, Dates, Factors
 from commute.audit.live.formulas import IF, IFERROR, MATCH, MIN, ONE, ROUND, Formula, lift
 from commute.audit.live.inputs import Inputs
 from commute.audit.live.page import FIRST, HEADER, LiveBook, Page, suffix
-from commute.books.book import UNIT, Band, Plan, Product, RiskClass
-from commute.books.offered_cells import offered
+from commute.books.book import UNIT, Band, Plan, Product, RiskClass, offered
 from commute.spreadsheets.house_style import decimals
 
 NONE = "n/a"

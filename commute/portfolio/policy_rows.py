@@ -1,25 +1,75 @@
-"""A batch of rows read as fields: numbers, words, ages from dates, and the risk class."""
+"""Bad rows: why each is bad, and the error that lists them."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from commute.arrays.types import Array, Floats, Index, Mask
+from commute.errors import InputError
 from commute.mortality.dates import NO_DATE, age_at
+from commute.mortality.two_lives import TwoLives
 from commute.parsing.cell_columns import Column, distinct, is_untyped, shown
 from commute.parsing.column_values import Reading, read_cells
 from commute.parsing.date_columns import Calendar
-from commute.parsing.fields import DATES, WORDS, kind_of
+from commute.parsing.fields import ANNUITY, DATES, DEATH, MATURITY, PRODUCTS, WORDS, kind_of
 from commute.parsing.number_columns import Numerals
 from commute.parsing.numbers import Mark
-from commute.portfolio.faults import Faults
-from commute.portfolio.headers import locate, position
-from commute.portfolio.plan import Plan, birth_years_of, class_name, table_of
+from commute.portfolio.header_matching import locate, position
+from commute.portfolio.run_options import RunOptions, birth_years_of, class_name, table_of
+
+LISTED = 20
+
+
+class Faults:
+    """The first fault found in each row."""
+
+    def __init__(self, rows: int) -> None:
+        self.bad: Mask = np.zeros(rows, bool)
+        self.reasons: Array = np.full(rows, None, object)
+
+    def add(self, where: Mask | Index, reason: str | Array) -> None:
+        """`reason` is one for all these rows, or one for each."""
+        rows = np.flatnonzero(where) if where.dtype == bool else where
+        new = ~self.bad[rows]
+        self.reasons[rows[new]] = reason if isinstance(reason, str) else reason[new]
+        self.bad[rows] = True
+
+    def add_unreadable(self, reading: Reading, needed: Mask | bool = True) -> None:
+        if reading.reasons:
+            by_code = np.full(len(reading.levels), "", object)
+            by_code[list(reading.reasons)] = list(reading.reasons.values())
+            where = by_code.astype(bool)[reading.codes] & needed
+            self.add(where, by_code[reading.codes[where]])
+
+
+@dataclass
+class Listing:
+    """The first bad rows of a run, and how many there are."""
+
+    count: int = 0
+    first: list[str] = field(default_factory=list)
+
+    def add(self, faults: Faults, labels: Any) -> None:
+        at = np.flatnonzero(faults.bad)
+        self.count += len(at)
+        for row in at[: LISTED - len(self.first)]:
+            label = labels[row]
+            label = label.item() if isinstance(label, np.generic) else label
+            self.first.append(f"  row {label!r}: {faults.reasons[row]}")
+
+    def error(self, name: str, rows: int, advice: str) -> InputError:
+        more = [f"  and {self.count - LISTED:,} more."] * (self.count > LISTED)
+        counted = f"{self.count:,} of {rows:,} {'row' if rows == 1 else 'rows'}"
+        return InputError(
+            "\n".join([f"{counted} in {name} cannot be valued:", *self.first, *more, advice])
+        )
+
 
 # Each span of years, and the dates that it runs between.
 SPANS = {
@@ -34,7 +84,7 @@ _SAME_DURATION = 0.01
 
 
 @dataclass
-class Rows:
+class PolicyRows:
     """A blank number is NaN and a blank word None. The word "basis" is the row's risk class.
 
     `meanings` are the numbers and dates read from columns of text, by the column's position.
@@ -59,7 +109,7 @@ class Rows:
 class RowReader:
     """Reads the batches of one file or frame, and remembers how it writes numbers and dates."""
 
-    def __init__(self, plan: Plan, headers: Sequence[str], assumed: Mark | None) -> None:
+    def __init__(self, plan: RunOptions, headers: Sequence[str], assumed: Mark | None) -> None:
         self.plan, self.positions = plan, locate(plan, headers)
         self._headers = {name: headers[at] for name, at in self.positions.items()}
         self.by = [position(header, headers, "by") for header in plan.by]
@@ -69,8 +119,8 @@ class RowReader:
         # Those that the user has no column for are shown beside the results.
         self.worked_out = [name for name in self.spans if name not in self._given]
 
-    def read(self, columns: Sequence[Column], damaged: Mapping[int, str]) -> Rows:
-        rows = Rows(len(columns[0]), Faults(len(columns[0])))
+    def read(self, columns: Sequence[Column], damaged: Mapping[int, str]) -> PolicyRows:
+        rows = PolicyRows(len(columns[0]), Faults(len(columns[0])))
         rows.faults.add(np.array(list(damaged), np.intp), np.array(list(damaged.values()), object))
         self._read_words(rows, columns)
         self._read_classes(rows, columns)
@@ -78,7 +128,7 @@ class RowReader:
         self._read_dates(rows, columns)
         return rows
 
-    def _read_words(self, rows: Rows, columns: Sequence[Column]) -> None:
+    def _read_words(self, rows: PolicyRows, columns: Sequence[Column]) -> None:
         for name in (name for name in WORDS if name in self._given):
             reading = Reading(np.zeros(rows.count, np.intp), np.array([None]))
             if name in self.positions:
@@ -88,7 +138,7 @@ class RowReader:
             words = [default if word is None else word for word in reading.levels]
             rows.words[name] = _merged(reading.codes, words)
 
-    def _read_classes(self, rows: Rows, columns: Sequence[Column]) -> None:
+    def _read_classes(self, rows: PolicyRows, columns: Sequence[Column]) -> None:
         coded = [distinct(columns[at]) for at in self.by]
         codes, first = combinations([codes + 1 for codes, _ in coded], rows.count)
         listed = [(own, [*cells.tolist(), None]) for own, cells in coded]
@@ -105,7 +155,7 @@ class RowReader:
         rows.faults.add_unreadable(Reading(codes, np.empty(len(found)), reasons))
         rows.words["basis"] = _merged(codes, [*found, None])
 
-    def _read_numbers(self, rows: Rows, columns: Sequence[Column]) -> None:
+    def _read_numbers(self, rows: PolicyRows, columns: Sequence[Column]) -> None:
         unused = set() if self.plan.is_generational else set(_BORN)
         kinds = {name: kind for name in self.positions if (kind := kind_of(name))}
         given = {n: (columns[self.positions[n]], k) for n, k in kinds.items() if n not in unused}
@@ -118,7 +168,7 @@ class RowReader:
             if kind_of(name):
                 rows.numbers[name] = _filled(rows.number(name), default)
 
-    def _read_dates(self, rows: Rows, columns: Sequence[Column]) -> None:
+    def _read_dates(self, rows: PolicyRows, columns: Sequence[Column]) -> None:
         """A date must be readable only where it is needed. Elsewhere it is just a check."""
         wanted = {name: np.isnan(rows.number(name)) for name in (*self.spans, *_BORN)}
         if "duration" in wanted:
@@ -140,7 +190,7 @@ class RowReader:
                 rows.numbers[year] = np.where(known, born, rows.number(year))
 
     def _dates(
-        self, rows: Rows, columns: Sequence[Column], needed: Mapping[str, Mask]
+        self, rows: PolicyRows, columns: Sequence[Column], needed: Mapping[str, Mask]
     ) -> dict[str, Array]:
         always = {name for span in self.worked_out for name in SPANS[span]}
         spanned = {name for span in self.spans for name in SPANS[span]}
@@ -156,7 +206,7 @@ class RowReader:
             dates[name] = np.where(np.isnat(dates[name]), self.plan.defaults[name], dates[name])
         return dates
 
-    def _work_out(self, rows: Rows, span: str, dates: Mapping[str, Array]) -> None:
+    def _work_out(self, rows: PolicyRows, span: str, dates: Mapping[str, Array]) -> None:
         first, last = SPANS[span]
         start, end, given = dates[first], dates[last], rows.number(span)
         for name in (first, last) if span != "second_age" else ():
@@ -210,3 +260,123 @@ def combinations(columns: Sequence[Array], count: int) -> tuple[Index, Index]:
     first = np.empty(len(kinds), np.intp)
     first[codes[::-1]] = np.arange(count)[::-1]
     return codes, first
+
+
+# In a file, 25 or 100 is far more likely a percentage than a multiple of q.
+HIGHEST_RATING = 20
+
+
+def settle(rows: PolicyRows, plan: RunOptions) -> None:
+    """Put `sum_assured` into the benefits, give each row a term, and mark the rows that fail."""
+    rows.faults.add(~rows.where("product", bool), "product is blank.")
+    for name in ("age", "duration") if plan.method else ("age",):
+        rows.faults.add(np.isnan(rows.number(name)), f"{name} is blank.")
+    if plan.needs_interest:
+        bare = rows.where("basis", lambda basis: basis is table_of(basis))
+        rows.faults.add(bare & np.isnan(rows.number("interest")), "interest is blank.")
+    if plan.costs:
+        uncosted = rows.where("product", lambda product: product not in plan.costs)
+        rows.faults.add(uncosted, "No expenses are given for this product.")
+    for name in sorted({"rating", "second_rating"} & rows.numbers.keys()):
+        rows.faults.add(
+            (rows.numbers[name] <= 0) | (rows.numbers[name] > HIGHEST_RATING),
+            f"{name} must be above 0 and at most {HIGHEST_RATING}. It is a multiple of q: write "
+            "1.5 or 150%, and 1 or a blank for a standard life.",
+        )
+    rows.faults.add(
+        rows.number("premium_term") == 0,
+        'premium_term is 0. Write 1 or "single" for one premium, or a blank for the usual term.',
+    )
+    _settle_term(rows, plan)
+    _settle_benefits(rows)
+
+
+def _is(rows: PolicyRows, *products: str) -> Mask:
+    return rows.where("product", products.__contains__)
+
+
+def _settle_term(rows: PolicyRows, plan: RunOptions) -> None:
+    term, whole_life = rows.number("term"), _is(rows, "whole_life")
+    fixed = _is(rows, "term_life", "endowment", "pure_endowment")
+    rows.faults.add(fixed & np.isnan(term), "term is blank, and this product needs one.")
+    rows.faults.add(fixed & (term == inf), "term is for life, and this product needs an end.")
+    # Systems that allow no blank write 0, or a term such as 999 that nobody outlives.
+    endless = np.isnan(term) | (term == 0)
+    for basis in plan.bases.values() if (whole_life & ~endless).any() else ():
+        table = table_of(basis)
+        years = table.max_age + 1 + (not table.is_closed) - rows.number("age")
+        if isinstance(table, TwoLives):
+            years = np.maximum(years, table.second.max_age + 2 - rows.number("second_age"))
+        endless |= rows.where("basis", lambda own, basis=basis: own is basis) & (term >= years)
+    rows.faults.add(
+        whole_life & ~endless & (term != inf),
+        "term must be blank for whole_life. For premiums that stop, use premium_term.",
+    )
+    rows.numbers["term"] = np.where(whole_life | np.isnan(term), inf, term)
+
+
+def _settle_benefits(rows: PolicyRows) -> None:
+    """The sum fills those of the product's benefits that are blank. A 0 is never filled."""
+    total = _sum(rows)
+    own = {name: rows.number(name) for name in (DEATH, MATURITY, ANNUITY)}
+    own[DEATH], has_causes = _with_causes(rows, total)
+    used, zero, named, filled = np.zeros((4, rows.count), bool)
+    has_any = has_causes.copy()
+    for name, amounts in own.items():
+        pays = rows.where("product", lambda product, name=name: name in PRODUCTS[product])
+        blank, nothing = np.isnan(amounts), amounts == 0
+        used |= pays & (blank | (amounts == total))
+        filled |= pays & blank
+        zero |= pays & nothing
+        named |= pays & ~blank & ~nothing
+        has_any |= pays | ~(blank | nothing)
+        rows.numbers[name] = np.where(blank, np.where(pays, total, 0.0), amounts)
+    rows.numbers[DEATH][has_causes] = 0
+    # Many systems write 0 for a blank, so it is taken at its word only beside named amounts.
+    rows.faults.add(
+        zero & (filled | ~named) & (total != 0),
+        "A benefit of this product is 0, which may mean none or the sum assured. Leave it blank "
+        "for the sum; for none, give the product's other benefit by name, or another product.",
+    )
+    rows.faults.add(filled & np.isnan(total), "sum_assured is blank.")
+    rows.faults.add(~has_any, f'The product "policy" needs a {DEATH}, {MATURITY} or {ANNUITY}.')
+    rows.faults.add(
+        ~used & (_zero_if_blank(total) != 0),
+        "sum_assured must be blank or agree where the row gives the product's benefits by name.",
+    )
+
+
+def _with_causes(rows: PolicyRows, total: Floats) -> tuple[Floats, Mask]:
+    """The death benefit, or one cause's (the sum, if any is); and the rows that pay by cause."""
+    whole, by_cause = rows.number(DEATH), np.full(rows.count, np.nan)
+    for name in [name for name in rows.numbers if name.startswith(f"{DEATH}:")]:
+        amounts = rows.numbers[name]
+        kept = np.isnan(amounts) | ((amounts == 0) & ~np.isnan(by_cause)) | (by_cause == total)
+        by_cause = np.where(kept & ((by_cause != 0) | np.isnan(amounts)), by_cause, amounts)
+        rows.numbers[name] = _zero_if_blank(amounts)
+    given = ~np.isnan(by_cause)
+    rows.faults.add(
+        given & (_zero_if_blank(whole) != 0), f"{DEATH} is given by cause, and as a whole."
+    )
+    return np.where(given, by_cause, whole), given & (by_cause != 0)
+
+
+def _sum(rows: PolicyRows) -> Floats:
+    """The sum assured, or an annuity's payment, which may stand in either column."""
+    total = rows.number("sum_assured")
+    if "payment" in rows.numbers:
+        payment, annuity = rows.numbers["payment"], _is(rows, "annuity")
+        given = _zero_if_blank(payment) != 0
+        rows.faults.add(
+            given & ~annuity, "payment is an annuity's yearly amount, and this is none."
+        )
+        differs = annuity & ~np.isnan(payment) & (_zero_if_blank(total) != 0) & (total != payment)
+        rows.faults.add(
+            differs, "An annuity's payment and sum_assured must agree, or one be blank."
+        )
+        total = np.where(given | (annuity & np.isnan(total)), payment, total)
+    return total
+
+
+def _zero_if_blank(values: Floats) -> Floats:
+    return np.where(np.isnan(values), 0.0, values)

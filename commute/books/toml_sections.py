@@ -31,7 +31,7 @@ _SLIPS = {
 
 
 @dataclass(frozen=True)
-class Section:
+class BookSection:
     """One table of a book. What it lacks, `get` looks for in `defaults`."""
 
     values: Mapping[str, Any]
@@ -40,12 +40,12 @@ class Section:
     path: KeyPath = ()
     label: str = ""
     prefix: str = ""
-    defaults: Section | None = None
+    defaults: BookSection | None = None
 
     def __contains__(self, key: str) -> bool:
         return key in self._owner(key).values
 
-    def _owner(self, key: str) -> Section:
+    def _owner(self, key: str) -> BookSection:
         inherited = self.defaults and key not in self.values and key in self.defaults
         return self.defaults if self.defaults and inherited else self
 
@@ -75,13 +75,13 @@ class Section:
                 hint = hint or f" The keys here are {', '.join(known)}."
                 raise self.error(f"unknown key {shown(f'{self.prefix}{key}')}.{hint}", key)
 
-    def section(self, key: str) -> Section:
+    def section(self, key: str) -> BookSection:
         """The table under a key."""
         owner, values = self._owner(key), self.get(key, _mapping)
         path, prefix = (*owner.path, key), f"{owner.prefix}{key}."
-        return Section(values, self.file, self.lines, path, owner.label, prefix)
+        return BookSection(values, self.file, self.lines, path, owner.label, prefix)
 
-    def sections(self, key: str, most: int) -> Iterator[Section]:
+    def sections(self, key: str, most: int) -> Iterator[BookSection]:
         """The tables of a list such as [[product]]."""
         found = self.raw(key) if key in self else []
         if not isinstance(found, list | tuple) or not all(isinstance(t, Mapping) for t in found):
@@ -92,7 +92,7 @@ class Section:
             name = values.get("name")
             label = f"{key} {shown(name) if isinstance(name, str) else at + 1}"
             is_placed = self.file or len(found) > 1
-            yield Section(values, self.file, self.lines, (key, at), label if is_placed else "")
+            yield BookSection(values, self.file, self.lines, (key, at), label if is_placed else "")
 
     def place(self, key: str = "") -> str:
         owner = self._owner(key)
@@ -120,11 +120,11 @@ def _mapping(value: object) -> Mapping[str, Any]:
     return value
 
 
-def parse_document(text: str, file: str) -> Section:
+def parse_document(text: str, file: str) -> BookSection:
     """The top of a book."""
     text = re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
     try:
-        return Section(tomllib.loads(_SIGNED.sub(r'\1"\2"', text)), file, _lines(text))
+        return BookSection(tomllib.loads(_SIGNED.sub(r'\1"\2"', text)), file, _lines(text))
     except (ValueError, RecursionError) as error:
         raise InputError(_syntax_error(str(error), text, file)) from None
 

@@ -31,7 +31,7 @@ _SEXES = {"m": "male", "f": "female"}
 
 
 @dataclass
-class Plan:
+class RunOptions:
     """The options are those of `value_portfolio`."""
 
     basis: Bases
@@ -56,7 +56,7 @@ class Plan:
     prefix: str = ""
 
     @classmethod
-    def of(cls, basis: Bases, options: Mapping[str, Any]) -> Plan:
+    def of(cls, basis: Bases, options: Mapping[str, Any]) -> RunOptions:
         known = [option.name for option in fields(cls)]
         for name in options.keys() - known:
             raise InputError(f'There is no option "{name}".{suggestion(name, known)}')

@@ -15,8 +15,8 @@ from commute.mortality.dates import BIRTHDAYS
 from commute.parsing.cell_columns import as_text
 from commute.parsing.fields import DEATH, kind_of
 from commute.parsing.number_columns import MONEY
-from commute.portfolio.plan import Plan, table_of
-from commute.portfolio.rows import SPANS
+from commute.portfolio.policy_rows import SPANS
+from commute.portfolio.run_options import RunOptions, table_of
 from commute.portfolio.valuer import COUNTS, Valuer
 from commute.spreadsheets.batches import RecordFile
 from commute.spreadsheets.house_style import Book, Exact, decimals, set_up_printing
@@ -61,7 +61,7 @@ def reading_notes(
     return notes | {"Rows": f"{rows:,} read, {valued:,} valued, {rejected:,} rejected"}
 
 
-def _birthdays_of_tables(plan: Plan) -> set[str]:
+def _birthdays_of_tables(plan: RunOptions) -> set[str]:
     """How the tables count ages, where their sources say."""
     described = " ".join(f"{table.name} {table.source}" for table in plan.tables).lower()
     return {rule for rule in BIRTHDAYS if f"age {rule} birthday" in described}
@@ -121,7 +121,7 @@ def _add_basis(book: Book, lines: list[tuple[str, str]]) -> None:
     set_up_printing(sheet, landscape=True)
 
 
-def _assumptions(plan: Plan) -> Iterator[tuple[str, str]]:
+def _assumptions(plan: RunOptions) -> Iterator[tuple[str, str]]:
     for risk_class, basis in plan.bases.items():
         table, of = table_of(basis), f" ({', '.join(risk_class)})" if risk_class else ""
         yield f"Table{of}", f"{table.name}. {table.source}".rstrip(". ")
