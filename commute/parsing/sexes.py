@@ -47,7 +47,7 @@ _SPELLINGS = (
 )
 _IBERIAN = Words("edad*, idade*, sexo")
 _DUTCH = Words("leeftijd*, geslacht")
-# Each pair is the letter for males and the letter for females. Beside H, M is mujer or mulher.
+# The letters for males and for females, by language. In H and M, the M is mujer or mulher.
 _PAIRS = ("hm", "mf", "hf", "mw", "mk", "mn", "mz", "мж")
 _SYMBOL = r"(?<![a-z])(?:\d*[qlp]) ?\(?{}\)?(?![a-z])"
 
@@ -81,21 +81,21 @@ def means_all(label: str) -> bool:
 def sexes_by_letter(labels: Iterable[str], context: str = "") -> dict[str, str]:
     """The labels that differ from another only in a letter that stands for the sex.
 
-    `context` is text in the file's language, which settles V beside M, and M alone.
+    `context` is text in the file's language, which decides the meaning of V and M, and of M alone.
 
     >>> sexes_by_letter(["H", "M"]), sexes_by_letter(["TGF05", "TGH05"])["TGF05"]
     ({'H': 'male', 'M': 'female'}, 'female')
     """
     short = [label for label in dict.fromkeys(labels) if len(label) <= 60]
     pairs = _PAIRS + (("vm",) if context in _IBERIAN else ("mv",) if context in _DUTCH else ())
-    fellows: dict[tuple[str, str, bool], dict[str, str]] = {}
+    alike: dict[tuple[str, str, bool], dict[str, str]] = {}
     for label in short:
         for found in re.finditer(r"[MFH]|(?<![^\W\d_xq])[^\W\d_](?![^\W\d_])", label):
             before, after = label[: found.start()], label[found.end() :]
             alone = not (re.search(r"[^\W\d_xq]$", before) or after[:1].isalpha())
-            fellows.setdefault((before, after, alone), {})[fold(found[0])] = label
+            alike.setdefault((before, after, alone), {})[fold(found[0])] = label
     sexes: dict[str, str] = {}
-    for (_, _, alone), by_letter in fellows.items():
+    for (_, _, alone), by_letter in alike.items():
         usable = [pair for pair in pairs if set(pair) <= set(by_letter) and (alone or "f" in pair)]
         if usable and not set("hmf") <= set(by_letter):
             male, female = list(usable[0])

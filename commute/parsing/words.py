@@ -25,7 +25,7 @@ def fold(text: str) -> str:
 class Words:
     """A list of words, set apart by commas. A star stands for any letters, "..." for any words.
 
-    Scripts that put no spaces between words match anywhere.
+    In scripts with no spaces between words, such as Chinese, a word matches anywhere.
 
     >>> "Sterbewahrscheinlichkeiten" in Words("sterbew*, prob* ... death")
     True

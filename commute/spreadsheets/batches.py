@@ -63,7 +63,7 @@ class RecordFile:
 
 @dataclass(frozen=True)
 class OutputBatch:
-    """Rows to write. `meanings` are the numbers and dates that were read from columns of text."""
+    """Rows to write. `meanings` are the numbers and dates parsed from text columns, by position."""
 
     columns: list[Column]
     meanings: Mapping[int, Array] = field(default_factory=dict)

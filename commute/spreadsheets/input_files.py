@@ -6,12 +6,13 @@ import codecs
 import io
 import os
 import re
-import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Literal
 
-from commute.errors import InputError, TableError, suggestion
+from commute.errors import InputError, Mention, TableError, suggestion
 
 # --- Size limits, which stop a damaged or hostile file from using up the machine ---
 
@@ -20,12 +21,12 @@ MB = 1_000_000
 
 @dataclass(frozen=True)
 class SizeLimits:
-    """The defaults are for table files, of which the largest published have a few megabytes."""
+    """The defaults are for a file that is read whole, and suit one of a few megabytes."""
 
     file_bytes: int = 50 * MB
     unpacked_bytes: int = 250 * MB
     cells: int = 5_000_000
-    # These two bind the separate process that unpacks binary workbooks.
+    # These two apply to the separate process that unpacks binary workbooks.
     memory_bytes: int = 1_000 * MB
     seconds: float = 60
 
@@ -53,15 +54,14 @@ class SizeLimits:
             )
 
 
-TABLE_LIMITS = SizeLimits()
+DEFAULT_LIMITS = SizeLimits()
 
 
 # --- Loading a file, and telling its format by its bytes and not by its name ---
 
 File = str | os.PathLike[str] | IO[bytes]
-FileFormat = Literal["zip", "xls", "xtbml", "text"]
+FileFormat = Literal["zip", "xls", "xml", "text"]
 
-_READABLE = "Give a workbook (.xlsx, .xlsm, .xls, .xlsb, .ods), CSV, text or XTbML."
 _SIGNATURES = {
     b"%PDF": "a PDF document",
     b"\x1f\x8b": "a gzip archive, which must be unpacked first",
@@ -75,11 +75,14 @@ _SIGNATURES = {
 }
 
 
-def load(file: File, limits: SizeLimits = TABLE_LIMITS) -> tuple[bytes, str]:
+def load(file: File, limits: SizeLimits = DEFAULT_LIMITS) -> tuple[bytes, str]:
     """The bytes of a path or of an open binary file, and the name to call it by."""
     if isinstance(file, str | os.PathLike):
         path = Path(os.path.expanduser(file))
-        data, name = _read_path(path, limits), path.name
+        name = path.name
+        with open_binary(path) as stream:
+            limits.check_file(path.stat().st_size, name)
+            data = _read_stream(stream, name, limits)
     elif hasattr(file, "read") and not isinstance(file, io.TextIOBase):
         given = getattr(file, "name", None)
         name = Path(given).name if isinstance(given, str) else "the file"
@@ -93,19 +96,19 @@ def load(file: File, limits: SizeLimits = TABLE_LIMITS) -> tuple[bytes, str]:
     return data, name
 
 
-def _read_path(path: Path, limits: SizeLimits) -> bytes:
+@contextmanager
+def open_binary(path: Path) -> Iterator[IO[bytes]]:
+    """Yield the open file, or raise a TableError that says why it cannot be opened."""
     try:
-        status = path.stat()
-        if stat.S_ISDIR(status.st_mode):
+        if path.is_dir():
             raise TableError(f"{path} is a folder. Name a file in it.")
-        limits.check_file(status.st_size, path.name)
         with path.open("rb") as stream:
-            return _read_stream(stream, path.name, limits)
+            yield stream
     except FileNotFoundError:
         beside = (other.name for other in path.parent.glob("*"))
         raise TableError(f"There is no file {path}.{suggestion(path.name, beside)}") from None
     except OSError as error:
-        raise TableError(f"{path} cannot be opened: {error.strerror}.") from error
+        raise TableError(f"{path} cannot be opened: {error.strerror or error}.") from error
 
 
 def _read_stream(stream: IO[bytes], name: str, limits: SizeLimits) -> bytes:
@@ -119,32 +122,37 @@ def _read_stream(stream: IO[bytes], name: str, limits: SizeLimits) -> bytes:
     return bytes(data)
 
 
-def detect_format(sample: bytes, file: str) -> FileFormat:
-    """The format of a file that starts with `sample`; a TableError says what else it is."""
+def detect_format(sample: bytes, file: str, also: str, *, is_xml: bool = False) -> FileFormat:
+    """The format of a file that starts with `sample`; a TableError says what else it is.
+
+    `also` names the format that the caller reads besides workbooks and text. With `is_xml` it is a
+    kind of XML, and the name of its root element.
+    """
+    readable = f"Give a workbook (.xlsx, .xlsm, .xls, .xlsb, .ods), CSV, text or {also}."
     if sample.startswith(b"PK\x03\x04"):
         return "zip"
     if sample.startswith(b"\xd0\xcf\x11\xe0"):
         return "xls"
     for signature, what in _SIGNATURES.items():
         if sample.startswith(signature):
-            raise TableError(f"{file} is {what}. {_READABLE}")
+            raise TableError(f"{file} is {what}. {readable}")
     head = sample[:8192]
     text = head.decode(detect_encoding(head), errors="replace").strip()
     if not text and len(sample) == len(head):
         raise TableError(f"{file} is empty.")
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text.rstrip("\0"))) > len(text) // 100:
-        raise TableError(f"{file} is a binary file of an unknown kind, or is damaged. {_READABLE}")
+        raise TableError(f"{file} is a binary file of an unknown kind, or is damaged. {readable}")
     if re.match(r"<[?!a-zA-Z][^>]*>\s*(<|$)|<html|<!doctype", text, re.IGNORECASE):
-        return _markup_format(text, file)
+        return _markup_format(text, file, also if is_xml else None)
     if re.match(r'\{\s*"|\[\s*[{\[]', text):
-        raise TableError(f"{file} is JSON. {_READABLE}")
+        raise TableError(f"{file} is JSON. {readable}")
     return "text"
 
 
-def _markup_format(text: str, file: str) -> FileFormat:
+def _markup_format(text: str, file: str, root: str | None) -> FileFormat:
     lower = text.lower()
-    if "xtbml" in lower and "<html" not in lower:
-        return "xtbml"
+    if root and root.lower() in lower and "<html" not in lower:
+        return "xml"
     resave = "If it shows a table, open it in a spreadsheet program and save it as .xlsx."
     if (
         re.search(r"<(!doctype html|html|head|body|table|meta)\b", lower)
@@ -158,7 +166,9 @@ def _markup_format(text: str, file: str) -> FileFormat:
         )
     if "<!entity" in lower:
         raise TableError(f"{file} is XML that declares entities, which are refused as unsafe.")
-    raise TableError(f"{file} is XML, but not XTbML. {resave}")
+    first = re.search(r"<\w{1,40}", text)
+    what = f", but not {root}" if root else f" that starts with {first[0]}>" if first else ""
+    raise TableError(f"{file} is XML{what}. {resave}")
 
 
 # --- The encoding of text ---
@@ -172,7 +182,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
-# A code page does not name itself, so each is known by words that such files hold. Digits are
+# A file does not name its code page, so each is recognised by words common in headers. Digits are
 # the same in all of them: a wrong choice can spoil a label, but not a number.
 _TYPICAL_WORDS = {
     "cp1252": "männ âge décès años año ålder år kvinnor mænd età óbito tábua espérance überleb",
@@ -239,7 +249,11 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
             f'encoding must name a text encoding, such as "cp1250", but it is {encoding!r}.'
         ) from None
     except UnicodeError as error:
-        raise TableError(
-            f"{file} is not {chosen} text throughout ({error}). If it is not damaged, name its "
-            'encoding, as in encoding="cp1250".'
-        ) from None
+        raise wrong_encoding(file, chosen, error) from None
+
+
+def wrong_encoding(file: str, encoding: str, detail: object) -> TableError:
+    return TableError(
+        f"{file} is not {encoding} text throughout ({detail}). If it is not damaged, name its "
+        f"encoding, as in {Mention('encoding', 'cp1250')}."
+    )

@@ -6,8 +6,6 @@ import csv
 import datetime
 import io
 import os
-import re
-import zipfile
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -15,16 +13,15 @@ from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 
-from commute.errors import InputError, TableError, suggestion
+from commute.errors import InputError, Mention, TableError, suggestion
 from commute.extras import find_extra, require_extra
 from commute.parsing.cell_columns import Column, as_text
 from commute.spreadsheets.batches import Batch, FileStyle, RecordFile, arrow_column, text_column
-from commute.spreadsheets.grid import Cell, Grid, cell_name, column_number
+from commute.spreadsheets.grid import Cell, Grid, cell_name
 from commute.spreadsheets.house_style import MAX_COLUMNS
 from commute.spreadsheets.input_files import (
     MB,
@@ -33,9 +30,11 @@ from commute.spreadsheets.input_files import (
     detect_encoding,
     detect_format,
     load,
+    open_binary,
+    wrong_encoding,
 )
 from commute.spreadsheets.output import PathLike
-from commute.spreadsheets.read_workbook import Workbook, XlsxPackage
+from commute.spreadsheets.read_workbook import Workbook, refuse_unlisted_merges
 from commute.spreadsheets.text_grid import SPACES, declared_separator, sniff_separator, text_grid
 
 
@@ -48,49 +47,44 @@ def open_records(
     """The file's headers, and a way to read its rows. `count_known` finds the row of headers."""
     if not isinstance(file, str | os.PathLike) or "\0" in str(file):
         raise InputError(
-            f"The policies must be the path of a file, but they are of type {type(file).__name__}. "
-            "For a frame, use value_portfolio."
+            f"The input must be the path of a file, but it is of type {type(file).__name__}."
+            f"{Mention(None, python=' For a frame, use value_portfolio.')}"
         )
     path = Path(os.path.expanduser(file))
     try:
         sample = _first_bytes(path)
-        kind = "parquet" if sample.startswith(b"PAR1") else detect_format(sample, path.name)
+        kind = (
+            "parquet" if sample.startswith(b"PAR1") else detect_format(sample, path.name, "Parquet")
+        )
         if kind in ("zip", "xls"):
-            return open_workbook(path, count_known, sheet)
+            return _open_workbook(path, count_known, sheet)
         if sheet is not None:
             raise InputError(f'{path.name} is no workbook, so it has no sheet "{sheet}".')
-        if kind == "xtbml":
-            raise InputError(f"{path.name} holds a life table (XTbML), not policies.")
-        return open_parquet(path) if kind == "parquet" else open_text(path, count_known, encoding)
+        return _open_parquet(path) if kind == "parquet" else _open_text(path, count_known, encoding)
     except TableError as error:
-        # The readers of cells speak of tables, which this is not.
-        raise InputError(str(error).replace("text or XTbML", "text or Parquet")) from error
+        # A file of records is the caller's input, so its faults are InputErrors.
+        raise InputError(error.marked) from error
     except OSError as error:
         raise InputError(f"{path} cannot be opened: {error.strerror or error}.") from error
 
 
 def _first_bytes(path: Path) -> bytes:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name one file in it.")
-    if not path.exists():
-        beside = (other.name for other in path.parent.glob("*"))
-        raise InputError(f"There is no file {path}.{suggestion(path.name, beside)}")
-    if not path.is_file():
-        raise InputError(f"{path} is a pipe or a device. Save the policies as a file first.")
-    with path.open("rb") as stream:
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise InputError(f"{path} is a pipe or a device. Save its rows as a file first.")
+    with open_binary(path) as stream:
         return stream.read(1 << 16)
 
 
 # --- Finding the row of headers under any titles ---
 
-# How many of a row's cells are the names of columns that the caller knows.
+# Counts the cells of a row that are headers which the caller knows.
 HeaderCounter = Callable[[Sequence[str]], int]
 
 TITLE_ROWS = 100
 
 
 class HeaderRow(NamedTuple):
-    """`row` counts from 1. Of two candidates, the one with the greater `score` is the header."""
+    """`row` counts from 1. `score` is the number of known headers, and then of filled cells."""
 
     score: tuple[int, int]
     row: int
@@ -101,7 +95,7 @@ class HeaderRow(NamedTuple):
         return self.score[0] > 1
 
 
-def find_header(rows: Iterable[Sequence[str]], count_known: HeaderCounter) -> HeaderRow:
+def _find_header(rows: Iterable[Sequence[str]], count_known: HeaderCounter) -> HeaderRow:
     """The row with the most known names; failing any, the first of the fullest."""
     best = HeaderRow((0, 0), 0, [])
     for number, row in enumerate(islice(rows, TITLE_ROWS), 1):
@@ -115,18 +109,18 @@ def find_header(rows: Iterable[Sequence[str]], count_known: HeaderCounter) -> He
 def _checked_header(header: HeaderRow, file: str) -> HeaderRow:
     if not header.names:
         raise InputError(f"{file} has no row of headers among its first {TITLE_ROWS} rows.")
-    check_width(len(header.names), file)
+    _check_width(len(header.names), file)
     return header
 
 
-def check_width(columns: int, file: str) -> None:
+def _check_width(columns: int, file: str) -> None:
     if columns > MAX_COLUMNS:
         raise InputError(f"{file} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}.")
 
 
 # --- CSV, read a block at a time. Every cell stays text ---
 
-# Both in characters.
+# In characters.
 BLOCK = 4_000_000
 LONGEST_LINE = 1_000_000
 
@@ -134,24 +128,24 @@ _MOST_CELLS = 4_000_000
 _SAMPLE = 1 << 18
 
 
-def open_text(path: Path, count_known: HeaderCounter, encoding: str | None) -> RecordFile:
+def _open_text(path: Path, count_known: HeaderCounter, encoding: str | None) -> RecordFile:
     decode(bytes(4), path.name, encoding)  # refuses the name of an unknown encoding
     encoding = encoding or _encoding_of(path)
     with _text_stream(path, encoding) as stream:
         sample = stream.read(_SAMPLE).lstrip("\ufeff")
     sniffed = sniff_separator(sample[:20_000])
     marks = declared_separator(sample) or dict.fromkeys(f",;\t|{sniffed}".strip(SPACES))
-    headers = {mark: find_header(_sample_rows(sample, mark), count_known) for mark in marks}
+    headers = {mark: _find_header(_sample_rows(sample, mark), count_known) for mark in marks}
     separator = max(headers, key=lambda mark: headers[mark].score)
-    if not headers[separator].is_likely and find_header(_words(sample), count_known).is_likely:
+    if not headers[separator].is_likely and _find_header(_words(sample), count_known).is_likely:
         grid = text_grid(*load(path), encoding)
-        if (aligned := header_of(grid, count_known)).is_likely:
-            return from_grid(grid, aligned, path.name)
+        if (aligned := _header_of(grid, count_known)).is_likely:
+            return _from_grid(grid, aligned, path.name)
     header = _checked_header(headers[separator], path.name)
     # A space after every separator is part of the layout, and no part of the cells.
     spaced = len(header.names) > 1 and all(name[:1] == " " for name in header.names[1:])
     if spaced:
-        header = find_header(_sample_rows(sample, separator, spaced), count_known)
+        header = _find_header(_sample_rows(sample, separator, spaced), count_known)
     text = _CsvFile(path, encoding, separator, spaced, header)
     newline = "\r\n" if "\r\n" in sample else "\n"
     style = FileStyle(True, separator, newline, encoding, "." if separator == "," else None)
@@ -189,10 +183,8 @@ def _text_stream(path: Path, encoding: str) -> Iterator[io.TextIOWrapper]:
         with path.open(encoding=encoding, newline="") as stream:
             yield stream
     except UnicodeError as error:
-        raise InputError(
-            f"{path.name} is not {encoding} text throughout ({getattr(error, 'reason', error)}). "
-            'If it is not damaged, name its encoding, as in encoding="cp1250" (--policy-encoding).'
-        ) from None
+        fault = wrong_encoding(path.name, encoding, getattr(error, "reason", error))
+        raise InputError(fault.marked) from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from error
 
@@ -221,7 +213,7 @@ class _CsvFile:
             while True:
                 block = self._checked(stream.read(BLOCK) + self._line(stream), stream, last)
                 done = os.lseek(stream.fileno(), 0, os.SEEK_CUR) / size
-                table = read_arrow_block(block, self.separator, width) if quick and block else None
+                table = _read_arrow_block(block, self.separator, width) if quick and block else None
                 if table is None:
                     last = yield from self._by_csv(block, lines, last, done)
                 else:
@@ -240,7 +232,7 @@ class _CsvFile:
         return line
 
     def _checked(self, block: str, stream: io.TextIOWrapper, last: int) -> str:
-        """Old programs pad the end of a file. Anywhere else, a NUL is where data was lost."""
+        """The block without the padding at the end of old files. Any other NUL is damage."""
         if block.endswith(("\0", "\x1a")) and not stream.read(1):
             block = block.rstrip("\0\x1a")
         if "\0" in block:
@@ -294,7 +286,7 @@ class _CsvFile:
 _WHITE_SPACE = "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 
-def read_arrow_block(block: str, separator: str, width: int) -> Any:
+def _read_arrow_block(block: str, separator: str, width: int) -> Any:
     """The block as a table, if each line is one full row, which Arrow and `csv` read alike."""
     import pyarrow as pa
     import pyarrow.compute as pc
@@ -345,8 +337,8 @@ SHEET_LIMITS = SizeLimits(
 )
 
 
-def open_workbook(path: Path, count_known: HeaderCounter, sheet: str | None) -> RecordFile:
-    """The sheet named, or the only one that looks like policies."""
+def _open_workbook(path: Path, count_known: HeaderCounter, sheet: str | None) -> RecordFile:
+    """The sheet named, or the only one whose headers are known."""
     data, file = load(path, SHEET_LIMITS)
     book = Workbook(data, file, SHEET_LIMITS)
     listed = ", ".join(f'"{name}"' for name in book.names)
@@ -356,28 +348,28 @@ def open_workbook(path: Path, count_known: HeaderCounter, sheet: str | None) -> 
             f'{path.name} has no sheet "{sheet}". Its sheets are {listed or "all charts"}.'
             + suggestion(sheet, book.names)
         )
-    found = [(header_of(grid, count_known), grid) for grid in book.grids(names)]
+    found = [(_header_of(grid, count_known), grid) for grid in book.grids(names)]
     header, grid = max(found, key=lambda pair: pair[0].score)
     # A sheet of totals has a known name or two as well, but far fewer.
-    rivals = [g.name for h, g in found if h.score[0] > max(2, header.score[0] // 2 - 1)]
-    if len(rivals) > 1:
+    likely = [g.name for h, g in found if h.score[0] > max(2, header.score[0] // 2 - 1)]
+    if len(likely) > 1:
         raise InputError(
-            f"{path.name} has policies on {len(rivals)} sheets: {', '.join(rivals)}. Choose one, "
-            f'as in sheet="{rivals[0]}" (--policy-sheet).'
+            f"{path.name} has records on {len(likely)} sheets: {', '.join(likely)}. Choose one, "
+            f"as in {Mention('sheet', likely[0])}."
         )
     refuse_unlisted_merges(data, file)
     body = _body(grid, header)
     used = {at for at, name in enumerate(header.names) if count_known([name])}
-    keep_zeros(data, grid, body, used)
-    reasons_by_row = spread_merged(grid, body, used)
+    _keep_zeros(book, grid, body, used)
+    reasons_by_row = _spread_merged(grid, body, used)
     return _records(grid, header, f'{path.name}, sheet "{grid.name}"', body, reasons_by_row)
 
 
-def header_of(grid: Grid, count_known: HeaderCounter) -> HeaderRow:
-    return find_header(([as_text(cell) for cell in row] for row in grid.rows), count_known)
+def _header_of(grid: Grid, count_known: HeaderCounter) -> HeaderRow:
+    return _find_header(([as_text(cell) for cell in row] for row in grid.rows), count_known)
 
 
-def from_grid(grid: Grid, header: HeaderRow, name: str) -> RecordFile:
+def _from_grid(grid: Grid, header: HeaderRow, name: str) -> RecordFile:
     return _records(grid, header, name, _body(grid, header), {})
 
 
@@ -436,15 +428,11 @@ def _sheet_column(cells: Sequence[Cell]) -> Column:
 # The rows below the headers that are not empty, by their numbers from 1.
 Body = Mapping[int, list[Cell]]
 
-_UNLISTED = re.compile(r"content\.xml|xl/worksheets/[^/]+\.bin")
-_TALL_IN_ODS = re.compile(rb'number-rows-spanned="(?!1")')
-_MERGED_IN_XLSB = re.compile(rb"\xb1\x01\x04.{4}((?:\xb0\x01\x10.{16})+)\xb2\x01\x00", re.DOTALL)
 
+def _spread_merged(grid: Grid, body: Body, used: Collection[int]) -> dict[int, str]:
+    """Give a merged cell's value to each of its rows. Returns the rows to reject, with reasons.
 
-def spread_merged(grid: Grid, body: Body, used: Collection[int]) -> dict[int, str]:
-    """Give a merged cell's value to each of its rows. Returns the reasons of rows left in doubt.
-
-    `used` are the columns that are read. An empty row stays out: it is half of a tall one.
+    `used` are the columns that are read. An empty row is no record, even under a merged cell.
     """
     reasons_by_row = {}
     for (top, left), (bottom, right) in grid.merged:
@@ -461,51 +449,13 @@ def spread_merged(grid: Grid, body: Body, used: Collection[int]) -> dict[int, st
     return reasons_by_row
 
 
-def refuse_unlisted_merges(data: bytes, file: str) -> None:
-    """The reader lists no merged cells for .ods and .xlsb, so they would pass for blanks."""
-    if not data.startswith(b"PK"):
-        return
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    for name in filter(_UNLISTED.fullmatch, archive.namelist()):
-        content = XlsxPackage(archive, file).part(name)
-        ranges = b"".join(_MERGED_IN_XLSB.findall(content))
-        rows = re.findall(rb".{3}(.{4})(.{4}).{8}", ranges, re.DOTALL)
-        is_tall = _TALL_IN_ODS.search(content) or any(first != last for first, last in rows)
-        if is_tall:
-            raise InputError(
-                f"{file} has cells merged over several rows, which cannot be read in this format. "
-                "Unmerge them, or save it as .xlsx."
-            )
-
-
-def keep_zeros(data: bytes, grid: Grid, body: Body, used: Collection[int]) -> None:
-    """In an .xlsx column that is only carried over, 123 formatted as 00123 becomes that text."""
-    if not data.startswith(b"PK"):
-        return
-    package = XlsxPackage(zipfile.ZipFile(io.BytesIO(data)), grid.name)
-    if grid.name not in package.sheet_parts or not (widths := _widths(package)):
-        return
-    styled = rb'<c r="([A-Z]{1,3})(\d{1,7})"[^<>]* s="(%b)"' % b"|".join(widths)
-    for found in re.finditer(styled, package.sheet_xml(grid.name)):
-        row, column = body.get(int(found[2]), []), column_number(found[1].decode())
-        cell = row[column] if column < len(row) and column not in used else ""
+def _keep_zeros(book: Workbook, grid: Grid, body: Body, used: Collection[int]) -> None:
+    """In a column that is only carried over, 123 formatted as 00123 becomes that text."""
+    for (row, column), digits in book.zero_padded_cells(grid.name):
+        cells = body.get(row + 1, [])
+        cell = cells[column] if column < len(cells) and column not in used else ""
         if isinstance(cell, float) and cell.is_integer() and cell >= 0:
-            row[column] = f"{cell:.0f}".zfill(widths[found[3]])
-
-
-def _widths(package: XlsxPackage) -> dict[bytes, int]:
-    """The number of digits of each style whose format is all zeros."""
-    try:
-        styles = ElementTree.fromstring(package.part("xl/styles.xml"))
-    except ElementTree.ParseError:  # a workbook needs no styles
-        return {}
-    digits = {
-        form.get("numFmtId"): len(code)
-        for form in styles.iterfind("{*}numFmts/{*}numFmt")
-        if re.fullmatch("0{2,255}", code := form.get("formatCode", ""))
-    }
-    used = enumerate(style.get("numFmtId") for style in styles.iterfind("{*}cellXfs/{*}xf"))
-    return {b"%d" % at: digits[form] for at, form in used if form in digits}
+            cells[column] = f"{cell:.0f}".zfill(digits)
 
 
 # --- Parquet, in which every column keeps its type ---
@@ -515,12 +465,12 @@ _BATCH_CELLS = 2**21
 _BATCH_BYTES = 2**26
 
 
-def open_parquet(path: Path) -> RecordFile:
+def _open_parquet(path: Path) -> RecordFile:
     require_extra("arrow", f"Reading {path.name}, a Parquet file,")
     with _parquet_file(path) as file:
         schema, rows = file.schema_arrow, file.metadata.num_rows
         names, style = schema.names, FileStyle(metadata=schema.metadata)
-    check_width(len(names), path.name)
+    _check_width(len(names), path.name)
     return RecordFile(path.name, names, partial(_parquet_batches, path), lambda: rows, style)
 
 
@@ -558,7 +508,7 @@ def _parquet_batches(path: Path) -> Iterator[Batch]:
 
 
 def _batch_rows(file: Any) -> int:
-    """Fewer rows at once where they are wide. Repeated text is small only while it is packed."""
+    """Fewer rows at once where they are wide. They are measured unpacked, as text packs small."""
     first = next(file.iter_batches(64, use_threads=False), None)
     if first is None or not first.num_rows:
         return BATCH_ROWS

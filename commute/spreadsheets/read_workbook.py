@@ -10,17 +10,37 @@ import re
 import subprocess
 import sys
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import islice
 
-from commute.errors import TableError
+from commute.errors import InputError, TableError
 from commute.spreadsheets import unpack
 from commute.spreadsheets.grid import Cell, Grid, Position, column_number, padded
-from commute.spreadsheets.input_files import MB, TABLE_LIMITS, SizeLimits
+from commute.spreadsheets.input_files import DEFAULT_LIMITS, MB, SizeLimits
 
 _EMPTY_ERROR = re.compile(rb' office:string-value="" calcext:value-type="error"')
+_UNLISTED = re.compile(r"content\.xml|xl/worksheets/[^/]+\.bin")
+_TALL_IN_ODS = re.compile(rb'number-rows-spanned="(?!1")')
+_MERGED_IN_XLSB = re.compile(rb"\xb1\x01\x04.{4}((?:\xb0\x01\x10.{16})+)\xb2\x01\x00", re.DOTALL)
+
+
+def refuse_unlisted_merges(data: bytes, file: str) -> None:
+    """python-calamine lists no merged cells for .ods and .xlsb, so they would pass for blanks."""
+    if not data.startswith(b"PK"):
+        return
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    for name in filter(_UNLISTED.fullmatch, archive.namelist()):
+        content = XlsxPackage(archive, file).part(name)
+        ranges = b"".join(_MERGED_IN_XLSB.findall(content))
+        rows = re.findall(rb".{3}(.{4})(.{4}).{8}", ranges, re.DOTALL)
+        is_tall = _TALL_IN_ODS.search(content) or any(first != last for first, last in rows)
+        if is_tall:
+            raise InputError(
+                f"{file} has cells merged over several rows, which cannot be read in this format. "
+                "Unmerge them, or save it as .xlsx."
+            )
 
 
 def _with_errors_shown(ods: zipfile.ZipFile) -> bytes | None:
@@ -38,11 +58,11 @@ def _with_errors_shown(ods: zipfile.ZipFile) -> bytes | None:
 class Workbook:
     """The sheets of a workbook, by `names`. Those of an .xlsx are unpacked only when asked for."""
 
-    def __init__(self, data: bytes, file: str, limits: SizeLimits = TABLE_LIMITS) -> None:
+    def __init__(self, data: bytes, file: str, limits: SizeLimits = DEFAULT_LIMITS) -> None:
         self._data, self._file, self._limits = data, file, limits
         with self._reporting_damage():
             self._package = self._open_package() if data.startswith(b"PK") else None
-            self._sheets = {} if self._package else self._unpack(None, apart=True)
+            self._sheets = {} if self._package else self._unpack(None, in_subprocess=True)
         self.names = list(self._package.sheet_parts if self._package else self._sheets)
 
     def grids(self, names: Sequence[str]) -> list[Grid]:
@@ -54,6 +74,12 @@ class Workbook:
             ]
         with self._reporting_damage():
             return self._xlsx_grids(self._package, list(names))
+
+    def zero_padded_cells(self, name: str) -> Iterator[tuple[Position, int]]:
+        """The cells of an .xlsx sheet with a format such as 00000, and its number of digits."""
+        if (package := self._package) and package.has_format(_is_all_zeros):
+            for position, code in package.formatted_cells(package.sheet_xml(name), _is_all_zeros):
+                yield position, len(code)
 
     def _open_package(self) -> XlsxPackage | None:
         archive = zipfile.ZipFile(io.BytesIO(self._data))
@@ -80,9 +106,9 @@ class Workbook:
             xml = package.sheet_xml(name)
             limits.check_cells(xml.count(b"</c>"), self._file)
             fits = fits and package.fits(xml, limits.cells, limits.unpacked_bytes)
-            formulas[name], errors[name] = package.bare_formulas(xml), error_cells(xml)
+            formulas[name], errors[name] = package.uncomputed_formulas(xml), error_cells(xml)
             per_cent[name] = package.per_cent_cells(xml)
-        sheets = self._unpack(names, apart=not fits)
+        sheets = self._unpack(names, in_subprocess=not fits)
         return [
             Grid(
                 name,
@@ -105,16 +131,16 @@ class Workbook:
             rows[row][column] = text
         return rows
 
-    def _unpack(self, names: list[str] | None, *, apart: bool) -> unpack.Sheets:
-        # A program with Python built into it has no interpreter to start.
-        if apart and sys.executable and not getattr(sys, "frozen", False):
-            sheets = self._unpack_apart(names)
+    def _unpack(self, names: list[str] | None, *, in_subprocess: bool) -> unpack.Sheets:
+        # A frozen application has no Python interpreter to start.
+        if in_subprocess and sys.executable and not getattr(sys, "frozen", False):
+            sheets = self._unpack_in_subprocess(names)
         else:
             sheets = unpack.unpack(self._data, names, self._limits.cells)
         self._limits.check_cells(sum(cells for cells, _, _ in sheets.values()), self._file)
         return sheets
 
-    def _unpack_apart(self, names: list[str] | None) -> unpack.Sheets:
+    def _unpack_in_subprocess(self, names: list[str] | None) -> unpack.Sheets:
         limits = self._limits
         request = pickle.dumps((self._data, names, limits.cells, limits.memory_bytes, sys.path))
         command = [sys.executable, "-P", "-S", unpack.__file__]
@@ -195,7 +221,7 @@ class XlsxPackage:
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise zipfile.BadZipFile("it is packed in a way that workbooks never are")
         with self._archive.open(member) as stream:
-            xml = stream.read(member.file_size + 1)  # with no size, it unpacks all before checking
+            xml = stream.read(member.file_size + 1)  # a bare read() would unpack any amount
         if b"<!ENTITY" in xml:
             raise TableError(f"{self._file} declares XML entities, which are refused as unsafe.")
         return xml
@@ -218,43 +244,62 @@ class XlsxPackage:
         text_bytes = xml.count(b't="s"') * self._longest_string
         return count == starts and height * width <= max_cells and text_bytes <= max_bytes
 
-    def bare_formulas(self, xml: bytes) -> dict[Position, str]:
+    def uncomputed_formulas(self, xml: bytes) -> dict[Position, str]:
         """The formulas whose values were never worked out, as when a program wrote the file."""
         formulas = _FORMULA.findall(xml) if b"<f" in xml else []
         # Some writers store 0 for every formula, and ask Excel to work them out on opening.
-        all_bare = b"fullCalcOnLoad" in self._workbook and all(f[4] == b"0" for f in formulas)
+        all_uncomputed = b"fullCalcOnLoad" in self._workbook and all(f[4] == b"0" for f in formulas)
         return {
             _position(column, row): "=" + html.unescape(formula.decode(errors="replace"))
             for column, row, attributes, formula, value in formulas
-            if all_bare or not (value or b't="str"' in attributes)
+            if all_uncomputed or not (value or b't="str"' in attributes)
         }
 
     def per_cent_cells(self, xml: bytes) -> frozenset[Position] | None:
         """The cells formatted as per cent, or None if they are too many to list or cannot be."""
-        if not self._per_cent_styles:
+        if not self.has_format(_is_per_cent):
             return frozenset()
-        styled = rb'<c r="([A-Z]{1,3})(\d{1,7})"[^<>]* s="(?:%b)"' % b"|".join(
-            self._per_cent_styles
-        )
-        found = list(islice(re.finditer(styled, xml), _MOST_PER_CENT))
+        found = list(islice(self.formatted_cells(xml, _is_per_cent), _MOST_PER_CENT))
         if len(found) == _MOST_PER_CENT or not _REFERENCE.search(xml):
             return None
-        return frozenset(_position(*cell.groups()) for cell in found)
+        return frozenset(position for position, _ in found)
+
+    def has_format(self, is_wanted: Callable[[str], bool]) -> bool:
+        return any(map(is_wanted, self._number_formats))
+
+    def formatted_cells(
+        self, xml: bytes, is_wanted: Callable[[str], bool]
+    ) -> Iterator[tuple[Position, str]]:
+        """The cells of a sheet whose number format is wanted, each with that format."""
+        formats = enumerate(self._number_formats)
+        codes = {b"%d" % at: code for at, code in formats if is_wanted(code)}
+        styled = rb'<c r="([A-Z]{1,3})(\d{1,7})"[^<>]* s="(%b)"' % b"|".join(codes)
+        for cell in re.finditer(styled, xml):
+            yield _position(cell[1], cell[2]), codes[cell[3]]
 
     @cached_property
-    def _per_cent_styles(self) -> list[bytes]:
+    def _number_formats(self) -> list[str]:
+        """The format of each cell style. Built-in ones are "", except those for per cent."""
         styles = self.part("xl/styles.xml")
-        if b"%" not in styles and not re.search(rb'numFmtId="(9|10)"', styles):
-            return []
-        formats = {"9", "10"} | {
-            form.get("numFmtId")
-            for form in _elements(styles, "numFmt")
-            if "%" in re.sub(r'"[^"]*"|[\\_].', "", form.get("formatCode", ""))
+        codes = {"9": "0%", "10": "0.00%"} | {
+            form.get("numFmtId", ""): form.get("formatCode", "")
+            for form in _elements(_inside(styles, b"numFmts"), "numFmt")
         }
-        of_cells = _elements(styles.partition(b"cellXfs")[2].partition(b"cellXfs")[0], "xf")
-        return [
-            b"%d" % at for at, style in enumerate(of_cells) if style.get("numFmtId", "") in formats
-        ]
+        of_cells = _elements(_inside(styles, b"cellXfs"), "xf")
+        return [codes.get(style.get("numFmtId", "0"), "") for style in of_cells]
+
+
+def _is_per_cent(code: str) -> bool:
+    """A per cent sign that is quoted or escaped is only shown, and does not scale the number."""
+    return "%" in re.sub(r'"[^"]*"|[\\_].', "", code)
+
+
+def _is_all_zeros(code: str) -> bool:
+    return re.fullmatch("0{2,255}", code) is not None
+
+
+def _inside(xml: bytes, tag: bytes) -> bytes:
+    return xml.partition(tag)[2].partition(tag)[0]
 
 
 def error_cells(xml: bytes) -> dict[Position, str]:

@@ -14,15 +14,15 @@ from typing import NamedTuple
 from commute.errors import TableError
 from commute.parsing.numbers import is_number
 from commute.spreadsheets.grid import Cell, Grid, padded
-from commute.spreadsheets.input_files import TABLE_LIMITS, SizeLimits, decode
+from commute.spreadsheets.input_files import DEFAULT_LIMITS, SizeLimits, decode
 
 _SAMPLE, _SAMPLE_ROWS = 200_000, 300
-_WORDS_AND_A_POWER = re.compile(r"[^\d ] 1(?:0{0,2}|,000)$")
+_ENDS_IN_POWER_OF_TEN = re.compile(r"[^\d ] 1(?:0{0,2}|,000)$")
 _THOUSANDS = re.compile(r"000(?!\.?\d)")
 
 
 def text_grid(
-    data: bytes, file: str, encoding: str | None = None, limits: SizeLimits = TABLE_LIMITS
+    data: bytes, file: str, encoding: str | None = None, limits: SizeLimits = DEFAULT_LIMITS
 ) -> Grid:
     """The cells of CSV with any separator, or of space-aligned text. All stay text."""
     text = decode(data, file, encoding).rstrip("\0\x1a")
@@ -43,7 +43,7 @@ def text_grid(
     limits.check_cells(len(rows) * max(map(len, rows), default=0), file)
     if separator in (",", SPACES):
         _check_no_number_is_split(rows, separator, file)
-    _head_the_row_numbers(rows)
+    _add_header_over_row_numbers(rows)
     return Grid("", padded(rows))
 
 
@@ -74,10 +74,10 @@ def _split_separated(text: str, separator: str, file: str) -> list[list[Cell]]:
 
 
 def _with_units_whole(row: list[Cell]) -> list[Cell]:
-    """Put "Deaths per 100,000" together again, where it was not quoted."""
+    """Put "Rate per 100,000" together again, where it was not quoted."""
     cells = row[:1]
     for cell in row[1:]:
-        if _THOUSANDS.match(str(cell)) and _WORDS_AND_A_POWER.search(str(cells[-1])):
+        if _THOUSANDS.match(str(cell)) and _ENDS_IN_POWER_OF_TEN.search(str(cells[-1])):
             cells[-1] = f"{cells[-1]},{cell}"
         else:
             cells.append(cell)
@@ -98,18 +98,22 @@ def _check_no_number_is_split(rows: list[list[Cell]], separator: str, file: str)
     for number, row in enumerate(rows[:_SAMPLE_ROWS], 1):
         is_suspect = len(row) > shortest or (separator == SPACES and "000" in row)
         for whole, rest in pairwise(map(str, row[1:] if is_suspect else [])):
-            if re.fullmatch(r"\d{1,3}", whole) and re.fullmatch(r"0\d{2,}", rest) and _is_bare(row):
+            if (
+                re.fullmatch(r"\d{1,3}", whole)
+                and re.fullmatch(r"0\d{2,}", rest)
+                and _is_all_numbers(row)
+            ):
                 raise TableError(
                     f'{file}, row {number}: "{whole}" and "{rest}" seem to be one number, split by '
                     "the mark that separates the cells. Quote such numbers, or use semicolons."
                 )
 
 
-def _is_bare(row: list[Cell]) -> bool:
+def _is_all_numbers(row: list[Cell]) -> bool:
     return all(is_number(str(cell)) for cell in row)
 
 
-def _head_the_row_numbers(rows: list[list[Cell]]) -> None:
+def _add_header_over_row_numbers(rows: list[list[Cell]]) -> None:
     """R numbers the rows from 1, and writes no header over those numbers."""
     firsts = [row[0] for row in rows[1:4] if len(row) == len(rows[0]) + 1]
     if firsts == ["1", "2", "3"] and len(rows[0]) > 1:
@@ -117,7 +121,7 @@ def _head_the_row_numbers(rows: list[list[Cell]]) -> None:
 
 
 def _without_padding_tabs(rows: list[list[Cell]]) -> list[list[Cell]]:
-    """Tabs that only line columns up show in rows of unequal length with equally many figures."""
+    """Drop tabs that only align the columns: rows then differ in length, but not in figures."""
     packed = [[cell for cell in row if str(cell).strip()] for row in rows]
     data = [at for at, row in enumerate(packed) if len(row) > 1 and str(row[-1])[-1].isdigit()]
     counts = {len(packed[at]) for at in data}
@@ -181,13 +185,13 @@ def sniff_separator(sample: str) -> str:
 def _scores(lines: list[str], separator: str) -> tuple[int, int]:
     """How many characters lie in numbers, and how many lines are split at all."""
     rows = [_fields(line, separator) for line in lines]
-    data = [row for row in rows if separator != SPACES or not any(map(_are_cells, row))]
+    data = [row for row in rows if separator != SPACES or not any(map(_is_several_cells, row))]
     numeric = sum(len(field.strip()) + 1 for row in data for field in row if is_number(field))
     return numeric, sum(len(row) > 1 for row in rows)
 
 
-def _are_cells(word: str) -> bool:
-    """As "60,0.009,fitted" is, whose spaces only part the words and numbers of a remark."""
+def _is_several_cells(word: str) -> bool:
+    """Whether a word is like "60,0.009,fitted", which shows that spaces are not the separator."""
     return any(word.count(mark) > 1 for mark in ",;|") and not is_number(word)
 
 
@@ -215,7 +219,7 @@ _PHRASE = re.compile(r"\S+(?: \S+)*")
 # A number with spaces between its thousands, or any other word.
 _GROUPED_WORD = re.compile(r'"[^"]*"|\d{1,3}(?: \d{3})+(?:[.,]\d+)?(?!\S)|\S+')
 _FIGURE = re.compile(r'"?[-+<≤≥>(]?[.,·]?\d|[-.–—:*x]+$|NA$|n/?\.?a\.?$')
-_BETWEEN_AGES = re.compile(r"[-–]|to|a|à|bis")
+_RANGE_WORD = re.compile(r"[-–]|to|a|à|bis")
 
 
 class _Token(NamedTuple):
@@ -259,14 +263,14 @@ def _figures(line: str, word: re.Pattern[str]) -> list[_Token]:
         return tokens
     if 2 * sum(is_figure) < len(tokens) and not is_figure[0] and not re.search(r"\d[.,]\d", line):
         return []
-    return _with_ages_whole(tokens, is_figure)
+    return _with_row_label_whole(tokens, is_figure)
 
 
-def _with_ages_whole(tokens: list[_Token], is_figure: list[bool]) -> list[_Token]:
+def _with_row_label_whole(tokens: list[_Token], is_figure: list[bool]) -> list[_Token]:
     """Join the words of "100 and over", "65 years" and "0 - 1" at the start of a line."""
     count = 1
     spanned = len(tokens) > 3 and tokens[0].text.isdigit() and tokens[2].text.isdigit()
-    if spanned and _BETWEEN_AGES.fullmatch(tokens[1].text) and tokens[2].start - tokens[0].end < 6:
+    if spanned and _RANGE_WORD.fullmatch(tokens[1].text) and tokens[2].start - tokens[0].end < 6:
         count = 3
     while (
         is_figure[0]
@@ -278,8 +282,8 @@ def _with_ages_whole(tokens: list[_Token], is_figure: list[bool]) -> list[_Token
         )
     ):
         count += 1
-    age = _Token(tokens[0].start, tokens[count - 1].end, " ".join(t.text for t in tokens[:count]))
-    return [age, *tokens[count:]]
+    label = " ".join(token.text for token in tokens[:count])
+    return [_Token(tokens[0].start, tokens[count - 1].end, label), *tokens[count:]]
 
 
 def _columns(block: list[list[_Token]]) -> list[_Token]:
@@ -321,7 +325,7 @@ def _heading(line: str, columns: list[_Token]) -> list[Cell]:
         return [phrase.text for phrase in phrases]
     if len(words) == len(columns):
         return words
-    if line.startswith('"') and len(words) == len(columns) - 1:  # R names every row but this
+    if line.startswith('"') and len(words) == len(columns) - 1:  # R heads no row names
         return ["", *words]
     places = [_nearest(phrase, columns) for phrase in phrases]
     is_prose = any(len(phrase.text) > _LONGEST_BANNER for phrase in phrases)

@@ -1,7 +1,7 @@
 """The sheets of a workbook as python-calamine gives them. This file also runs as a program.
 
 That library is compiled code which trusts the sizes a file declares, so a damaged workbook can
-make it end the whole process. `workbook.py` therefore runs this file in a process of its own for
+make it end the whole process. `read_workbook` therefore runs this file in a process of its own for
 any workbook that it cannot check first. It imports nothing of commute, so that it starts quickly.
 """
 

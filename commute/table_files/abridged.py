@@ -6,6 +6,8 @@ import numpy as np
 
 from commute.arrays.types import Array, Floats
 
+INTERPOLATED = "single ages interpolated from an abridged table"
+
 _ROUNDS = 30
 
 

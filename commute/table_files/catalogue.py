@@ -11,7 +11,7 @@ from html import unescape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from commute.errors import CommuteWarning, InputError, TableError, suggestion, warn
+from commute.errors import CommuteWarning, InputError, Mention, TableError, suggestion, warn
 from commute.extras import MissingExtraError, require_extra
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.table import AnyTable, Table
@@ -111,7 +111,8 @@ def _bundled(source: object, sex: str | None, others: dict[str, object]) -> Stor
         others = {"sex": sex}
     for argument, value in others.items():
         if value is not None and value is not False:
-            raise InputError(f'"{name}" is one bundled table, so {argument}={value!r} has no use.')
+            unused = Mention(argument, python=f"{argument}={value!r}")
+            raise InputError(f'"{name}" is one bundled table, so {unused} has no use.')
     return load_bundled(name)
 
 
@@ -134,8 +135,8 @@ def _file(source: File) -> File:
     number = re.fullmatch(r"(?:soa\W*|t)?([0-9]+)", source, re.IGNORECASE)
     hint = f' Did you mean "soa:{number[1]}"?' if number else suggestion(source, bundled_names())
     raise TableError(
-        f'"{source}" is neither a bundled table nor a file.{hint} The command commute tables, or '
-        "list_tables(), shows the bundled ones."
+        f'"{source}" is neither a bundled table nor a file.{hint} The command commute tables'
+        f"{Mention(None, python=', or list_tables(),')} shows the bundled ones."
     )
 
 
@@ -176,7 +177,7 @@ def _words(text: str) -> str:
 def _soa_rows() -> Iterator[tuple[dict[str, object], str]]:
     from commute.table_files.xtbml_tables import content_kind
 
-    for head in _soa_headings(soa_folder()):
+    for head in _soa_headings(_soa_folder()):
         row: dict[str, object] = {
             "name": f"{SOA_PREFIX}{head.identity}",
             "kind": content_kind(head.name, head.content, head.content_code) or "mortality",
@@ -223,17 +224,18 @@ class SoaHeading(NamedTuple):
     content_code: str
 
 
-def soa_folder() -> Path:
+def _soa_folder() -> Path:
     return require_extra("soa", "The SOA's table database") / "table_xml"
 
 
 def soa_path(source: str) -> Path:
     """The file for a name such as "soa:3287"."""
     identity = source[len(SOA_PREFIX) :].strip()
-    advice = "Find a table's number with commute tables --search WORDS, or list_tables(search=...)."
+    in_python = Mention(None, python=", or list_tables(search=...)")
+    advice = f"Find a table's number with commute tables --search WORDS{in_python}."
     if not re.fullmatch(r"[0-9]{1,9}", identity):
         raise TableError(f'"{source}" must be "soa:" and a number, as in "soa:3287". {advice}')
-    path = soa_folder() / f"t{int(identity)}.xml"
+    path = _soa_folder() / f"t{int(identity)}.xml"
     if not path.is_file():
         raise TableError(f"The SOA's database has no table {int(identity)}. {advice}")
     return path

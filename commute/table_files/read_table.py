@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from commute.errors import InputError, TableError
+from commute.errors import InputError, Mention, TableError, worded
 from commute.mortality.decrements import DecrementTable
 from commute.mortality.generational import GenerationalTable
 from commute.mortality.scale import ImprovementScale
@@ -35,7 +34,7 @@ from commute.table_files.finding.decrement_columns import (
     decrement_table,
     find_block,
 )
-from commute.table_files.finding.label_meanings import Quantity
+from commute.table_files.finding.label_meanings import OLDEST, Quantity
 from commute.table_files.finding.life_columns import abridged_error, life_table
 from commute.table_files.finding.search import FoundTables, SearchOptions
 from commute.table_files.finding.select_columns import ULTIMATE_WORDS, select_table
@@ -49,7 +48,13 @@ from commute.table_files.finding.year_columns import (
     says_birth_years,
 )
 from commute.table_files.stored_format import is_stored
-from commute.table_files.stored_tables import as_scale, as_table, kind_of, read_stored
+from commute.table_files.stored_tables import (
+    as_scale,
+    as_table,
+    as_table_errors,
+    kind_of,
+    read_stored,
+)
 from commute.table_files.xtbml_tables import list_xtbml, read_xtbml, read_xtbml_scale
 
 if TYPE_CHECKING:
@@ -99,7 +104,7 @@ def read_table(
     array([0.005 , 0.0055])
     """
     choice = Choice(_label("column", column), _label("sex", sex), _label("year", year))
-    options = _hints(decimal, unit, start_age)
+    options = _search_options(decimal, unit, start_age)
     _check_one_of("quantity", quantity, list(_QUANTITIES))
     _check_one_of("select_by", select_by, ["issue_age", "attained_age"])
     opened = TableFile(path, encoding)
@@ -125,7 +130,7 @@ def read_table(
     tables = found.tables(choice, _QUANTITIES.get(quantity or ""))
     if not expand and all(table.is_abridged for table in tables):
         raise abridged_error(tables[0].series, found.where)
-    with _as_table_errors(found.where):
+    with as_table_errors(found.where):
         if _are_generations(tables, found, generational and year is None):
             table = cohort_table(tables, options.unit, expand)
         elif tables[0].durations:
@@ -164,7 +169,7 @@ def read_decrements(
     array([0.098, 0.08 ])
     """
     choice = Choice(None, _label("sex", sex), _label("year", year))
-    options = _hints(decimal, unit, start_age)
+    options = _search_options(decimal, unit, start_age)
     _check_one_of("independent", independent, [True, False])
     opened = TableFile(path, encoding)
     found = (
@@ -175,7 +180,7 @@ def read_decrements(
     if isinstance(found, FoundTables):
         stated = DecrementOptions(causes, independent, assumption, year_end, options.unit)
         block = find_block(found, choice, causes)
-        with _as_table_errors(found.where):
+        with as_table_errors(found.where):
             return decrement_table(block, stated)
     if not isinstance(found, DecrementTable):
         raise TableError(
@@ -210,7 +215,7 @@ def read_scale_file(
     array([0.015, 0.014])
     """
     choice = Choice(_label("column", column), _label("sex", sex))
-    options = _hints(decimal, unit, None)
+    options = _search_options(decimal, unit, None)
     opened = TableFile(path, encoding)
     if opened.is_xtbml:
         _refuse_unused(opened.file, unit=unit)
@@ -220,7 +225,7 @@ def read_scale_file(
     if not isinstance(found, FoundTables):
         _refuse_unused(opened.file, column=column, sex=sex, unit=unit)
         return as_scale(found, opened.file)
-    with _as_table_errors(found.where):
+    with as_table_errors(found.where):
         return improvement_scale(find_scale(found, choice), options.unit)
 
 
@@ -250,11 +255,13 @@ def _are_generations(tables: list[Candidate], found: FoundTables, is_asked: bool
     if is_by_year and (is_asked or says_birth_years(tables[0])):
         return True
     if len(tables) > 1:
-        advice = "If they are years of birth, generational=True reads them all as one table."
+        whole = Mention("generational", True)
+        advice = f"If they are years of birth, {whole} reads them all as one table."
         raise choose_one(tables, found.pool, found.where, advice if is_by_year else "")
     if is_asked:
         raise TableError(
-            f"{found.where} has no column for each year of birth: leave out generational=."
+            f"{found.where} has no column for each year of birth: leave out "
+            f"{Mention('generational')}."
         )
     return False
 
@@ -269,8 +276,9 @@ def _of_birth_year(table: Table, year: Label | None, file: str) -> Table:
 def _starting_at(table: Table, start_age: int | None, file: str) -> Table:
     if start_age not in (None, table.min_age):
         raise TableError(
-            f"{file} gives its own ages, from {table.min_age}, so start_age={start_age} cannot be "
-            "used. It is for files with no ages: leave it out."
+            f"{file} gives its own ages, from {table.min_age}, so "
+            f"{Mention('start_age', start_age)} cannot be used. It is for files with no "
+            "ages: leave it out."
         )
     return table
 
@@ -288,12 +296,14 @@ def _label(name: str, value: object) -> Label | None:
     raise InputError(f"{name} must be text or a whole number, but it is {value!r}.")
 
 
-def _hints(decimal: Mark | None, unit: str | float | None, start_age: object) -> SearchOptions:
+def _search_options(
+    decimal: Mark | None, unit: str | float | None, start_age: object
+) -> SearchOptions:
     _check_one_of("decimal", decimal, [".", ","])
     age = _label("start_age", start_age)
-    if age is not None and (isinstance(age, str) or not 0 <= age <= 150):
+    if age is not None and (isinstance(age, str) or not 0 <= age <= OLDEST):
         raise InputError(
-            f"start_age must be a whole number from 0 to 150, but it is {start_age!r}."
+            f"start_age must be a whole number from 0 to {OLDEST}, but it is {start_age!r}."
         )
     return SearchOptions(decimal, checked_unit(_label("unit", unit)), age)
 
@@ -307,25 +317,18 @@ def _refuse_unused(file: str, **arguments: object) -> None:
     for name, value in arguments.items():
         if value is not None:
             raise TableError(
-                f"{file} says all about its table, so {name}= has no use. Leave it out."
+                f"{file} says all about its table, so {Mention(name)} has no use. Leave it out."
             )
 
 
-@contextmanager
-def _as_table_errors(where: str) -> Iterator[None]:
-    """Figures that make no table are the file's fault, and the message should name the file."""
-    try:
-        yield
-    except InputError as error:
-        raise TableError(f"{where} cannot be used: {error}") from None
-
-
 class TableFile:
+    """An open file: XTbML, a file that commute wrote, or cells in which to search for tables."""
+
     def __init__(self, path: File, encoding: str | None = None) -> None:
         self.data, self.file = load(path)
         self._encoding = encoding
-        form = detect_format(self.data, self.file)
-        self.is_xtbml = form == "xtbml"
+        form = detect_format(self.data, self.file, "XTbML", is_xml=True)
+        self.is_xtbml = form == "xml"
         self._workbook = Workbook(self.data, self.file) if form in ("zip", "xls") else None
 
     def contents(
@@ -349,6 +352,8 @@ class TableFile:
             return self._workbook.grids(names)
         return [text_grid(self.data, self.file, self._encoding)]
 
+
+# --- Listing the tables among a file's cells ---
 
 _LISTED = ["kind", "min_age", "max_age", "sheet", "column", "sex", "year", "cells", "arguments"]
 
@@ -393,7 +398,7 @@ def _listed_row(table: Candidate, arguments: Arguments) -> dict[str, object]:
         series.sex,
         int(series.year) if series.year and series.year.isdigit() else series.year,
         series.cells,
-        as_mentions(arguments | ({"expand": True} if table.is_abridged else {})),
+        worded(as_mentions(arguments | ({"expand": True} if table.is_abridged else {}))),
     )
     return dict(zip(_LISTED, values, strict=True))
 

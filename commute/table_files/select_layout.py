@@ -31,7 +31,7 @@ def by_attained_age(select_q: ArrayLike, start_age: int, ultimate: LifeTable) ->
     q = np.asarray(select_q, dtype=np.float64)
     if not 2 <= q.shape[1] <= _LONGEST_PERIOD:
         return False
-    if _has_attained_corner(q):
+    if {1} in corner_steps(q):
         return True
     as_attained = _disorders(q, start_age, ultimate)
     as_issue = _disorders(_shifted(q, 1, len(q) + q.shape[1] - 1), start_age, ultimate)
@@ -59,11 +59,14 @@ def _shifted(q: Floats, step: int, length: int) -> Floats:
     return np.where((rows >= 0) & (rows < len(q)), q[rows % len(q), columns], np.nan)
 
 
-def _has_attained_corner(q: Floats) -> bool:
-    """By attained age, each column starts, or ends, one row below the one before."""
+def corner_steps(q: Floats) -> list[set[int]]:
+    """How many rows lower than the column before each column starts, and how many it ends.
+
+    By attained age one of the two is always 1, since the blank corners are triangles.
+    """
     known = ~np.isnan(q)
     starts, ends = known.argmax(axis=0), len(q) - known[::-1].argmax(axis=0)
-    return bool((np.diff(starts) == 1).all() or (np.diff(ends) == 1).all())
+    return [set(np.diff(edge).tolist()) for edge in (starts, ends)]
 
 
 def _disorders(q: Floats, start_age: int, ultimate: LifeTable) -> int:

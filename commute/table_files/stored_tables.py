@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
 from itertools import count, takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from commute.arrays.types import Floats
-from commute.errors import CommuteWarning, InputError, TableError, warn
+from commute.errors import CommuteWarning, InputError, Mention, TableError, warn
 from commute.mortality.causes import closing_cause
 from commute.mortality.decrements import DecrementTable
 from commute.mortality.fractional import checked_rule
@@ -57,52 +58,27 @@ from commute.table_files.stored_format import (
 
 Storable = Table | ImprovementScale
 
-_KINDS = {
-    LifeTable: LIFE,
-    SelectTable: SELECT,
-    ImprovedTable: IMPROVED,
-    CohortTable: COHORT,
-    DecrementTable: DECREMENT,
-    TwoLives: TWO_LIVES,
-    ImprovementScale: SCALE,
-}
+READ_SCALE = Mention("scale", python="read_scale")
 
 
 def kind_of(table: object) -> str:
     """The words for a table's kind, as files and listings give them."""
-    for cls, kind in _KINDS.items():
-        if isinstance(table, cls):
-            return kind
-    raise InputError(
-        "table must be a table or an improvement scale, such as load_table and read_scale give, "
-        f"but it is of type {type(table).__name__}."
-    )
+    return _codec_for(table).kind
 
 
 def encode(table: Storable, role: str = "") -> list[Section]:
     """A table's own section, and then those of its parts. `role` is its part in a larger table."""
-    if isinstance(table, LifeTable):
-        return [_encode_life(table, role)]
-    if isinstance(table, SelectTable):
-        return [_encode_select(table, role), *encode(table.ultimate, f"{role} ultimate")]
-    if isinstance(table, ImprovedTable):
-        later = [
-            (f"Then {part} {step}", value)
-            for step, adjustment in enumerate(table.adjustments, 1)
-            for part, value in adjustment._asdict().items()
-        ]
-        own = Section(_facts(table, role, [("Base year", table.base_year), *later]))
-        return [own, *encode(table.base, f"{role} base"), *encode(table.scale, role)]
-    if isinstance(table, CohortTable):
-        return [_encode_cohorts(table, role)]
-    if isinstance(table, DecrementTable):
-        return [_encode_decrements(table, role)]
-    if isinstance(table, TwoLives):
-        lives = [*encode(table.first, "first life"), *encode(table.second, "second life")]
-        return [_encode_two_lives(table), *lives]
-    kind_of(table)
-    assert isinstance(table, ImprovementScale)
-    return [_encode_scale(table, role)]
+    return _codec_for(table).encode(table, role)
+
+
+def _codec_for(table: object) -> _Codec:
+    for cls in type(table).__mro__:
+        if cls in _CODECS:
+            return _CODECS[cls]
+    raise InputError(
+        "table must be a table or an improvement scale, such as load_table and read_scale give, "
+        f"but it is of type {type(table).__name__}."
+    )
 
 
 def _facts(table: Storable, role: str, own: Iterable[Fact]) -> tuple[Fact, ...]:
@@ -133,33 +109,46 @@ def _figures_by_year(down: str, first: int, across: str, year: int, values: Floa
     return Figures(down, first, header, values, across)
 
 
-def _encode_life(table: LifeTable, role: str) -> Section:
+def _encode_life(table: LifeTable, role: str, law: Iterable[Fact] = ()) -> list[Section]:
     figures = Figures("age", table.min_age, ("q",), table.rates[:, None])
-    own = _radix_and_ending(table)
-    if isinstance(table, LawTable):
-        own += _law_facts({"Law": table}, table.end_age, table.name)
-    return _section(table, role, own, figures, "rates", "Yearly death rates by age")
+    own = [*_radix_and_ending(table), *law]
+    return [_section(table, role, own, figures, "rates", "Yearly death rates by age")]
+
+
+def _encode_law_table(table: LawTable, role: str) -> list[Section]:
+    return _encode_life(table, role, _law_facts({"Law": table}, table.end_age, table.name))
 
 
 def _radix_and_ending(table: LifeTable | DecrementTable) -> list[Fact]:
     return [("Radix", table.radix), ("Ending", "closed" if table.is_closed else "open")]
 
 
-def _encode_select(table: SelectTable, role: str) -> Section:
+def _encode_select(table: SelectTable, role: str) -> list[Section]:
     figures = _figures_by_year("issue age", table.min_age, "Duration", 1, table.select_rates)
     caption = "Select death rates: issue age down and policy year across"
-    return _section(table, role, [], figures, "select rates", caption)
+    own = _section(table, role, [], figures, "select rates", caption)
+    return [own, *encode(table.ultimate, f"{role} ultimate")]
 
 
-def _encode_cohorts(table: CohortTable, role: str) -> Section:
+def _encode_improved(table: ImprovedTable, role: str) -> list[Section]:
+    later = [
+        (f"Then {part} {step}", value)
+        for step, adjustment in enumerate(table.adjustments, 1)
+        for part, value in adjustment._asdict().items()
+    ]
+    own = Section(_facts(table, role, [("Base year", table.base_year), *later]))
+    return [own, *encode(table.base, f"{role} base"), *encode(table.scale, role)]
+
+
+def _encode_cohorts(table: CohortTable, role: str) -> list[Section]:
     figures = _figures_by_year(
         "age", table.min_age, "Birth year", table.first_birth_year, table.rates.T
     )
     caption = "Yearly death rates: age down and birth year across"
-    return _section(table, role, [], figures, "rates", caption)
+    return [_section(table, role, [], figures, "rates", caption)]
 
 
-def _encode_decrements(table: DecrementTable, role: str) -> Section:
+def _encode_decrements(table: DecrementTable, role: str) -> list[Section]:
     header = tuple(f"q_{cause}" for cause in table.causes)
     figures = Figures("age", table.min_age, header, np.column_stack(list(table.rates.values())))
     own = [*_radix_and_ending(table), *(("At year end", cause) for cause in table.year_end)]
@@ -168,27 +157,31 @@ def _encode_decrements(table: DecrementTable, role: str) -> Section:
     if forces := table.forces:
         labelled = {f"Force {number}": one for number, one in enumerate(forces.values(), 1)}
         own += _law_facts(labelled, forces[closing_cause(table.causes)].end_age, table.name)
-    return _section(table, role, own, figures, "rates", "Dependent yearly rates by age and cause")
+    return [_section(table, role, own, figures, "rates", "Dependent yearly rates by age and cause")]
 
 
-def _encode_two_lives(table: TwoLives) -> Section:
+def _encode_two_lives(table: TwoLives, role: str) -> list[Section]:
     own: list[Fact] = [
         ("Status", table.status),
         ("Common shock", table.common_shock),
         ("Share", table.share),
         ("Reduces on", table.reduces_on),
     ]
-    return Section(_facts(table, "", own))
+    lives = [*encode(table.first, "first life"), *encode(table.second, "second life")]
+    return [Section(_facts(table, role, own)), *lives]
 
 
-def _encode_scale(scale: ImprovementScale, role: str) -> Section:
+def _encode_scale(scale: ImprovementScale, role: str) -> list[Section]:
     if scale.start_year is None:
         figures, layout = Figures("age", scale.min_age, ("rate",), scale.rates[:, None]), " by age"
     else:
         figures = _figures_by_year("age", scale.min_age, "Year", scale.start_year, scale.rates)
         layout = ": age down and calendar year across"
-    return _section(scale, role, [], figures, "improvement", f"Yearly rates of improvement{layout}")
+    caption = f"Yearly rates of improvement{layout}"
+    return [_section(scale, role, [], figures, "improvement", caption)]
 
+
+# --- From sections back to the table ---
 
 Sections = Iterator[Section]
 
@@ -215,11 +208,20 @@ def decode(sections: Sequence[Section], file: str) -> Storable:
     return table
 
 
+@contextmanager
+def as_table_errors(place: str) -> Iterator[None]:
+    """Figures that make no table are the file's fault, and the message should name the file."""
+    try:
+        yield
+    except InputError as error:
+        raise TableError(f"{place} cannot be used: {error.marked}") from None
+
+
 def as_table(found: Storable | None, place: str) -> Table:
     if not isinstance(found, Table):
         raise TableError(
-            f"{place} is an improvement scale, and not a life table. Open it with read_scale, "
-            "and apply it with table.improved(scale, base_year)."
+            f"{place} is an improvement scale, and not a life table. Open it with {READ_SCALE}"
+            f"{Mention(None, python=', and apply it with table.improved(scale, base_year)')}."
         )
     return found
 
@@ -227,19 +229,18 @@ def as_table(found: Storable | None, place: str) -> Table:
 def as_scale(found: Storable | None, place: str) -> ImprovementScale:
     if not isinstance(found, ImprovementScale):
         raise TableError(
-            f"{place} is a table of mortality, and not an improvement scale. "
-            "Open it with load_table."
+            f"{place} is a table of mortality, and not an improvement scale."
+            f"{Mention(None, python=' Open it with load_table.')}"
         )
     return found
 
 
 def _decode_table(section: Section, rest: Sections) -> Storable:
-    if section.kind not in _BUILDERS:
+    codec = next((codec for codec in _CODECS.values() if codec.kind == section.kind), None)
+    if codec is None:
         raise section.error(f'has the unknown kind "{section.kind[:40]}".')
-    try:
-        table = _BUILDERS[section.kind](section, rest)
-    except InputError as error:
-        raise section.error(f"cannot be used: {error}") from None
+    with as_table_errors(section.place):
+        table = codec.decode(section, rest)
     parts = {field: section.text(label) for field, label in SOURCE_LABELS.items()}
     source = Source(**parts, notes=section.texts("Note") + _changes(section))
     return table.named(section.text("Name"), source)
@@ -374,9 +375,9 @@ def _decode_decrements(section: Section, rest: Sections) -> DecrementTable:
 def _adding_up(rates: Floats, closed: bool) -> Floats:
     """Rates that added up to 1 before a spreadsheet rounded them, made to do so again."""
     excess = rates.sum(axis=1, keepdims=True) - 1
-    astray = excess > _EXACT
-    astray[-1] |= closed and excess[-1, 0] < -_EXACT
-    return rates / np.where(astray & (abs(excess) < _RESAVED * rates.shape[1]), 1 + excess, 1)
+    off = excess > _EXACT
+    off[-1] |= closed and excess[-1, 0] < -_EXACT
+    return rates / np.where(off & (abs(excess) < _RESAVED * rates.shape[1]), 1 + excess, 1)
 
 
 def _decode_two_lives(section: Section, rest: Sections) -> TwoLives:
@@ -396,14 +397,22 @@ def _decode_scale(section: Section, rest: Sections) -> ImprovementScale:
     return ImprovementScale(*_rates_by_year(section))
 
 
-_BUILDERS: dict[str, Callable[[Section, Sections], Storable]] = {
-    LIFE: _decode_life,
-    SELECT: _decode_select,
-    IMPROVED: _decode_improved,
-    COHORT: _decode_cohorts,
-    DECREMENT: _decode_decrements,
-    TWO_LIVES: _decode_two_lives,
-    SCALE: _decode_scale,
+class _Codec(NamedTuple):
+    kind: str
+    encode: Callable[[Any, str], list[Section]]
+    decode: Callable[[Section, Sections], Storable]
+
+
+# To store a new kind of table, add its line here.
+_CODECS: dict[type, _Codec] = {
+    LifeTable: _Codec(LIFE, _encode_life, _decode_life),
+    LawTable: _Codec(LIFE, _encode_law_table, _decode_life),
+    SelectTable: _Codec(SELECT, _encode_select, _decode_select),
+    ImprovedTable: _Codec(IMPROVED, _encode_improved, _decode_improved),
+    CohortTable: _Codec(COHORT, _encode_cohorts, _decode_cohorts),
+    DecrementTable: _Codec(DECREMENT, _encode_decrements, _decode_decrements),
+    TwoLives: _Codec(TWO_LIVES, _encode_two_lives, _decode_two_lives),
+    ImprovementScale: _Codec(SCALE, _encode_scale, _decode_scale),
 }
 
 

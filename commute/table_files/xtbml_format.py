@@ -69,8 +69,12 @@ class XtbmlFile:
     keywords: tuple[str, ...]
     blocks: tuple[ValueBlock, ...]
 
+    @property
+    def place(self) -> str:
+        return f'{self.file} ("{self.name}")'
+
     def error(self, fault: str) -> TableError:
-        return TableError(f'{self.file} ("{self.name}") {fault}')
+        return TableError(f"{self.place} {fault}")
 
 
 def parse_xtbml(data: bytes, file: str) -> XtbmlFile:
@@ -184,7 +188,7 @@ def _at(key: tuple[int, ...]) -> str:
 
 
 def _unscaled(values: Floats, factor: str, place: str) -> Floats:
-    """A scaling factor is a power of ten. It is trusted only if the values bear it out."""
+    """A scaling factor is a power of ten. It is applied only if the size of the values agrees."""
     if re.fullmatch(r"[0.]*", factor):
         return values
     if re.fullmatch(r"-?\d", factor):

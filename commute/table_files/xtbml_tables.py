@@ -11,7 +11,7 @@ from itertools import takewhile
 import numpy as np
 
 from commute.arrays.types import Floats
-from commute.errors import InputError
+from commute.errors import InputError, Mention, worded
 from commute.mortality.generational import CohortTable, from_cohorts
 from commute.mortality.life import LifeTable
 from commute.mortality.scale import ImprovementScale
@@ -19,10 +19,12 @@ from commute.mortality.select import SelectTable
 from commute.mortality.source import Source
 from commute.mortality.table import Table
 from commute.parsing.sexes import read_sex
-from commute.table_files.abridged import single_age_rates
+from commute.table_files.abridged import INTERPOLATED, single_age_rates
+from commute.table_files.finding.choice import as_mentions
+from commute.table_files.finding.label_meanings import OLDEST
 from commute.table_files.select_layout import by_attained_age, to_issue_age
 from commute.table_files.stored_format import SCALE
-from commute.table_files.stored_tables import as_scale, as_table, decode, kind_of
+from commute.table_files.stored_tables import as_scale, as_table, as_table_errors, decode, kind_of
 from commute.table_files.xtbml_format import (
     MAX_VALUES,
     ValueBlock,
@@ -54,7 +56,7 @@ def read_xtbml(
     document = parse_xtbml(data, file)
     found = _entries(document, expand, select_by)
     if found[0].kind == SCALE:
-        return as_table(None, f'{file} ("{document.name}")')
+        return as_table(None, document.place)
     entry = _choose(found, document, {"sheet": sheet, "column": column, "sex": sex, "year": year})
     return as_table(_build(entry, document), file)
 
@@ -66,7 +68,7 @@ def read_xtbml_scale(
     document = parse_xtbml(data, file)
     found = _entries(document)
     if found[0].kind != SCALE:
-        return as_scale(None, f'{file} ("{document.name}")')
+        return as_scale(None, document.place)
     return as_scale(_build(_choose(found, document, {"sheet": sheet, "sex": sex}), document), file)
 
 
@@ -85,7 +87,7 @@ def list_xtbml(data: bytes, file: str) -> list[dict[str, object]]:
             "sex": entry.sex,
             "year": entry.year,
             "cells": None,
-            "arguments": _arguments(entry),
+            "arguments": worded(_arguments(entry)),
             "name": table.name,
         }
         for entry, table in zip(found, tables, strict=True)
@@ -102,12 +104,9 @@ def _entries(
 
 
 def _build(entry: XtbmlEntry, document: XtbmlFile) -> Table | ImprovementScale:
-    try:
-        # Wild figures may overflow on the way to the check that refuses them.
-        with np.errstate(all="ignore"):
-            table = entry.build()
-    except InputError as error:
-        raise document.error(f"cannot be used: {error}") from None
+    # Absurd figures may overflow before they reach the check that refuses them.
+    with as_table_errors(document.place), np.errstate(all="ignore"):
+        table = entry.build()
     if is_own(document):
         return table
     name = ", ".join(str(part) for part in (document.name, entry.label, entry.year) if part)
@@ -120,7 +119,8 @@ def _choose(found: list[XtbmlEntry], document: XtbmlFile, wanted: dict[str, obje
     left = found
     for argument, value in wanted.items():
         if value is not None and not (left := _matching(left, found, argument, value)):
-            raise document.error(f"has no table for {argument}={value!r}. {_choices(found)}")
+            asked = Mention(argument, value if isinstance(value, int) else str(value))
+            raise document.error(f"has no table for {asked}. {_choices(found)}")
     # With no year asked for, a table by birth year is wanted whole.
     left = [entry for entry in left if entry.year is None] or left
     if len(left) > 1:
@@ -147,9 +147,8 @@ def _matching(
 
 
 def _arguments(entry: XtbmlEntry) -> str:
-    label = entry.label.replace('"', '\\"')
-    parts = (label and f'column="{label}"', entry.year and f"year={entry.year}")
-    return ", ".join(str(part) for part in parts if part)
+    arguments = {"column": entry.label, "year": entry.year}
+    return as_mentions({name: value for name, value in arguments.items() if value})
 
 
 def _choices(found: list[XtbmlEntry]) -> str:
@@ -258,7 +257,7 @@ def _abridged(blocks: Sequence[ValueBlock], document: XtbmlFile, expand: bool) -
         return XtbmlEntry("life", "", partial(_expanded_table, blocks))
     raise document.error(
         f"is an abridged table, with one figure for up to {widest} years of age. To interpolate "
-        "the single ages, pass expand=True."
+        f"the single ages, pass {Mention('expand', True)}."
     )
 
 
@@ -316,6 +315,7 @@ def _shared(words: Sequence[Sequence[str]]) -> int:
 
 
 def _sex_in(text: str) -> str | None:
+    """Only English words count, since a description is free text of any length."""
     male = re.search(r"\b(males?|men)\b", text, re.IGNORECASE)
     female = re.search(r"\b(females?|women)\b", text, re.IGNORECASE)
     return None if bool(male) == bool(female) else "male" if male else "female"
@@ -326,7 +326,6 @@ def _sex_in(text: str) -> str | None:
 _FIRST_YEAR = 1000  # a key from here up is a calendar year
 _SPIKE = 4.0
 _ADULT = 25
-_OLDEST = 150
 
 
 def _life_table(block: ValueBlock) -> LifeTable:
@@ -389,7 +388,7 @@ def _expanded_table(blocks: Sequence[ValueBlock]) -> LifeTable:
     """Single ages from an abridged table, which has a block for each width of age group."""
     ages = np.concatenate([block.rows for block in blocks])
     values = np.concatenate([block.values[:, 0] for block in blocks])
-    if (np.diff(ages) <= 0).any() or ages[-1] > _OLDEST or not (values >= 0).all():
+    if (np.diff(ages) <= 0).any() or ages[-1] > OLDEST or not (values >= 0).all():
         raise InputError("its blocks are not one run of age groups.")
     by_survivors = _are_survivors(values)
     if not by_survivors and values[-1] != 1:
@@ -400,7 +399,7 @@ def _expanded_table(blocks: Sequence[ValueBlock]) -> LifeTable:
             "its figures are neither survivors nor the chances of dying in each group."
         )
     q = single_age_rates(ages, grouped)
-    source = Source(notes=("single ages interpolated from an abridged table",))
+    source = Source(notes=(INTERPOLATED,))
     if by_survivors:
         return LifeTable.from_qx(q, ages[0], radix=values[0], source=source)
     return LifeTable.from_qx(np.append(q, 1), ages[0], source=source)

@@ -9,7 +9,7 @@ import pytest
 import xlsxwriter
 
 import commute as cm
-from commute.spreadsheets.read_records import refuse_unlisted_merges
+from commute.spreadsheets.read_workbook import refuse_unlisted_merges
 from tests.portfolio.samples import BASIS, HEADER, Q, assert_values, cells, direct, one
 
 VALUES = [direct("endowment", 40, 20, 1000, 10)]

@@ -154,7 +154,7 @@ def test_the_sheet_of_policies_is_found_under_its_title(tmp_path):
 
 def test_two_sheets_of_policies_need_a_choice(tmp_path):
     policies = workbook(tmp_path / "in.xlsx", A=ROWS[:2], B=ROWS)
-    with pytest.raises(cm.InputError, match="policies on 2 sheets: A, B"):
+    with pytest.raises(cm.InputError, match="records on 2 sheets: A, B"):
         cm.value_portfolio_file(policies, BASIS)
     assert cm.value_portfolio_file(policies, BASIS, sheet="b").rows == 2
     with pytest.raises(cm.InputError, match='no sheet "C"'):

@@ -23,7 +23,7 @@ from commute.table_files.finding.label_meanings import (
     quantity_named,
     symbol_in,
 )
-from commute.table_files.finding.number_grid import Ints, NumberGrid
+from commute.table_files.finding.number_grid import Ints, NumberGrid, may_be_years
 
 COUNTER_WORDS = Words(
     "no, nr, n, num, number, id, index, row, line, unnamed: 0, obs, t, k, i, term, time, year, "
@@ -105,7 +105,7 @@ def counted_axes(sheet: NumberGrid, start_age: int) -> list[AgeAxis]:
 
 def _is_row_of_years(sheet: NumberGrid, row: int) -> bool:
     numbers = sheet.values[row, sheet.has_number[row]]
-    return len(numbers) > 1 and bool(((numbers > 1600) & (numbers < 2200)).all())
+    return len(numbers) > 1 and bool(may_be_years(numbers).all())
 
 
 def _numbering_rows(sheet: NumberGrid) -> np.ndarray:
@@ -224,7 +224,7 @@ def _named(sheet: NumberGrid, axis: AgeAxis, after: int, previous: AgeAxis | Non
             return replace(
                 axis, header=text, header_kind=HeaderKind.AGE if named else HeaderKind.OTHER
             )
-        # The corner of a table may name what runs across it.
+        # The top left cell may describe the headers across, as "Year" does, and not the ages.
         is_corner = _is_row_of_years(sheet, row) or (sheet.is_transposed and len(axis.ages) > 30)
         is_sex_code = SEX_WORDS.is_all_of(text) and len(np.unique(axis.ages)) < 10
         if among_others and not is_corner and (COUNTER_WORDS.is_all_of(text) or is_sex_code):
@@ -239,7 +239,7 @@ def _named(sheet: NumberGrid, axis: AgeAxis, after: int, previous: AgeAxis | Non
 
 
 def _may_be_header(sheet: NumberGrid, row: int, column: int) -> bool:
-    """Not the label of a row of figures, nor the end of a line such as "Axis name:", "Age"."""
+    """False for the label of a row of figures, and for the value in "Axis name:", "Age"."""
     beside = range(column + 1, min(column + 4, sheet.values.shape[1]))
     is_fact = column > 0 and sheet.text(row, column - 1).endswith(":")
     return not (is_fact or sheet.is_row_of_figures(row, beside))
@@ -365,7 +365,7 @@ def _likelier(left: AgeAxis, right: AgeAxis) -> AgeAxis:
 
 
 def _beside(sheet: NumberGrid, before: AgeAxis, axis: AgeAxis) -> AgeAxis:
-    """Numbers under a strange header in mid-table may be new ages, or only a count of years."""
+    """A later column of ages is doubtful under an unknown header: it may only count years."""
     is_apart = not sheet.filled[axis.rows, axis.column - 1].any()
     if axis.header == before.header:
         return replace(axis, is_doubtful=before.is_doubtful)

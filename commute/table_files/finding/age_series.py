@@ -33,11 +33,11 @@ from commute.table_files.finding.label_meanings import (
     unit_named,
     year_in,
 )
-from commute.table_files.finding.number_grid import Ints, NumberGrid
+from commute.table_files.finding.number_grid import Ints, NumberGrid, may_be_years
 
 MOST_SERIES = 20_000
 _FOOTNOTE_ROWS = 8
-_MOST_OPEN = 40  # how many earlier tables a piece is tried against
+_MOST_OPEN = 40  # how many earlier tables a piece may continue
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,7 +200,7 @@ def _joined(pieces: list[AgeSeries]) -> list[AgeSeries]:
         places += [at for at in before if _continues(wholes[at], piece)]
         if places:
             wholes[places[0]] = _join(wholes[places[0]], piece)
-        elif len(piece.ages) > 2 or not twins:  # what is left is scribbling under a table
+        elif len(piece.ages) > 2 or not twins:  # or else it is notes under a table
             places = [len(wholes)]
             twins += places
             wholes.append(piece)
@@ -209,7 +209,7 @@ def _joined(pieces: list[AgeSeries]) -> list[AgeSeries]:
 
 
 def _can_join(whole: AgeSeries, piece: AgeSeries) -> bool:
-    """Whether a piece has other ages than a table, and no banner that sets it against it."""
+    """Whether a piece has other ages than a table, and no banner or title that conflicts."""
     fits = whole.banners == piece.banners or not (whole.banners and piece.banners)
     fits &= not any(map(name_two_tables, whole.titles[:1], piece.titles[:1]))
     return fits and whole.panel is not piece.panel and not np.isin(piece.ages, whole.ages).any()
@@ -259,7 +259,8 @@ class Headings:
 def read_headings(sheet: NumberGrid, panel: Panel, top: int, above: Headings | None) -> Headings:
     """The headings in the rows from `top` down to the panel.
 
-    A panel takes what it lacks from the one `above`: its n titles replace the nearest n there.
+    Headers and titles that a panel lacks are those of the one `above`. If it has n titles of its
+    own, they replace the n lowest of that one.
     """
     first = int(panel.axis.rows[0])
     has_text = sheet.filled[top:first].sum(axis=1) > 0
@@ -350,7 +351,7 @@ def _is_label(sheet: NumberGrid, panel: Panel, row: int, column: int) -> bool:
         return re.search(r"[\w%‰♂♀#]", sheet.text(row, column)) is not None
     is_alone = not sheet.has_number[row, column + 1 : column + 2].any()
     is_parameter = is_alone and column - 1 > panel.axis.column and sheet.has_words[row, column - 1]
-    return bool(value == np.floor(value)) and (1600 < value < 2200 or not is_parameter)
+    return bool(value == np.floor(value)) and (bool(may_be_years(value)) or not is_parameter)
 
 
 def _by_column(
@@ -505,7 +506,7 @@ def split_row_groups(sheet: NumberGrid, panel: Panel, headings: Headings) -> lis
 
 
 def _without_remarks(keys: list[_KeyColumn], firsts: list[int]) -> list[_KeyColumn]:
-    """A remark may speak of anything, so it labels a table only if nothing else sets it apart."""
+    """Drop columns of remarks from the keys, unless the tables differ in nothing else."""
     others = [key for key in keys if not _REMARKS.is_all_of(key.header)]
     are_enough = len({tuple(key.codes[row] for key in others) for row in firsts}) == len(firsts)
     return others if are_enough else keys
@@ -547,7 +548,7 @@ def _may_be_key(sheet: NumberGrid, axis: AgeAxis, column: int, header: str) -> b
     if sheet.is_uncomputed[axis.rows, column].any():
         return False
     if len(values) == 0:
-        # Small letters after a figure are its flags.
+        # A small letter after a figure is a flag, such as "p" for provisional.
         first = sheet.text(axis.rows[0], column)
         is_flag = column > axis.column + 1 and sheet.has_number[axis.rows, column - 1].any()
         is_flag &= len(first) < 2 and first == first.lower() and header not in SEX_WORDS
@@ -569,7 +570,7 @@ def _filled_down(texts: list[str]) -> list[str]:
 
 
 def _group_numbers(axis: AgeAxis, columns: list[_KeyColumn]) -> Ints:
-    """A number for each row, by as many of the key columns as it takes to part equal ages."""
+    """A number for each row, from the fewest key columns that leave no age twice in a group."""
     ages = axis.ages * 4 + axis.spans
     groups = np.zeros(len(ages), dtype=np.int64)
     distinct = ages_met = len(np.unique(ages))

@@ -23,7 +23,7 @@ from commute.table_files.finding.label_meanings import (
 
 RATES = (Quantity.Q, Quantity.RATE)
 READABLE = (*RATES, Quantity.P, Quantity.SURVIVORS)
-# These look just like q or l, so a title that names one is believed.
+# The figures cannot tell these from q or l, so a title that names one decides.
 _LOOKALIKES = (
     Quantity.CENTRAL_RATE,
     Quantity.FORCE,
@@ -38,6 +38,8 @@ _OTHER_AGE = re.compile(r"(?<![A-Za-z])[qpl]_?[({]?[xy] ?[-+] ?\w")
 
 
 class Confidence(IntEnum):
+    """How sure it is that a column is a life table."""
+
     NO_TABLE = 0
     ON_REQUEST = 1  # read only when `column` names it
     SURE = 2
@@ -107,7 +109,7 @@ def _named(series: AgeSeries) -> Quantity | None:
         return Quantity.OTHER
     if any(map(_SEVERAL_YEARS.match, series.header)) and np.median(np.diff(series.ages)) == 1:
         return Quantity.OTHER
-    if series.heading == "LX":  # in capitals, l and L are one
+    if series.heading == "LX":  # it may be l or L
         return None
     if series.header[:1] == ("m",) and series.sex is None:
         return Quantity.CENTRAL_RATE
@@ -120,7 +122,7 @@ def _named(series: AgeSeries) -> Quantity | None:
 
 
 def _corrected_by_figures(series: AgeSeries, named: Quantity | None) -> Quantity | None:
-    """Over rates, "Assured lives" or "Survivor" says whose they are. "Deaths per 1,000" is q."""
+    """Rising figures are rates even under "Assured lives", "Survivor" or "Deaths per 1,000"."""
     if named not in (Quantity.SURVIVORS, Quantity.DEATHS) or any(map(symbol_in, series.labels)):
         return named
     if not _ends_highest(series):
@@ -185,7 +187,7 @@ def _by_numbers(series: AgeSeries, unit: int | None) -> tuple[Quantity | None, C
 
 
 def _rises_steeply(series: AgeSeries) -> bool:
-    """As no scale does, though a table's title may say that it was projected with one."""
+    """True of a life table and of no scale. A title may say "projected with scale AA" of both."""
     figures = series.values[series.values > 0]
     return (shapes.is_falling(figures) and figures[0] >= 1) or bool(
         figures[-1] > 10 * figures.min() and (figures[-1] > 0.04 or _ends_highest(series))

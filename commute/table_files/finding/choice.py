@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import TypeVar
 
-from commute.errors import InputError, TableError, suggestion
+from commute.errors import InputError, Mention, TableError, suggestion, worded
 from commute.parsing.sexes import SEX_WORDS, UNISEX, means_all, read_sex, sex_by_word
 from commute.parsing.words import fold
 from commute.spreadsheets.grid import column_letters
@@ -68,7 +68,9 @@ def choose_sheets(names: list[str], sheet: Label | None, file: str) -> list[str]
     if sheet is None:
         return names
     if names == [""]:
-        raise TableError(f"{file} is a text file, which has no sheets. Leave out sheet=.")
+        raise TableError(
+            f"{file} is a text file, which has no sheets. Leave out {Mention('sheet')}."
+        )
     if str(sheet) in names:
         return [str(sheet)]
     if not isinstance(sheet, str) and 0 <= sheet < len(names):
@@ -93,7 +95,7 @@ def narrow(pool: list[Candidate], choice: Choice, where: str) -> list[Candidate]
 
 
 def best_candidates(pool: list[Candidate]) -> list[Candidate]:
-    """Those of the best standing, less any that is only another form of one of them."""
+    """Those of the highest confidence, without any that is only another form of one of them."""
     best = max(candidate.confidence for candidate in pool)
     kept = {candidate for candidate in pool if candidate.confidence == best}
 
@@ -154,18 +156,25 @@ def _names(candidate: Candidate) -> tuple[str, ...]:
     return (*candidate.labels, candidate.series.heading, *shared)
 
 
+def _not_stated(name: str) -> str:
+    return (
+        f"It does not say the {name}: leave out {Mention(name)}, and choose with "
+        f"{Mention('sheet')} or {Mention('column')}."
+    )
+
+
 def _refuse_sex(pool: list[Candidate], sex: Label, where: str) -> list[Candidate]:
-    known = [f"sex={quoted(c.series.sex)}" for c in best_candidates(pool) if c.series.sex]
-    codes = [f"sex={quoted(key)}" for c in pool for h, key in c.series.keys if h in SEX_WORDS]
-    advice = "It does not say the sex: leave out sex=, and choose with sheet= or column=."
+    known = [str(Mention("sex", c.series.sex)) for c in best_candidates(pool) if c.series.sex]
+    codes = [str(Mention("sex", key)) for c in pool for h, key in c.series.keys if h in SEX_WORDS]
+    advice = _not_stated("sex")
     if known or codes:
         advice = f"It has {listed(known or codes)}."
-    raise TableError(f"{where} holds no table for sex={quoted(sex)}. {advice}")
+    raise TableError(f"{where} holds no table for {Mention('sex', str(sex))}. {advice}")
 
 
 def _refuse_year(pool: list[Candidate], year: Label, where: str) -> list[Candidate]:
     years = sorted({candidate.series.year for candidate in pool if candidate.series.year})
-    advice = "It does not say the year: leave out year=, and choose with sheet= or column=."
+    advice = _not_stated("year")
     if years:
         run = f"{years[0]} to {years[-1]}" if len(years) > _SHOWN else listed(years)
         advice = f"Its years are {run}."
@@ -174,7 +183,7 @@ def _refuse_year(pool: list[Candidate], year: Label, where: str) -> list[Candida
 
 def _refuse_column(pool: list[Candidate], column: Label, where: str) -> list[Candidate]:
     labels = [text for c in sorted(pool, key=lambda c: -c.confidence) for text in c.labels]
-    advice = 'Its columns have no headers: name one by its letter, as in column="B".'
+    advice = f"Its columns have no headers: name one by its letter, as in {Mention('column', 'B')}."
     if labels:
         advice = f"Its columns are labelled {listed(map(quoted, labels))}."
     raise TableError(
@@ -188,13 +197,13 @@ def _refuse_column(pool: list[Candidate], column: Label, where: str) -> list[Can
 Arguments = dict[str, Label]
 Selector = Callable[[list[Candidate]], list[Candidate]]
 
-_MOST_TRIED = 300  # beyond so many fellows, a table is named by its cell
+_MOST_TRIED = 300  # among more candidates than this, a table is named by its cell
 
 
 def arguments_for(
     tables: list[Candidate], pool: list[Candidate], select: Selector = best_candidates
 ) -> Iterator[Arguments]:
-    """For each table, the fewest arguments that leave it alone out of `pool`."""
+    """For each table, the fewest arguments that single it out from `pool`."""
     sheets: dict[str, list[Candidate]] = {}
     for candidate in pool:
         sheets.setdefault(candidate.series.sheet.name, []).append(candidate)
@@ -235,11 +244,9 @@ def _column_for(table: Candidate, others: list[Candidate], select: Selector) -> 
 
 
 def as_mentions(arguments: Arguments) -> str:
-    """Arguments as they are typed in Python."""
-    return ", ".join(
-        f"{name}={value if isinstance(value, int) else quoted(value)}"
-        for name, value in arguments.items()
-    )
+    """Arguments for a message. Only Python puts commas between them."""
+    comma = Mention(None, python=",")
+    return f"{comma} ".join(str(Mention(name, value)) for name, value in arguments.items())
 
 
 def choose_one(
@@ -252,11 +259,13 @@ def choose_one(
     """The error for a file that holds several tables where one was asked for."""
     shown = tables if len(tables) <= 12 else [*tables[:9], *tables[-3:]]
     choices = [as_mentions(arguments) for arguments in arguments_for(shown, pool, select)]
-    if len(tables) <= 3 and not any(", " in choice for choice in choices):
+    if len(tables) <= 3 and not any(", " in worded(one, Mention.in_python) for one in choices):
         how = f"Choose one with {listed(choices, ' or ')}."
     else:
         if shown is not tables:
-            choices.insert(9, f"... ({len(tables) - 12:,} more, which list_tables shows)")
+            lister = Mention(None, python="list_tables or ")
+            more = f"{len(tables) - 12:,} more, which {lister}the command commute tables FILE shows"
+            choices.insert(9, f"... ({more})")
         how = "Choose one with:\n  " + "\n  ".join(choices) + "\n"
     holds = f"{where} holds {len(tables):,} tables. {how}"
     return TableError((holds + ("" if how.endswith("\n") else " ") + advice).strip())

@@ -7,10 +7,11 @@ import re
 import numpy as np
 
 from commute.arrays.types import Floats, Mask
-from commute.errors import CommuteWarning, TableError, warn
+from commute.errors import CommuteWarning, Mention, TableError, warn
 from commute.table_files.finding import shapes
 from commute.table_files.finding.age_series import AgeSeries
 from commute.table_files.finding.label_meanings import AgeSpan, parse_age
+from commute.table_files.finding.units import PER_CENT, PER_MILLE, PLAIN
 
 _FEWEST_PADDING_ZEROS = 3
 _VERY_OLD = 95
@@ -18,19 +19,20 @@ _LONG = 15  # fewer rates than this may be a textbook exercise, of any shape
 _INFANT_EXCESS = 1.25  # q(0) over q(1) is 1.4 in tables of insured lives, and 10 in a population
 # A figure with a slip in it, such as O.0008, or a formula's error in any language.
 _MISTYPED_FIGURE = re.compile(r"\W?\d|\w{1,2}[.,]\w*\d|#\S|Err:\d")
+FROM_AGE_0 = Mention("start_age", 0)
 RECALCULATE = "Open the workbook in a spreadsheet program and save it, which works them out."
 
 
 def check_ages_are_known(series: AgeSeries) -> None:
     axis = series.panel.axis
-    bare = series.sheet.is_uncomputed.copy()
+    uncomputed = series.sheet.is_uncomputed.copy()
     if axis.column >= 0:
-        bare[:, np.arange(bare.shape[1]) != axis.column] = False
-        bare[: max(axis.rows[0] - 1, 0)] = bare[axis.rows[-1] + 2 :] = False
-    if bare.any() and (axis.column >= 0 or axis.is_doubtful):
+        uncomputed[:, np.arange(uncomputed.shape[1]) != axis.column] = False
+        uncomputed[: max(axis.rows[0] - 1, 0)] = uncomputed[axis.rows[-1] + 2 :] = False
+    if uncomputed.any() and (axis.column >= 0 or axis.is_doubtful):
         raise TableError(
-            f"{series.sheet.where}, cell {series.sheet.cell(*np.argwhere(bare)[0])}, is a formula "
-            f"with no stored value. {RECALCULATE}"
+            f"{series.sheet.where}, cell {series.sheet.cell(*np.argwhere(uncomputed)[0])}, is a "
+            f"formula with no stored value. {RECALCULATE}"
         )
     if axis.is_doubtful:
         raise _ages_in_doubt(series)
@@ -38,22 +40,23 @@ def check_ages_are_known(series: AgeSeries) -> None:
         warn(
             CommuteWarning(
                 f'{series.sheet.where} has two columns of ages that differ. "{axis.header}" is '
-                f'used. For those under "{other.header}", shift the table with shifted().'
+                f'used. For those under "{other.header}", shift the table with '
+                f"{Mention('shift', python='shifted()')}."
             )
         )
 
 
 def check_ages_are_no_row_numbers(series: AgeSeries, q: Floats | None = None) -> str:
-    """pandas numbers its rows from 0 under an empty header. Only a high q(0) shows them for ages.
+    """Refuse 0, 1, 2, ... under an empty header, which is how pandas numbers its rows.
 
-    Returns a note if the ages were told in that way.
+    They are accepted as ages, and a note is returned, if q(0) is high, as it is for infants.
     """
     axis, sheet = series.panel.axis, series.sheet
     counts_from_0 = np.array_equal(axis.ages, np.arange(len(axis.ages))) and axis.column >= 0
-    is_bare = counts_from_0 and sheet.has_number[axis.rows, axis.column].all()
-    if axis.header or axis.is_counted or not is_bare or not series.labels:
+    is_numeric = counts_from_0 and sheet.has_number[axis.rows, axis.column].all()
+    if axis.header or axis.is_counted or not is_numeric or not series.labels:
         return ""
-    if series.ages[0] > 0 and series.year:  # a generation that is met only later in life
+    if series.ages[0] > 0 and series.year:  # a cohort whose rates start above age 0
         return ""
     if q is None or series.ages[0] > 0 or len(q) < 2 or not q[0] > _INFANT_EXCESS * q[1]:
         raise _ages_in_doubt(series)
@@ -68,19 +71,14 @@ def _ages_in_doubt(series: AgeSeries) -> TableError:
         first = series.sheet.cell(axis.rows[0], axis.column)
         why = f"has numbers from {first} that may be ages or may only count the rows"
     return TableError(
-        f"{series.sheet.where} {why}. Give the age of the first row, as in start_age=0."
+        f"{series.sheet.where} {why}. Give the age of the first row, as in {FROM_AGE_0}."
     )
 
 
 def check_formulas_have_values(series: AgeSeries) -> None:
-    bare = series.sheet.is_uncomputed[series.rows, series.columns]
-    if bare.any():
-        raise _first_fault(
-            series,
-            bare,
-            "is a formula with no stored value",
-            RECALCULATE,
-        )
+    uncomputed = series.sheet.is_uncomputed[series.rows, series.columns]
+    if uncomputed.any():
+        raise _first_fault(series, uncomputed, "is a formula with no stored value", RECALCULATE)
 
 
 def with_figures(series: AgeSeries) -> AgeSeries:
@@ -89,7 +87,7 @@ def with_figures(series: AgeSeries) -> AgeSeries:
     has_figure = ~np.isnan(series.values)
     for index in np.flatnonzero(~has_figure).tolist():
         has_figure[index] = _MISTYPED_FIGURE.match(series.text(index)) is not None
-    # An open group in mid-table, such as "85+" before 85, is for the years that stop there.
+    # An open group in mid-table, such as "85+" before 85, belongs to columns that end there.
     is_last = np.arange(len(has_figure)) >= np.flatnonzero(has_figure).max(initial=0)
     is_repeat = np.append(False, (np.diff(series.ages) == 0) & has_figure[:-1])
     kept = _between(has_figure) & ((is_last & ~is_repeat) | (series.spans != AgeSpan.OPEN))
@@ -112,7 +110,7 @@ def without_sparse_start(series: AgeSeries) -> AgeSeries:
     if not is_sparse or len(steps) - first < _LONG or (steps[:first] > 5).any():
         return series
     why = "single ages start here, so the table does too. The rows before it are left out."
-    warn(CommuteWarning(str(series.fault(first, why))))
+    warn(CommuteWarning(series.fault(first, why).marked))
     return series.part(slice(first, None))
 
 
@@ -173,12 +171,12 @@ def check_probabilities(series: AgeSeries, q: Floats) -> None:
             series,
             outside,
             "is no probability",
-            "Correct it, or give unit= if the column is per cent or per mille.",
+            f"Correct it, or give {Mention('unit')} if the column is per cent or per mille.",
         )
 
 
 def check_are_of_death(series: AgeSeries, q: Floats) -> None:
-    """A header may be wrong, or stand over the wrong column."""
+    """Refuse p or cumulative deaths under the header of q."""
     ages = series.ages
     if len(q) < _LONG:
         return
@@ -195,15 +193,15 @@ def check_are_of_death(series: AgeSeries, q: Floats) -> None:
 
 
 def warn_if_far_too_high(series: AgeSeries, q: Floats) -> None:
-    """Rates per mille at young ages are all below 1, so that nothing else gives them away."""
+    """At young ages rates per mille are below 1, so they pass every other check."""
     if len(np.unique(q)) < _LONG or q[-1] == 1 or shapes.is_human_mortality(series.ages, q):
         return
     if any(shapes.is_human_mortality(series.ages, q / unit) for unit in (100, 1000)):
         warn(
             CommuteWarning(
                 f"{series.sheet.where}: the rates in {series.cells} are far above human mortality. "
-                'If they are per mille or per cent, pass unit="per mille" or unit="per cent"; '
-                "if they are right, unit=1."
+                f"If they are per mille or per cent, pass {PER_MILLE} or {PER_CENT}; "
+                f"if they are right, {PLAIN}."
             )
         )
 
@@ -213,7 +211,7 @@ def warn_of_zeros_among_the_old(series: AgeSeries, q: Floats) -> None:
     starts = (q[:-3] > 0.05) & (q[1:-2] == 0) & (q[2:-1] == 0) & (series.ages[:-3] >= 80)
     if starts.any():
         why = "rates of 0 follow high ones. If they only fill the column, clear them and all below."
-        warn(CommuteWarning(str(series.fault(int(starts.argmax()) + 1, why))))
+        warn(CommuteWarning(series.fault(int(starts.argmax()) + 1, why).marked))
 
 
 def closing_row(series: AgeSeries, q: Floats) -> int:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from commute.arrays.types import Floats
-from commute.errors import InputError, TableError
+from commute.errors import InputError, Mention, TableError
 from commute.mortality.decrements import DecrementTable
 from commute.parsing.sexes import sex_by_word
 from commute.parsing.words import Words, fold
@@ -41,7 +41,7 @@ _SYMBOL = re.compile(
 
 @dataclass(frozen=True)
 class DecrementOptions:
-    """What the caller said of the columns."""
+    """The arguments of `read_decrements` that bear on the columns."""
 
     causes: Causes | None
     independent: bool | None
@@ -53,7 +53,8 @@ class DecrementOptions:
 def find_block(contents: FoundTables, choice: Choice, causes: Causes | None) -> list[Candidate]:
     """The columns, over one run of ages, of the one table that fits the choice."""
     if isinstance(causes, str):
-        raise InputError(f"causes must be a list or a mapping, as in causes=[{causes!r}, ...].")
+        example = Mention("causes", [causes], python=f"causes=[{causes!r}, ...]")
+        raise InputError(f"causes must be a list or a mapping, as in {example}.")
     labels = list(causes.values() if isinstance(causes, Mapping) else causes or ())
 
     def firsts(pool: list[Candidate]) -> list[Candidate]:
@@ -168,7 +169,7 @@ def _all_causes(block: list[Candidate], lives: AgeSeries | None) -> dict[str, Ag
     if len(causes) < max(len(columns), 2) or len(primed) > 1:
         raise TableError(
             f"{block[0].series.sheet.where} does not plainly have one column for each of several "
-            'causes. Name them, as in causes={"death": "qd", "lapse": "qw"}, '
+            f"causes. Name them, as in {Mention('causes', {'death': 'qd', 'lapse': 'qw'})}, "
             f"from {_headings(block)}."
         )
     return causes
@@ -230,7 +231,7 @@ def _check_counts(lives: AgeSeries, exits: Floats) -> None:
         raise lives.fault(
             at + 1,
             f"{l[at]:g} lives less {exits[at]:g} exits do not leave {l[at + 1]:g}. Correct the "
-            "figures, or name the columns of all the causes with causes=.",
+            f"figures, or name the columns of all the causes with {Mention('causes')}.",
         )
 
 
@@ -250,7 +251,7 @@ def _from_rates(
         raise TableError(
             f"{first.sheet.where} does not say whether its rates are independent (each cause as if "
             "it acted alone, q′) or dependent (with the others acting, so that they add up). "
-            "Pass independent=True or independent=False."
+            f"Pass {Mention('independent', True)} or {Mention('independent', False)}."
         )
     start = int(first.ages[0])
     if not independent:
@@ -274,7 +275,7 @@ def _said_independent(columns: list[AgeSeries]) -> bool | None:
 
 
 def _shown_independent(block: list[Candidate], first: AgeSeries, rates: Floats) -> bool | None:
-    """Dependent rates add up to the total rate; independent ones multiply to the survivors."""
+    """Dependent rates add up to the total q. For independent ones, the p multiply to the total."""
     for candidate in block:
         values = candidate.series.values
         if _holds_lives(candidate):

@@ -7,11 +7,11 @@ from pathlib import PurePath
 import numpy as np
 
 from commute.arrays.types import Floats
-from commute.errors import TableError
+from commute.errors import Mention, TableError
 from commute.mortality.life import LifeTable
 from commute.mortality.source import Source
 from commute.parsing.sexes import SEX_WORDS
-from commute.table_files.abridged import single_age_rates
+from commute.table_files.abridged import INTERPOLATED, single_age_rates
 from commute.table_files.finding import column_checks as checks, shapes
 from commute.table_files.finding.age_series import AgeSeries
 from commute.table_files.finding.candidates import RATES, Candidate, stated_unit
@@ -42,7 +42,8 @@ def life_table(candidate: Candidate, unit: int | None, expand: bool = False) -> 
 def abridged_error(series: AgeSeries, where: str) -> TableError:
     return TableError(
         f"{where} holds an abridged life table, with ages {', '.join(map(str, series.ages[:4]))} "
-        "and so on, and no rates for single ages. To interpolate them, pass expand=True."
+        "and so on, and no rates for single ages. To interpolate them, pass "
+        f"{Mention('expand', True)}."
     )
 
 
@@ -69,7 +70,7 @@ def _from_rates(
     if candidate.quantity != Quantity.P:
         series = checks.without_padding(series, is_survivors=False)
     q = _death_rates(candidate.quantity, divided(series.values, unit))
-    # For an open group, some publishers give its central rate or nothing of use.
+    # For an open group, some publishers give the central rate, which can be above 1.
     drops_last = series.spans[-1] == AgeSpan.OPEN and len(q) > 1 and q[-1] > 1
     end = min(checks.closing_row(series, q), len(q) - drops_last)
     series, q = series.part(slice(end)), q[:end]
@@ -140,7 +141,7 @@ def _expanded(candidate: Candidate, series: AgeSeries, q: Floats) -> Floats:
 
 
 def _notes(is_grouped: bool) -> list[str]:
-    return ["single ages interpolated from an abridged table"] if is_grouped else []
+    return [INTERPOLATED] if is_grouped else []
 
 
 def name_of(candidate: Candidate) -> str:

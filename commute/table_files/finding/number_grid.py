@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from commute.arrays.types import Floats, Mask
 from commute.parsing.numbers import Mark, decimal_mark, parse_number
 from commute.spreadsheets.grid import Cell, Grid, Position, cell_name
+from commute.table_files.finding.label_meanings import OLDEST
 
 Ints = NDArray[np.int64]
 
@@ -24,7 +25,7 @@ _OTHER: dict[Mark, Mark] = {".": ",", ",": "."}
 
 @dataclass(frozen=True, eq=False)
 class NumberGrid:
-    """`values` is NaN where a cell holds no number. A turned sheet has rows for columns."""
+    """`values` is NaN where a cell holds no number. A transposed one has rows for columns."""
 
     file: str
     grid: Grid
@@ -90,7 +91,7 @@ class NumberGrid:
         numbers = self.values[row, cells]
         if not cells or np.isnan(numbers).any():
             return False
-        are_labels = ((numbers >= 0) & (numbers <= 150)) | ((numbers > 1600) & (numbers < 2200))
+        are_labels = ((numbers >= 0) & (numbers <= OLDEST)) | may_be_years(numbers)
         return not (are_labels & (numbers == np.floor(numbers))).all()
 
     def shows_per_cent(self, row: int, column: int) -> bool:
@@ -101,6 +102,10 @@ class NumberGrid:
 
     def _stored(self, row: int, column: int) -> Position:
         return (int(column), int(row)) if self.is_transposed else (int(row), int(column))
+
+
+def may_be_years(numbers: Floats) -> Mask:
+    return (numbers > 1600) & (numbers < 2200)
 
 
 def _number(text: str, mark: Mark, or_other: bool) -> float:
@@ -117,7 +122,7 @@ def _value(cell: Cell, numbers: dict[str, float]) -> float:
 
 
 def _likelier_mark(texts: Sequence[str]) -> Mark:
-    """For a column with nothing but numbers like 99.596: falling counts have thousands marks."""
+    """The decimal mark where 99.596 could be either. If the figures fall, they are thousands."""
     marked = [text.strip() for text in texts if re.fullmatch(r"\s*\d{1,3}[.,]\d{3}\s*", text)]
     if not marked:
         return "."

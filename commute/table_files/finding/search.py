@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from commute.arrays.types import Floats
-from commute.errors import TableError
+from commute.errors import Mention, TableError
 from commute.parsing.numbers import Mark
 from commute.parsing.sexes import UNISEX, means_all, sex_by_word, sexes_by_letter
 from commute.spreadsheets.grid import Grid, cell_name, cell_text
@@ -34,15 +34,18 @@ from commute.table_files.finding.choice import (
     narrow,
     quoted,
 )
-from commute.table_files.finding.column_checks import RECALCULATE
+from commute.table_files.finding.column_checks import FROM_AGE_0, RECALCULATE
 from commute.table_files.finding.label_meanings import Quantity, quantity_named
 from commute.table_files.finding.number_grid import NumberGrid
 from commute.table_files.finding.select_columns import ULTIMATE_WORDS, gather_select_tables
+from commute.table_files.stored_tables import READ_SCALE
+
+_COLUMN = Mention("column")
 
 
 @dataclass(frozen=True)
 class SearchOptions:
-    """What the caller said of how to read the cells."""
+    """The caller's arguments that bear on how the cells are read."""
 
     decimal: Mark | None = None
     unit: int | None = None
@@ -128,13 +131,13 @@ class FoundTables:
                 return self._nothing_found()
             return TableError(
                 f"{self.where} has no column of ages. If its figures are a life table, give the "
-                "age of the first row, as in start_age=0, and name the column with column=."
+                f"age of the first row, as in {FROM_AGE_0}, and name the column with {_COLUMN}."
             )
         doubted = [c for c in best_candidates(pool) if c.confidence and c.quantity in READABLE]
         kinds = [c.kind for c in pool if c not in doubted and c.quantity] or [pool[0].kind]
         quantities = {candidate.quantity for candidate in pool}
         if Quantity.IMPROVEMENT in quantities:
-            what, advice = Quantity.IMPROVEMENT.value, "Read it with read_scale."
+            what, advice = Quantity.IMPROVEMENT.value, f"Read it with {READ_SCALE}."
         elif doubted:
             what = "figures that neither their header nor their size shows to be q, p or l"
             advice = f"If they are, name the column: {self._column_choices(doubted)}."
@@ -155,18 +158,20 @@ class FoundTables:
 
 
 def _advice(quantities: set[Quantity | None]) -> str:
+    as_m, as_q = Mention("quantity", "m"), Mention("quantity", "q")
     if Quantity.CENTRAL_RATE in quantities:
-        return 'To turn m into q = m / (1 + m/2), pass quantity="m"; if they are q, quantity="q".'
+        return f"To turn m into q = m / (1 + m/2), pass {as_m}; if they are q, {as_q}."
     if Quantity.DECREMENT in quantities:
-        return "Read several causes with read_decrements, or name one with column=."
+        by_cause = Mention("decrements", True, python="read_decrements")
+        return f"Read several causes with {by_cause}, or name one with {_COLUMN}."
     return (
-        "A life table needs a column of q, p or l. If one is there, name it with column= and say "
-        'which it is with quantity="q", "p" or "l".'
+        f"A life table needs a column of q, p or l. If one is there, name it with {_COLUMN} and "
+        f'say which it is with {as_q}, "p" or "l".'
     )
 
 
 def _taken_as(pool: list[Candidate], quantity: Quantity) -> list[Candidate]:
-    """The columns found to hold this quantity; failing those, the ones the caller must mean."""
+    """The columns found to hold this quantity; or else the others, relabelled as holding it."""
     alike = (quantity, Quantity.RATE if quantity == Quantity.Q else quantity)
     if found := [
         c for c in pool if c.quantity in alike and (c.confidence or c.quantity not in READABLE)
@@ -243,12 +248,12 @@ def _candidates(
 
 # --- Cross-checks: q, p and l that are one table, and the m and L that only look like q and l ---
 
-_REACH = 20  # how many columns away a companion may stand
+_REACH = 20  # how many columns apart the q and l of one table may be
 _MOST_PAIRS = 2_000
 
 
 def cross_check(candidates: list[Candidate]) -> None:
-    """Settle, in place, what the columns over the same ages say about one another."""
+    """Compare the columns that have the same ages, and correct each candidate in place."""
     _mark_whole_scales(candidates)
     runs: dict[tuple[bytes, bytes], list[Candidate]] = {}
     for candidate in candidates:
@@ -262,7 +267,7 @@ def cross_check(candidates: list[Candidate]) -> None:
         tables: dict[tuple[object, ...], list[Candidate]] = {}
         for candidate in run:
             tables.setdefault((candidate.series.sex, candidate.series.year), []).append(candidate)
-        for rule in (_relabel_m_and_big_l, _find_matching_l, _prefer_q, _drop_copy):
+        for rule in (_relabel_lookalike, _find_matching_l, _prefer_q, _drop_copy):
             for table in tables.values():
                 for candidate, other in _pairs(table):
                     rule(candidate, other)
@@ -271,7 +276,7 @@ def cross_check(candidates: list[Candidate]) -> None:
 
 
 def _mark_whole_scales(candidates: list[Candidate]) -> None:
-    """A year or two of an improvement scale may look like mortality; the others give it away."""
+    """A year or two of an improvement scale may look like mortality, so the majority decides."""
     by_year = [c for c in candidates if c.series.year and not c.is_named]
     if sum(c.quantity == Quantity.IMPROVEMENT for c in by_year) > max(len(by_year) * 0.6, 2):
         for candidate in by_year:
@@ -297,7 +302,8 @@ def _rates(candidate: Candidate) -> Floats:
     return values if is_fraction else values / (shapes.evident_unit(ages, values) or 1)
 
 
-def _relabel_m_and_big_l(candidate: Candidate, other: Candidate) -> None:
+def _relabel_lookalike(candidate: Candidate, other: Candidate) -> None:
+    """A column taken for q or l may prove, beside the real one, to be m, L or d."""
     if candidate.is_named and candidate.quantity != Quantity.RATE:
         return
     values, l = candidate.series.values, other.series.values
@@ -328,7 +334,7 @@ def _find_matching_l(candidate: Candidate, other: Candidate) -> None:
 
 
 def _prefer_q(candidate: Candidate, other: Candidate) -> None:
-    """p gives way to q, and "mortality rate" to a column that is plainly q or l."""
+    """p is superseded by q, and "mortality rate" by a column that is plainly q or l."""
     if (
         candidate.superseded_by
         or other.confidence != Confidence.SURE
@@ -352,7 +358,7 @@ def _prefer_q(candidate: Candidate, other: Candidate) -> None:
 
 
 def _drop_copy(candidate: Candidate, other: Candidate) -> None:
-    """The rates of a column headed q once more, or times 1,000, are no second table."""
+    """A copy of the column headed q, in the same unit or another, is not a second table."""
     if candidate.superseded_by or other.superseded_by or _context(candidate) != _context(other):
         return
     if not (candidate.quantity == other.quantity == Quantity.Q and other.is_named):
@@ -364,7 +370,7 @@ def _drop_copy(candidate: Candidate, other: Candidate) -> None:
 
 
 def _find_last_deaths(run: list[Candidate]) -> None:
-    """The deaths beside the survivors give the one rate that those cannot: the last."""
+    """l gives no rate for its last age, but the deaths beside it do."""
     for lives, deaths in pairwise(run):
         if (lives.quantity, deaths.quantity) == (Quantity.SURVIVORS, Quantity.DEATHS):
             l, d = lives.series.values, deaths.series.values

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from commute.arrays.types import Floats
-from commute.errors import CommuteWarning, TableError, warn
+from commute.errors import CommuteWarning, Mention, TableError, warn
 from commute.mortality.life import LifeTable
 from commute.mortality.select import SelectTable
 from commute.parsing.words import Words, fold
@@ -21,7 +21,7 @@ from commute.table_files.finding.label_meanings import Quantity, symbol_in
 from commute.table_files.finding.life_columns import life_table, name_of, source_of
 from commute.table_files.finding.shapes import is_falling
 from commute.table_files.finding.units import divided, unit_of_rates
-from commute.table_files.select_layout import by_attained_age, to_issue_age
+from commute.table_files.select_layout import by_attained_age, corner_steps, to_issue_age
 
 ULTIMATE_WORDS = Words("ult, ultimate, ultim*, endtafel")
 _DURATION_WORDS = Words(
@@ -81,7 +81,7 @@ def gather_select_tables(candidates: list[Candidate]) -> list[Candidate]:
         table = tables[group[0]] = _select_candidate(group, later, len(groups) == 1)
         if table.ultimate:
             table.ultimate.superseded_by = table
-        else:  # they may be tables that someone has numbered
+        else:  # the columns may be separate tables, headed 1, 2, 3
             members -= set(group)
             for candidate in group:
                 candidate.confidence = min(candidate.confidence, Confidence.ON_REQUEST)
@@ -217,7 +217,7 @@ def select_table(table: Candidate, unit: int | None, select_by: str | None) -> S
         raise TableError(
             f"{first.sheet.where} holds select rates for {len(table.durations)} years, from "
             f'{first.cell(0)}, but no ultimate rates to follow them. Head those "Ultimate". If the '
-            "columns are separate tables, choose one with column=."
+            f"columns are separate tables, choose one with {Mention('column')}."
         )
     checks.check_ages_are_known(first)
     is_rates = table.quantity != Quantity.SURVIVORS
@@ -249,7 +249,7 @@ def select_table(table: Candidate, unit: int | None, select_by: str | None) -> S
 
 
 def _unit(durations: tuple[AgeSeries, ...]) -> tuple[int, str]:
-    """The last select rates are near the ultimate ones at the ages that they are for."""
+    """The unit of the last select column, whose rates are near the ultimate ones in size."""
     last = durations[-1]
     return unit_of_rates(replace(last, ages=last.ages + len(durations) - 1), None)
 
@@ -288,17 +288,15 @@ def _stated_layout(table: Candidate, grid: Floats) -> bool | None:
     if ultimate.panel is not table.series.panel:
         return None
     # With the ultimate rates in the same rows, the figures alone fit either reading.
-    known = ~np.isnan(grid)
-    starts, ends = known.argmax(axis=0), len(grid) - known[::-1].argmax(axis=0)
-    steps = [set(np.diff(edge).tolist()) for edge in (starts, ends)]
+    steps = corner_steps(grid)
     return True if {1} in steps else False if {-1} in steps or grid.shape[1] > 10 else None
 
 
 def _layout_by_figures(first: AgeSeries, grid: Floats, start: int, ultimate: LifeTable) -> bool:
-    """For select rates that stand apart from the ultimate ones, as those by issue age mostly do."""
+    """Whether the rows are by attained age, from the order of the rates. In doubt, they are not."""
     is_attained = by_attained_age(grid, start, ultimate)
     if is_attained is None:
-        warn(CommuteWarning(f"{_layout_in_doubt(first)} It is read by issue age."))
+        warn(CommuteWarning(f"{_layout_in_doubt(first).marked} It is read by issue age."))
     return bool(is_attained)
 
 
@@ -344,7 +342,7 @@ def _rates_from_survivors(grid: Floats, start: int, ultimate: AgeSeries) -> Floa
         row, column = np.argwhere(q < 0)[0]
         raise TableError(
             f"{ultimate.sheet.where}: the survivors selected at {start + row} rise in year "
-            f"{column + 1}. Correct them, or say how the rows run with select_by=."
+            f"{column + 1}. Correct them, or say how the rows run with {Mention('select_by')}."
         )
     return np.asarray(q)
 
@@ -352,6 +350,6 @@ def _rates_from_survivors(grid: Floats, start: int, ultimate: AgeSeries) -> Floa
 def _layout_in_doubt(series: AgeSeries) -> TableError:
     return TableError(
         f"{series.sheet.where} holds a select table that does not say how its rows run. If a row "
-        'is q[x], q[x]+1, ... pass select_by="issue_age". If it is q[x], q[x-1]+1, ... as in UK '
-        'tables, pass select_by="attained_age".'
+        f"is q[x], q[x]+1, ... pass {Mention('select_by', 'issue_age')}. If it is q[x], q[x-1]+1, "
+        f"... as in UK tables, pass {Mention('select_by', 'attained_age')}."
     )

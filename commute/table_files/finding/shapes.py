@@ -150,7 +150,8 @@ def evident_unit(ages: Ints, rates: Floats) -> int | None:
     if not known.any():
         return None
     top, oldest = rates[known][-3:].max(), ages[known][-1]
-    is_highest = top > 0.7 * np.quantile(rates[known], 0.95)  # as the last deaths are not
+    # Rates are highest at the end, and numbers of deaths are not.
+    is_highest = top > 0.7 * np.quantile(rates[known], 0.95)
     for unit in UNITS:
         is_settled = (
             unit == 1 or top == unit or (is_highest and oldest >= 90 and 0.1 < top / unit <= 1)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from commute.arrays.types import Floats
-from commute.errors import InputError, TableError
+from commute.errors import InputError, Mention, TableError
 from commute.table_files.finding import shapes
 from commute.table_files.finding.age_series import AgeSeries
 from commute.table_files.finding.candidates import stated_unit
 from commute.table_files.finding.label_meanings import unit_named
+
+PLAIN, PER_CENT, PER_MILLE = (Mention("unit", unit) for unit in (1, "per cent", "per mille"))
 
 _NAMES = {1: "", 100: "per cent", 1_000: "per mille"}
 
@@ -51,7 +53,7 @@ def has_own_unit(series: AgeSeries) -> bool:
 
 
 def unit_as_stated(series: AgeSeries, ceiling: float) -> int:
-    """The unit of figures whose size tells nothing, but which as fractions stay below `ceiling`."""
+    """The stated unit, where size cannot show it. As fractions, figures stay below `ceiling`."""
     unit = 1 if has_own_unit(series) else stated_unit(series) or 1
     may_be_formatted = unit == 100 and series.sheet.grid.per_cent is None
     if may_be_formatted and not (np.abs(series.values) > ceiling).any():
@@ -85,5 +87,5 @@ def unit_of_rates(series: AgeSeries, matching_l: AgeSeries | None) -> tuple[int,
 def _in_doubt(series: AgeSeries, why: str) -> TableError:
     return TableError(
         f"{series.sheet.where}: the unit of the rates in {series.cells} is in doubt, as {why}. "
-        'Say which it is with unit="per mille", unit="per cent", unit=100_000 or unit=1.'
+        f"Say which it is with {PER_MILLE}, {PER_CENT}, {Mention('unit', 100_000)} or {PLAIN}."
     )

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from commute.errors import TableError
-from commute.mortality.generational import CohortTable
+from commute.errors import Mention, TableError
+from commute.mortality.generational import CohortTable, from_cohorts
 from commute.mortality.scale import ImprovementScale
 from commute.table_files.finding import column_checks as checks
 from commute.table_files.finding.age_series import AgeSeries
@@ -23,16 +23,16 @@ from commute.table_files.finding.label_meanings import (
 )
 from commute.table_files.finding.life_columns import life_table, name_of, source_of
 from commute.table_files.finding.search import FoundTables
-from commute.table_files.finding.units import divided, unit_as_stated
+from commute.table_files.finding.units import PER_CENT, divided, unit_as_stated
 
 
-def first_year(candidate: Candidate) -> int | None:
+def _year_of(candidate: Candidate) -> int | None:
     """The candidate's year, if it is a single one."""
     year = candidate.series.year
     return int(year) if year and year.isdigit() else None
 
 
-def family_of(candidate: Candidate) -> tuple[object, ...]:
+def _family_of(candidate: Candidate) -> tuple[object, ...]:
     """What the columns of one table by year have in common."""
     series = candidate.series
     others = frozenset(text for text in candidate.labels if year_in(text) != series.year)
@@ -41,8 +41,8 @@ def family_of(candidate: Candidate) -> tuple[object, ...]:
 
 def are_by_year(candidates: list[Candidate]) -> bool:
     """Whether these are one table, with a column for each of several single years."""
-    years = {first_year(candidate) for candidate in candidates}
-    is_one_family = len({family_of(candidate) for candidate in candidates}) == 1
+    years = {_year_of(candidate) for candidate in candidates}
+    is_one_family = len({_family_of(candidate) for candidate in candidates}) == 1
     return (
         is_one_family
         and not candidates[0].durations
@@ -51,20 +51,21 @@ def are_by_year(candidates: list[Candidate]) -> bool:
     )
 
 
-def in_order_of_year(candidates: list[Candidate]) -> list[Candidate]:
+def _in_order_of_year(candidates: list[Candidate]) -> list[Candidate]:
     """The columns from the first year to the last, of which none may be missing."""
-    ordered = sorted(candidates, key=lambda candidate: first_year(candidate) or 0)
+    ordered = sorted(candidates, key=lambda candidate: _year_of(candidate) or 0)
     for offset, candidate in enumerate(ordered):
-        if first_year(candidate) != (wanted := (first_year(ordered[0]) or 0) + offset):
+        if _year_of(candidate) != (wanted := (_year_of(ordered[0]) or 0) + offset):
             raise TableError(
                 f"{candidate.series.sheet.where} has no figures for the year {wanted}, and every "
-                "year from the first to the last is needed. Add it, or choose one with year=."
+                "year from the first to the last is needed. Add it, or choose one with "
+                f"{Mention('year')}."
             )
     return ordered
 
 
 def says_birth_years(candidate: Candidate) -> bool:
-    """A title that only says "cohort" is not enough: such tables are often by calendar year."""
+    """Whether the years are of birth. "Cohort" in a title may well head calendar years."""
     series = candidate.series
     for header, text in series.keys:
         if year_in(text) == series.year and (header in YEAR_WORDS or header in BIRTH_YEAR_WORDS):
@@ -75,28 +76,23 @@ def says_birth_years(candidate: Candidate) -> bool:
     return is_cohort or any(text in BIRTH_YEAR_WORDS for text in (*near, *far))
 
 
-def whole_name(candidates: list[Candidate]) -> str:
+def _whole_name(candidates: list[Candidate]) -> str:
     """The name of a table by year, which has no one year in it."""
     first = candidates[0]
     labels = tuple(text for text in first.labels if year_in(text) != first.series.year)
     return name_of(replace(first, labels=labels, series=replace(first.series, year=None)))
 
 
-def whole_range(candidates: list[Candidate]) -> str:
+def _whole_range(candidates: list[Candidate]) -> str:
     return f"{candidates[0].series.cell(0)}:{candidates[-1].series.cell(-1)}"
 
 
 def cohort_table(candidates: list[Candidate], unit: int | None, expand: bool) -> CohortTable:
-    ordered = in_order_of_year(candidates)
+    ordered = _in_order_of_year(candidates)
     tables = [life_table(candidate, unit, expand) for candidate in ordered]
-    start = min(table.min_age for table in tables)
-    rates = np.full((len(tables), max(table.max_age for table in tables) - start + 1), np.nan)
-    for row, table in zip(rates, tables, strict=True):
-        row[table.min_age - start : table.max_age - start + 1] = table.rates
-    source = replace(tables[0].source, cells=whole_range(ordered))
-    return CohortTable(
-        rates, start, first_year(ordered[0]) or 0, name=whole_name(ordered), source=source
-    )
+    source = replace(tables[0].source, cells=_whole_range(ordered))
+    by_birth_year = enumerate(tables, _year_of(ordered[0]) or 0)
+    return from_cohorts(dict(by_birth_year)).named(_whole_name(ordered), source)
 
 
 # --- Improvement scales: by age, or by age and calendar year ---
@@ -127,7 +123,7 @@ def _scales_among(pool: list[Candidate]) -> list[list[Candidate]]:
     for candidate in pool:
         is_unknown = not candidate.is_named and candidate.quantity in (None, Quantity.Q)
         if is_unknown or candidate.quantity == Quantity.IMPROVEMENT:
-            families.setdefault(family_of(candidate), []).append(candidate)
+            families.setdefault(_family_of(candidate), []).append(candidate)
     scales: list[list[Candidate]] = []
     for family in families.values():
         scales += [family] if are_by_year(family) else [[column] for column in family]
@@ -138,7 +134,7 @@ def _scales_among(pool: list[Candidate]) -> list[list[Candidate]]:
 
 
 def improvement_scale(columns: list[Candidate], unit: int | None) -> ImprovementScale:
-    ordered = in_order_of_year(columns) if len(columns) > 1 else columns
+    ordered = _in_order_of_year(columns) if len(columns) > 1 else columns
     first = ordered[0]
     checks.check_ages_are_known(first.series)
     figures = [_checked_scale_column(candidate.series) for candidate in ordered]
@@ -155,15 +151,15 @@ def improvement_scale(columns: list[Candidate], unit: int | None) -> Improvement
             raise series.fault(
                 too_fast.argmax(),
                 f"{series.text(too_fast.argmax())} is no yearly rate of improvement. "
-                'If the rates are in per cent, pass unit="per cent".',
+                f"If the rates are in per cent, pass {PER_CENT}.",
             )
     source = source_of(replace(first, quantity=None, is_named=True), figures[0], unit, [])
     start = int(figures[0].ages[0])
     if len(ordered) == 1:
         return ImprovementScale(rates[:, 0], start, name=name_of(first), source=source)
-    source = replace(source, cells=whole_range(ordered))
-    name = whole_name(ordered)
-    return ImprovementScale(rates, start, first_year(first), name=name, source=source)
+    source = replace(source, cells=_whole_range(ordered))
+    name = _whole_name(ordered)
+    return ImprovementScale(rates, start, _year_of(first), name=name, source=source)
 
 
 def _checked_scale_column(whole: AgeSeries) -> AgeSeries:
