@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Literal
 
-from commute.errors import InputError, Mention, TableError, suggestion
+from commute.errors import InputError, Mention, TableError, named, suggestion
 
 # --- Size limits, which stop a damaged or hostile file from using up the machine ---
 
@@ -245,11 +245,15 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
     try:
         return data.decode(chosen).lstrip("\ufeff")
     except (LookupError, TypeError):
-        raise InputError(
-            f'encoding must name a text encoding, such as "cp1250", but it is {encoding!r}.'
-        ) from None
+        raise wrong_value("encoding", 'name a text encoding, such as "cp1250"', encoding) from None
     except UnicodeError as error:
         raise wrong_encoding(file, chosen, error) from None
+
+
+def wrong_value(field: str, must: str, value: object) -> InputError:
+    """The error for an argument of a reader that breaks its rule."""
+    rule = f"{named(field)} must {must}"
+    return InputError(f"{rule}, but it is {value!r}.", fields=[field], rule=rule)
 
 
 def wrong_encoding(file: str, encoding: str, detail: object) -> TableError:

@@ -17,12 +17,11 @@ from commute.mortality.scale import ImprovementScale
 from commute.mortality.table import AnyTable, Table
 from commute.parsing.sexes import FEMALE, MALE, read_sex
 from commute.spreadsheets.grid import Cell, Grid, padded
+from commute.spreadsheets.input_files import File, wrong_value
 from commute.table_files.stored_tables import Storable, as_scale, as_table, kind_of, read_stored
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from commute.spreadsheets.input_files import File
 
 _LISTED = ["name", "kind", "min_age", "max_age", "description", "source"]
 _SEXES = (MALE, FEMALE)
@@ -112,7 +111,9 @@ def _bundled(source: object, sex: str | None, others: dict[str, object]) -> Stor
     for argument, value in others.items():
         if value is not None and value is not False:
             unused = Mention(argument, python=f"{argument}={value!r}")
-            raise InputError(f'"{name}" is one bundled table, so {unused} has no use.')
+            raise InputError(
+                f'"{name}" is one bundled table, so {unused} has no use.', fields=[argument]
+            )
     return load_bundled(name)
 
 
@@ -121,7 +122,7 @@ def _sex(sex: str | None) -> str | None:
         return None
     if (found := read_sex(sex)) in _SEXES:
         return found
-    raise InputError(f'sex must be "male" or "female" for a bundled table, but it is {sex!r}.')
+    raise wrong_value("sex", 'be "male" or "female" for a bundled table', sex)
 
 
 def _file(source: File) -> File:
@@ -149,8 +150,7 @@ def _row(name: str) -> dict[str, object]:
 
 def _search(search: str) -> list[dict[str, object]]:
     if not isinstance(search, str) or not _words(search):
-        raise InputError(f'search must hold some words, as in "2017 CSO", but it is {search!r}.')
-
+        raise wrong_value("search", 'hold some words, as in "2017 CSO"', search)
     words = [f" {_words(word)}" for word in search.split()]
 
     def fits(*texts: object) -> bool:

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from commute.errors import InputError, Mention, TableError, worded
+from commute.errors import Mention, TableError, worded
 from commute.mortality.decrements import DecrementTable
 from commute.mortality.generational import GenerationalTable
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.table import Table
 from commute.parsing.numbers import Mark
 from commute.spreadsheets.grid import Grid
-from commute.spreadsheets.input_files import File, detect_format, load
+from commute.spreadsheets.input_files import File, detect_format, load, wrong_value
 from commute.spreadsheets.read_workbook import Workbook
 from commute.spreadsheets.text_grid import text_grid
 from commute.table_files.finding.candidates import Candidate, Confidence
@@ -47,7 +47,7 @@ from commute.table_files.finding.year_columns import (
     improvement_scale,
     says_birth_years,
 )
-from commute.table_files.stored_format import is_stored
+from commute.table_files.stored_format import COHORT, DECREMENT, IMPROVED, is_stored
 from commute.table_files.stored_tables import (
     as_scale,
     as_table,
@@ -110,13 +110,12 @@ def read_table(
     opened = TableFile(path, encoding)
     if opened.is_xtbml:
         _refuse_unused(opened.file, unit=unit, quantity=quantity)
-        sex = None if choice.sex is None else str(choice.sex)
         table = read_xtbml(
             opened.data,
             opened.file,
             sheet=sheet,
             column=column,
-            sex=sex,
+            sex=choice.sex,
             year=choice.year,
             expand=expand,
             select_by=select_by,
@@ -182,10 +181,8 @@ def read_decrements(
         block = find_block(found, choice, causes)
         with as_table_errors(found.where):
             return decrement_table(block, stated)
-    if not isinstance(found, DecrementTable):
-        raise TableError(
-            f"{opened.file} holds no table of several causes: it is a {kind_of(found)}."
-        )
+    if (kind := kind_of(found)) != DECREMENT:
+        raise TableError(f"{opened.file} holds no table of several causes: it is a {kind}.")
     _refuse_unused(
         opened.file,
         causes=causes,
@@ -193,7 +190,7 @@ def read_decrements(
         year_end=year_end or None,
         unit=unit,
     )
-    return found
+    return cast(DecrementTable, found)
 
 
 def read_scale_file(
@@ -219,7 +216,6 @@ def read_scale_file(
     opened = TableFile(path, encoding)
     if opened.is_xtbml:
         _refuse_unused(opened.file, unit=unit)
-        sex = None if sex is None else str(sex)
         return read_xtbml_scale(opened.data, opened.file, sheet=column or sheet, sex=sex)
     found = opened.contents(_label("sheet", sheet), options)
     if not isinstance(found, FoundTables):
@@ -267,8 +263,8 @@ def _are_generations(tables: list[Candidate], found: FoundTables, is_asked: bool
 
 
 def _of_birth_year(table: Table, year: Label | None, file: str) -> Table:
-    if year is not None and isinstance(table, GenerationalTable) and str(year).isdecimal():
-        return table.cohort(int(year))
+    if year is not None and kind_of(table) in (IMPROVED, COHORT) and str(year).isdecimal():
+        return cast(GenerationalTable, table).cohort(int(year))
     _refuse_unused(file, year=year)
     return table
 
@@ -293,7 +289,7 @@ def _label(name: str, value: object) -> Label | None:
         and float(value).is_integer()
     ):
         return int(float(value))
-    raise InputError(f"{name} must be text or a whole number, but it is {value!r}.")
+    raise wrong_value(name, "be text or a whole number", value)
 
 
 def _search_options(
@@ -302,15 +298,13 @@ def _search_options(
     _check_one_of("decimal", decimal, [".", ","])
     age = _label("start_age", start_age)
     if age is not None and (isinstance(age, str) or not 0 <= age <= OLDEST):
-        raise InputError(
-            f"start_age must be a whole number from 0 to {OLDEST}, but it is {start_age!r}."
-        )
+        raise wrong_value("start_age", f"be a whole number from 0 to {OLDEST}", start_age)
     return SearchOptions(decimal, checked_unit(_label("unit", unit)), age)
 
 
 def _check_one_of(name: str, value: object, allowed: Sequence[object]) -> None:
     if value is not None and not (isinstance(value, str | bool) and value in allowed):
-        raise InputError(f"{name} must be {' or '.join(map(repr, allowed))}, but it is {value!r}.")
+        raise wrong_value(name, f"be {' or '.join(map(repr, allowed))}", value)
 
 
 def _refuse_unused(file: str, **arguments: object) -> None:

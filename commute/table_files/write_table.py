@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from commute.errors import InputError
-from commute.mortality.decrements import DecrementTable
-from commute.mortality.life import LifeTable
+from commute.errors import InputError, named
 from commute.mortality.rates import survivors
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.table import Table
 from commute.spreadsheets.output import PathLike, check_output
 from commute.table_files.stored_format import (
     COLUMNS,
+    DECREMENT,
     KIND,
+    LIFE,
     Fact,
     Figures,
     Section,
@@ -67,11 +67,13 @@ def write_table(
     life = {"age": age, "second_age": second_age, "age_gap": age_gap, "birth_year": birth_year}
     life = {name: value for name, value in life.items() if value is not None}
     if life and interest is None:
-        raise InputError(f"{next(iter(life))} chooses commutation columns, so it needs interest.")
+        field = next(iter(life))
+        message = f"{named(field)} chooses commutation columns, so it needs {named('interest')}."
+        raise InputError(message, fields=[field, "interest"])
     columns = None if interest is None else _columns(table, interest, life)
     # Other programs would take further tables in XTbML for more rates, so l and d are not added.
-    if isinstance(table, LifeTable | DecrementTable) and not life and write is not write_xtbml:
-        sections = [_beside(sections[0], columns or _counts(table, sections[0].caption))]
+    if sections[0].kind in (LIFE, DECREMENT) and not life and write is not write_xtbml:
+        sections = [_beside(sections[0], columns or _counts(table, sections[0]))]
     elif columns:
         sections = [columns, *sections]
     write(sections, path)
@@ -83,7 +85,8 @@ def _columns(
     from commute.basis.basis import Basis
 
     if isinstance(table, ImprovementScale):
-        raise InputError("An improvement scale has no commutation columns: leave interest out.")
+        message = f"An improvement scale has no commutation columns: leave {named('interest')} out."
+        raise InputError(message, fields=["interest"])
     basis = Basis(table, interest)
     frame = basis.to_frame(**life)
     figures = Figures("age", int(frame.index[0]), tuple(frame.columns), frame.to_numpy(float))
@@ -99,15 +102,14 @@ def _columns(
     return Section(((KIND, COLUMNS), *facts), figures, "Columns", caption)
 
 
-def _counts(table: LifeTable | DecrementTable, caption: str) -> Section:
-    """l and d, which need no interest."""
-    if isinstance(table, LifeTable):
-        total, exits = table.rates, {"d": table.rates}
-    else:
-        total, exits = table.total.rates, {f"d_{cause}": q for cause, q in table.rates.items()}
-    l = survivors(total, table.radix)
-    values = np.column_stack([l, *(l * q for q in exits.values())])
-    return Section((), Figures("age", table.min_age, ("l", *exits), values), caption=caption)
+def _counts(table: Any, rates: Section) -> Section:
+    """l, and a d for each column of q, of a life or decrement table. They need no interest."""
+    q = rates.figures
+    assert q
+    l = survivors((table.total if rates.kind == DECREMENT else table).rates, table.radix)
+    header = ("l", *(name.replace("q", "d", 1) for name in q.header))
+    values = np.column_stack([l, l[:, None] * q.values])
+    return Section((), replace(q, header=header, values=values), caption=rates.caption)
 
 
 def _beside(rates: Section, more: Section) -> Section:

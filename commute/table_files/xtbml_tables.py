@@ -43,7 +43,7 @@ def read_xtbml(
     *,
     sheet: str | int | None = None,
     column: str | int | None = None,
-    sex: str | None = None,
+    sex: str | int | None = None,
     year: int | str | None = None,
     expand: bool = False,
     select_by: str | None = None,
@@ -62,7 +62,7 @@ def read_xtbml(
 
 
 def read_xtbml_scale(
-    data: bytes, file: str, *, sheet: str | int | None = None, sex: str | None = None
+    data: bytes, file: str, *, sheet: str | int | None = None, sex: str | int | None = None
 ) -> ImprovementScale:
     """The improvement scale in an XTbML file."""
     document = parse_xtbml(data, file)

@@ -51,3 +51,12 @@ def test_advice_can_be_spelt_with_no_python_in_it(read, content, arguments, advi
 
 def test_a_listing_gives_arguments_as_plain_python():
     assert cm.list_tables(text(LONG))["arguments"][0] == 'sex="male", year=2020'
+
+
+@pytest.mark.parametrize(
+    "field", ["sex", "year", "start_age", "unit", "quantity", "select_by", "encoding", "decimal"]
+)
+def test_a_wrong_argument_is_named_as_data(field):
+    with pytest.raises(cm.InputError, match=f"^{field} must .*, but it is 'zz'") as caught:
+        cm.read_table(text(RATES), **{field: "zz"})
+    assert caught.value.field == field

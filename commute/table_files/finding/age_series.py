@@ -460,7 +460,7 @@ _REMARKS = Words(
 
 
 @dataclass(frozen=True, eq=False)
-class RowGroup:
+class KeyedRows:
     """The rows of one table, with what the other columns call them."""
 
     axis: AgeAxis
@@ -480,7 +480,7 @@ class _KeyColumn:
         return self.header in SEX_WORDS or YEAR_WORDS.is_all_of(self.header)
 
 
-def split_row_groups(sheet: NumberGrid, panel: Panel, headings: Headings) -> list[RowGroup]:
+def split_row_groups(sheet: NumberGrid, panel: Panel, headings: Headings) -> list[KeyedRows]:
     axis = _without_empty_repeats(sheet, panel)
     columns = list(_key_columns(sheet, panel, axis, headings))
     groups = _group_numbers(axis, columns)
@@ -496,7 +496,7 @@ def split_row_groups(sheet: NumberGrid, panel: Panel, headings: Headings) -> lis
         steady, figures = [k for k in steady if k.column not in panel.figures], panel.figures
     steady = _without_remarks(steady, [part[0] for part in parts])
     return [
-        RowGroup(
+        KeyedRows(
             axis.part(part),
             tuple((key.header, key.texts[part[0]]) for key in steady if key.texts[part[0]]),
             figures,

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import TypeVar
 
-from commute.errors import InputError, Mention, TableError, suggestion, worded
+from commute.errors import Mention, TableError, suggestion, worded
 from commute.parsing.sexes import SEX_WORDS, UNISEX, means_all, read_sex, sex_by_word
 from commute.parsing.words import fold
 from commute.spreadsheets.grid import column_letters
+from commute.spreadsheets.input_files import wrong_value
 from commute.table_files.finding.candidates import Candidate, Confidence
 from commute.table_files.finding.label_meanings import year_in
 
@@ -118,7 +119,7 @@ def of_sex(pool: list[Candidate], sex: Label) -> list[Candidate]:
         return coded
     word = read_sex(text) or word or (UNISEX if means_all(text) else None)
     if word is None:
-        raise InputError(f'sex must be "male", "female" or "unisex", but it is {sex!r}.')
+        raise wrong_value("sex", 'be "male", "female" or "unisex"', sex)
     return [candidate for candidate in pool if candidate.series.sex == word]
 
 
@@ -126,7 +127,7 @@ def of_year(pool: list[Candidate], year: Label) -> list[Candidate]:
     """That year or period; failing which, the periods that start or end with that year."""
     wanted = year_in(str(year))
     if wanted is None:
-        raise InputError(f'year must be one such as 2020 or "2020-2022", but it is {year!r}.')
+        raise wrong_value("year", 'be one such as 2020 or "2020-2022"', year)
     exact = [candidate for candidate in pool if candidate.series.year == wanted]
     return exact or [c for c in pool if wanted in (c.series.year or "").split("-")]
 

@@ -54,7 +54,7 @@ def find_block(contents: FoundTables, choice: Choice, causes: Causes | None) -> 
     """The columns, over one run of ages, of the one table that fits the choice."""
     if isinstance(causes, str):
         example = Mention("causes", [causes], python=f"causes=[{causes!r}, ...]")
-        raise InputError(f"causes must be a list or a mapping, as in {example}.")
+        raise InputError(f"causes must be a list or a mapping, as in {example}.", fields=["causes"])
     labels = list(causes.values() if isinstance(causes, Mapping) else causes or ())
 
     def firsts(pool: list[Candidate]) -> list[Candidate]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from commute.arrays.types import Floats
-from commute.errors import InputError, Mention, TableError
+from commute.errors import Mention, TableError
+from commute.spreadsheets.input_files import wrong_value
 from commute.table_files.finding import shapes
 from commute.table_files.finding.age_series import AgeSeries
 from commute.table_files.finding.candidates import stated_unit
@@ -23,10 +24,8 @@ def checked_unit(unit: str | int | None) -> int | None:
     text = str(unit).strip()
     lives = int(text) if text.isdecimal() and len(text) < 9 else unit_named(text)
     if lives not in shapes.UNITS:
-        raise InputError(
-            'unit must be "per cent", "per mille" or the number of lives that the rates are for '
-            f"(1, 100, 1000, up to a million), but it is {unit!r}."
-        )
+        number = "the number of lives that the rates are for (1, 100, 1000, up to a million)"
+        raise wrong_value("unit", f'be "per cent", "per mille" or {number}', unit)
     return lives
 
 
