@@ -39,14 +39,13 @@ _MODULES = {
     "valuation.asset_shares": "asset_shares",
     "valuation.extended_term": "extended_term",
     "valuation.nonforfeiture": "cash_value paid_up_sum",
-    "valuation.premiums": "gross_premium net_premium single_premium",
+    "valuation.premiums": "gross_premium net_premium single_premium sum_assured_for",
     "valuation.profit": "profit_test",
     "valuation.reserves": "reserve",
     "risk.block": "percentile_premium",
     "risk.normal": "Total",
     "risk.variables": "RandomVariable loss present_value",
     "valuation.schedule": "net_amount_at_risk premium_split schedule",
-    "valuation.solving": "sum_assured_for",
     "valuation.tariff": "round_to written_premium zillmer_premium",
     "version": "__version__",
 }
@@ -124,6 +123,7 @@ if TYPE_CHECKING:
         gross_premium as gross_premium,
         net_premium as net_premium,
         single_premium as single_premium,
+        sum_assured_for as sum_assured_for,
     )
     from commute.valuation.profit import profit_test as profit_test
     from commute.valuation.reserves import reserve as reserve
@@ -132,7 +132,6 @@ if TYPE_CHECKING:
         premium_split as premium_split,
         schedule as schedule,
     )
-    from commute.valuation.solving import sum_assured_for as sum_assured_for
     from commute.valuation.tariff import (
         round_to as round_to,
         written_premium as written_premium,

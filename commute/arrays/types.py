@@ -15,6 +15,10 @@ Mask: TypeAlias = NDArray[np.bool_]
 Real: TypeAlias = Floats | float
 Shape: TypeAlias = tuple[int, ...]
 
+ZERO: Floats = np.zeros(())
+ONE: Floats = np.ones(())
+ZERO.flags.writeable = ONE.flags.writeable = False
+
 # Arrays that broadcast together, by name.
 Keys: TypeAlias = Mapping[str, Floats]
 

@@ -152,7 +152,7 @@ def _cells(inputs: ValuationInputs) -> Cells:
 
 def _midway(issue: PolicyValues) -> float:
     lifespan = issue.present.statuses.alive.lifespan(issue.cells)
-    return min(float(issue.end), float(lifespan), 20.0) // 2
+    return min(float(issue.terms.end), float(lifespan), 20.0) // 2
 
 
 def _worked(issue: PolicyValues, asked: Asked, values: list[float]) -> tuple[Shelf, list[Quantity]]:

@@ -35,7 +35,12 @@ def annuity(present: PresentValues, flow: Payments) -> Floats:
     """u|ä(x:n) = (N(x+u) - N(x+u+n)) / D(x), with any guaranteed years certain."""
     term, guarantee = present.cells["term"], present.cells["guarantee"]
     present.cells.flag_invalid(guarantee > term, LONG_GUARANTEE)
-    return present.annuity(flow, _start(present), term, guarantee)
+    start, statuses = _start(present), present.statuses
+    value = present.value(flow, statuses.annuity, start, term, skip=guarantee)
+    if not guarantee.any():
+        return value
+    certain = flow._replace(guaranteed=True)
+    return value + present.value(certain, statuses.in_force, start, term, stop=guarantee)
 
 
 def _start(present: PresentValues) -> Floats:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commute.arrays.types import Floats, Keys
+from commute.arrays.types import ZERO, Floats, Keys, Real
 from commute.basis.patterns import LEVEL, Pattern
 from commute.mortality.fractional import SNAP
 
@@ -21,6 +21,12 @@ class Payments(NamedTuple):
     pattern: Pattern = LEVEL
     cause: str | None = None
 
+    # Just 1, at the start, as a maturity benefit is.
+    once: bool = False
+
+    # Paid whether or not the life survives, once they have begun.
+    guaranteed: bool = False
+
     # The power of the present value.
     moment: int = 1
 
@@ -30,6 +36,10 @@ class Payments(NamedTuple):
 
     # If set, death pays back the instalments of `pattern`, so far paid at this frequency.
     refunding: float | None = None
+
+    @property
+    def changes_by_policy_year(self) -> bool:
+        return bool(self.inflation) or len(set(getattr(self.by_policy_year, "values", ()))) > 1
 
     def amount(self, at: Keys, paid_at: Floats, died_by: Floats) -> Floats:
         """The amount, less yearly growth, for a payment and a death at these times in the year."""
@@ -49,6 +59,14 @@ class Payments(NamedTuple):
         if self.inflation:
             logs = logs + log1p(self.inflation) * _policy_year(at)
         return self.moment * logs
+
+    def in_year(
+        self, year: Floats, start: Floats, term: Real, paid_at: Real, died_by: Real
+    ) -> tuple[Floats, Floats]:
+        """`amount` and `log_growth` in a year, from 0, of payments that begin at `start`."""
+        year = np.maximum(year, 0)
+        at = {"year": year, "term": np.asarray(term), "time": start + year, "phase": ZERO}
+        return self.amount(at, np.asarray(paid_at), np.asarray(died_by)), self.log_growth(at)
 
 
 def _policy_year(at: Keys) -> Floats:

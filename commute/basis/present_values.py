@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from commute.arrays.cells import Check
-from commute.arrays.types import Floats
+from commute.arrays.types import ZERO, Floats
 from commute.basis.interest import Interest
 from commute.basis.one_year import OneYear
 from commute.basis.payments import Payments
@@ -17,8 +17,6 @@ from commute.errors import InputError
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import Lives
 from commute.mortality.models import CERTAIN, Force, Model, Status, Statuses
-
-ZERO = np.zeros(())
 
 ENDLESS_DECREASE = Check(
     'A "decreasing" pattern needs a term', ("term", "premium_term"), "It runs n, n - 1, ..., 1."
@@ -50,15 +48,20 @@ class PresentValues:
         self.interest, self.woolhouse = interest, woolhouse
         self._rate_keys = interest.rate_keys(lives.cells, time)
 
-    @property
-    def cover(self) -> Status:
-        """The status whose failure a death benefit pays for."""
-        if self.statuses.cover is None:
+    def status(self, name: str) -> Status:
+        """One of the statuses, by its name."""
+        status: Status | None = getattr(self.statuses, name)
+        if status is None:
             raise InputError(
                 "A reversionary or joint-and-survivor status is for annuities, and has no death "
                 "benefit. Use joint_life or last_survivor, with a cause if the order matters."
             )
-        return self.statuses.cover
+        return status
+
+    @property
+    def cover(self) -> Status:
+        """The status whose failure a death benefit pays for."""
+        return self.status("cover")
 
     def value(
         self,
@@ -69,12 +72,24 @@ class PresentValues:
         skip: Floats = ZERO,
         stop: Floats | None = None,
     ) -> Floats:
-        """A flow from `start`, for a term of whole years; or only its years `skip` to `stop`."""
+        """Payments from `start`, for a term of whole years; or only the years `skip` to `stop`."""
+        if flow.once:
+            return self.pure_endowment(status, start, flow.moment)
+        if flow.guaranteed:
+            begun = np.maximum(start, self.time)
+            chance = _weighted(status, lambda model: self.lives.survival(model, self.time, begun))
+            return chance * self.certain(flow, start, term, stop)
         if flow.pattern.needs_term:
             self.cells.flag_invalid(term == inf, ENDLESS_DECREASE)
             term = np.where(term < inf, term, 0)
-        years = term if stop is None else np.minimum(stop, term)
+        years = term if stop is None or stop is term else np.minimum(stop, term)
         return _weighted(status, lambda model: self._value(flow, model, start, term, skip, years))
+
+    def certain(self, flow: Payments, start: Floats, term: Floats, stop: Floats | None) -> Floats:
+        """Guaranteed payments, given that they begin."""
+        if sum(weight for weight, _ in self.statuses.annuity) == 0:
+            raise InputError("A reversionary annuity has no fixed start, so it has no guarantee.")
+        return self.value(flow._replace(guaranteed=False), CERTAIN, start, term, stop=stop)
 
     def pure_endowment(self, status: Status, date: Floats, moment: int = 1) -> Floats:
         """1 paid at a date if the status is alive then; 0 once that date is past."""
@@ -84,19 +99,6 @@ class PresentValues:
             return self._endowment(model, date, moment)
 
         return np.where(self.time > date + SNAP, 0.0, _weighted(status, value))
-
-    def annuity(self, flow: Payments, start: Floats, years: Floats, guarantee: Floats) -> Floats:
-        """A life annuity whose first years are certain once it has begun."""
-        value = self.value(flow, self.statuses.annuity, start, years, guarantee)
-        if not guarantee.any():
-            return value
-        if sum(weight for weight, _ in self.statuses.annuity) == 0:
-            raise InputError("A reversionary annuity has no fixed start, so it has no guarantee.")
-        begun = np.maximum(start, self.time)
-        chance = _weighted(
-            self.statuses.in_force, lambda model: self.lives.survival(model, self.time, begun)
-        )
-        return value + chance * self.value(flow, CERTAIN, start, years, stop=guarantee)
 
     def _value(
         self, flow: Payments, model: Model, start: Floats, term: Floats, skip: Floats, years: Floats

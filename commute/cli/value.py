@@ -29,8 +29,8 @@ from commute.cli.running import note
 from commute.mortality.dates import BIRTHDAYS, LEAP_DAYS
 from commute.mortality.table import Table
 from commute.parsing import spelling
-from commute.valuation.approximations import APPROXIMATIONS
 from commute.valuation.methods import METHODS
+from commute.valuation.reserves import APPROXIMATIONS
 
 if TYPE_CHECKING:
     import pandas as pd

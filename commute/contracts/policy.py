@@ -47,6 +47,11 @@ class Terms:
     def arguments(self) -> dict[str, Argument]:
         return {**self.lives, **self.times, **self.amounts}
 
+    @property
+    def may_be_single_premium(self) -> bool:
+        """An annuity with no premium term is bought with one payment, unless it is deferred."""
+        return "annuity_benefit" in self.amounts and "premium_term" not in self.times
+
     def death_benefits(self) -> Iterator[tuple[str, str | None]]:
         """The name of each death benefit, and its cause."""
         for name in self.amounts:

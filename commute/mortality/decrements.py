@@ -46,6 +46,7 @@ class DecrementTable(Table):
     0.22
     """
 
+    has_decrements = True
     total: LifeTable
     year_end: tuple[str, ...]
     fractional: str | None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import reduce
 from math import inf, isnan, nan
 from typing import TypedDict
 
@@ -23,7 +24,7 @@ from commute.mortality.horizon import (
     whole_years,
     year_numbers,
 )
-from commute.mortality.models import Model
+from commute.mortality.models import Model, Status
 
 LONGEST_TIME = 10_000
 HIGHEST_RATING = 100
@@ -101,6 +102,11 @@ class Lives:
         if model not in self._lifespans:
             self._lifespans[model] = model.lifespan(self.cells)
         return self._lifespans[model]
+
+    def last_anniversary(self, status: Status) -> Floats:
+        """The policy anniversary by which a status has surely failed."""
+        spans = (self.lifespan(model) for _, model in status)
+        return np.asarray(np.ceil(reduce(np.maximum, spans) - SNAP))
 
     def hazard(self, model: Model, start: Floats, end: Floats) -> Floats:
         """-ln of the chance of living from `start` to `end`; inf if nobody is alive at `start`."""

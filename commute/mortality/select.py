@@ -33,6 +33,7 @@ class SelectTable(SingleLife):
     array([0.1 , 0.25, 0.5 ])
     """
 
+    is_select = True
     select_rates: Floats
     ultimate: LifeTable
     _offered: Mask

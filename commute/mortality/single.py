@@ -41,7 +41,6 @@ class SingleLife(Table):
     """A table of one life. Each adjustment returns a new table, named for what was done."""
 
     law: Law | None = None
-    needs_birth_year = False
 
     def scaled(self, factor: float) -> SingleLife:
         """Every q times `factor`, but at most 1. A closed table stays closed."""

@@ -45,6 +45,12 @@ class Table(Frozen, ABC):
     max_age: int
     causes: tuple[str, ...] = ()
 
+    # What sets this kind of table apart from an ordinary one.
+    is_select = False
+    needs_birth_year = False
+    has_two_lives = False
+    has_decrements = False
+
     def q(
         self, age: Numbers, duration: Numbers = 0, *, cause: str | None = None, **life: Unpack[Life]
     ) -> Result:
@@ -210,6 +216,17 @@ class Table(Frozen, ABC):
     def statuses(self, fractional: str | None, alive: str = "both") -> Statuses:
         """How the table's lives fail, under a fractional rule, when these are the ones alive."""
         return self._statuses(fractional if fractional in CURVES else None, alive)
+
+    @property
+    def states_in_force(self) -> tuple[str, ...]:
+        """Who may be alive while a policy is in force: the values of `alive`."""
+        return ("both",)
+
+    def check_premiums_until(self, until: str, refund_years: Argument) -> None:
+        raise InputError(
+            f'premiums_until has no meaning on "{self.name}", of one life.',
+            fields=["premiums_until"],
+        )
 
     def first_age(self, birth_year: Numbers) -> int:
         """The lowest age at issue, for those born in a year."""

@@ -42,6 +42,7 @@ class TwoLives(Table):
     common_shock: float
     share: float
     reduces_on: str
+    has_two_lives = True
     causes = ("first", "second", "both")
 
     def __init__(
@@ -118,6 +119,21 @@ class TwoLives(Table):
         if self.status == "reversionary":
             return SECOND, (0, 0, 1)
         return (BOTH, BOTH) if self.status == "joint_life" else (EITHER, EITHER)
+
+    @property
+    def states_in_force(self) -> tuple[str, ...]:
+        in_force = zip(("both", "first", "second"), self.shares()[0], strict=True)
+        return tuple(who for who, share in in_force if share)
+
+    def check_premiums_until(self, until: str, refund_years: Argument) -> None:
+        if until == "first_death" and self.status == "last_survivor":
+            must = "be 0 if premiums stop at the first death but the cover runs to the second"
+            refund_years.within(0, 0, must)
+        if until == "second_death" and self.status in ("joint_life", "reversionary"):
+            raise InputError(
+                f'Premiums cannot run to the second death on a "{self.status}" status.',
+                fields=["premiums_until"],
+            )
 
     def _statuses(self, curve: str | None, alive: str) -> Statuses:
         alive = choice("alive", alive, ("both", "first", "second"))

@@ -21,8 +21,8 @@ from commute.parsing.date_columns import ORDERS, date
 from commute.parsing.fields import DEATH, FIELDS, PRODUCTS, WORDS, kind_of, plain
 from commute.parsing.number_columns import number
 from commute.parsing.numbers import Mark
-from commute.valuation.approximations import APPROXIMATIONS
 from commute.valuation.methods import METHODS
+from commute.valuation.reserves import APPROXIMATIONS
 
 Bases: TypeAlias = Basis | Table | Mapping[Any, Basis | Table]
 RiskClass: TypeAlias = tuple[str, ...]

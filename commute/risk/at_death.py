@@ -16,7 +16,6 @@ from commute.errors import InputError
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import LONGEST_TIME
 from commute.mortality.models import Competing, Model
-from commute.mortality.two_lives import TwoLives
 from commute.risk import curves
 from commute.risk.distinct_policies import Subject
 from commute.risk.loss_model import LossModel
@@ -57,13 +56,13 @@ def _require_possible(name: str, cells: Cells) -> Floats:
 
 
 def _has_two_lives(subject: Subject) -> bool:
-    return isinstance(subject.inputs.basis.table, TwoLives)
+    return subject.inputs.basis.table.has_two_lives
 
 
 def _values(cause: str | None, loss_model: LossModel, row: Index, *times: Floats) -> Floats:
     latest = loss_model.time.copy()
     np.maximum.at(latest[:, 0, 0], row, np.max(times, axis=0))
-    stop = np.maximum(np.minimum(latest, loss_model.values.years), loss_model.time)
+    stop = np.maximum(np.minimum(latest, loss_model.values.terms.policy_years), loss_model.time)
     timeline = Timeline.of(loss_model, stop, curves.COUNT if loss_model.is_smooth else 1)
     timeline = timeline.refined(loss_model, []) if loss_model.is_smooth else timeline
     payoffs = Payoffs(loss_model, timeline)
@@ -93,7 +92,7 @@ def _values(cause: str | None, loss_model: LossModel, row: Index, *times: Floats
 def _cause_of_one_death(loss_model: LossModel, cause: str | None) -> str | None:
     """The cause, once it is sure that one time of death settles the value."""
     if len(loss_model.models) > 1:
-        statuses = {stream.status for stream in loss_model.streams}
+        statuses = {flow.status for flow in loss_model.flows}
         last_survivor = loss_model.values.present.statuses.in_force
         if loss_model.tells_causes or statuses - {last_survivor} or len(last_survivor) == 1:
             raise InputError("This value depends on both deaths. Give second_time= as well.")

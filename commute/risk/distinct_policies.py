@@ -15,8 +15,7 @@ from commute.arrays.distinct import distinct_rows
 from commute.arrays.evaluate import FEWEST_FOR_A_GRID, LARGEST_GRID
 from commute.arrays.types import Floats, Index, Keys
 from commute.mortality.horizon import ALWAYS_FOLLOWED
-from commute.risk.loss_model import LossModel, natural_stop
-from commute.risk.streams import Charge
+from commute.risk.loss_model import Charge, LossModel, natural_stop
 from commute.valuation.inputs import ValuationInputs
 from commute.valuation.policy_values import PolicyValues
 
@@ -89,7 +88,7 @@ class Policies:
         count = max(key.size for key in columns.values())
         columns["duration"] = np.broadcast_to(columns["duration"], count)
         policies = cls(subject, columns, units, scales, row, np.zeros(count))
-        now = policies._ledgers(slice(None))[1]
+        now = policies._values(slice(None))[1]
         years = np.clip((natural_stop(now) - now.time).ravel(), 1, ALWAYS_FOLLOWED)
         order = np.argsort(-years, kind="stable")
         columns = {name: key[order] if key.ndim else key for name, key in columns.items()}
@@ -102,7 +101,7 @@ class Policies:
             count = min(max(1, int(budget / self.years[first])), len(self.years) - first)
             rows = slice(first, first + count)
             try:
-                loss_model = LossModel(*self._ledgers(rows), self.subject.charge, len(self.scales))
+                loss_model = LossModel(*self._values(rows), self.subject.charge, len(self.scales))
                 found = work(loss_model, rows)
             except TooManyCellsError:
                 budget = int(count * self.years[first]) // 2
@@ -130,7 +129,7 @@ class Policies:
         answers[..., order] = found
         return answers.reshape(found.shape[:-1] + row.shape)
 
-    def _ledgers(self, rows: slice) -> tuple[PolicyValues, PolicyValues]:
+    def _values(self, rows: slice) -> tuple[PolicyValues, PolicyValues]:
         cells = Cells(
             {n: key[rows, None, None] if key.ndim else key for n, key in self.keys.items()}
         )

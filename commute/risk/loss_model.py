@@ -1,19 +1,82 @@
-"""Some policies seen from the date of valuation: their streams and lives, and how far to look."""
+"""Some policies seen from the date of valuation: their flows and lives, and how far to look."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import reduce
+from math import inf
+from typing import Literal
 
 import numpy as np
 
-from commute.arrays.types import Floats, Mask
+from commute.arrays.types import ONE, ZERO, Floats, Mask
+from commute.basis.frequency import CONTINUOUS
+from commute.basis.payments import Payments
+from commute.contracts.cash_flows import Role
 from commute.errors import InputError
 from commute.mortality.horizon import ALWAYS_FOLLOWED, horizon, whole_years, year_numbers
 from commute.mortality.lives import DEADLY
-from commute.mortality.models import Competing, Model, Statuses
-from commute.risk.streams import Charge, Stream, streams_of
+from commute.mortality.models import Competing, Model, Status, Statuses
 from commute.valuation.policy_values import PolicyValues
+from commute.valuation.premiums import gross_level, net_level
+
+# Which premiums count: none, as in the present value of the benefits, or the net or gross ones.
+Charge = Literal["nothing", "net", "gross"]
+
+
+@dataclass(frozen=True, eq=False)
+class SignedFlow:
+    """A cash flow with its dates and amount as arrays. What is paid in has the minus sign."""
+
+    payments: Payments
+    status: Status
+    amount: Floats
+    start: Floats
+    term: Floats
+    skip: Floats
+    stop: Floats
+
+    # Whether the amount is a present value already, earned by being alive at `start`.
+    is_valued: bool = False
+
+    @property
+    def is_continuous(self) -> bool:
+        return CONTINUOUS in (self.payments.frequency, self.payments.refunding)
+
+    def level(self, year: Floats, paid_at: Floats, died_by: Floats) -> tuple[Floats, Floats]:
+        """The amount in a year, 0 outside its own years; and the logarithm of its growth."""
+        level, growth = self.payments.in_year(year, self.start, self.term, paid_at, died_by)
+        return np.where((year >= self.skip) & (year < self.stop), level, 0), growth
+
+
+def signed_flows(issue: PolicyValues, now: PolicyValues, charge: Charge) -> Iterator[SignedFlow]:
+    """The policy's cash flows. With no premium charged, only what is paid out."""
+
+    def premium(per: str) -> Floats:
+        if charge == "gross" and per == "net_premium":
+            return net_level(issue)
+        level = gross_level if charge == "gross" else net_level
+        return now.cells["premium"] if "premium" in now.cells else level(issue)
+
+    for flow in now.flows:
+        payments, (start, term, skip, stop) = flow.payments, now.terms.dates(flow)
+        is_premium = flow.role is Role.PREMIUM
+        if (is_premium and charge == "nothing") or not (stop > skip).any():
+            continue
+        amount = now.terms.amount(flow) * (premium(flow.per) if flow.per else 1)
+        status = now.present.status(flow.status)
+        if payments.guaranteed:
+            amount = amount * now.present.certain(payments, start, term, stop)
+            begun = np.maximum(start, now.time)
+            yield SignedFlow(Payments(), status, amount, begun, ONE, ZERO, ONE, is_valued=True)
+        elif payments.once:
+            date, count = np.where(start < inf, start, 0), np.where(start < inf, 1.0, 0.0)
+            yield SignedFlow(Payments(), status, amount, date, ONE, ZERO, count)
+        else:
+            amount = -amount if is_premium else amount
+            yield SignedFlow(payments, status, amount, start, term, skip, stop)
+
 
 NEVER = np.array(np.inf)
 
@@ -27,15 +90,15 @@ class LossModel:
     def __init__(self, issue: PolicyValues, now: PolicyValues, charge: Charge, apart: int) -> None:
         self.values, self.cells, self.time = now, now.cells, now.time
         self.apart, money = apart, np.zeros((apart, 1, 1, 1))
-        self.streams = [replace(s, amount=s.amount + money) for s in streams_of(issue, now, charge)]
+        self.flows = [replace(s, amount=s.amount + money) for s in signed_flows(issue, now, charge)]
         self.alive = now.present.statuses.alive
         self.models = models_of(now.present.statuses)
         self.life = now.present.lives.keys_of(self.alive)
         self.interest = now.basis.interest
         self.rate_keys = self.interest.rate_keys(now.cells, now.time)
-        self.is_smooth = any(stream.is_continuous for stream in self.streams)
-        self.tells_causes = any(stream.flow.cause for stream in self.streams)
-        if now.present.woolhouse and any(map(_is_approximated, self.streams)):
+        self.is_smooth = any(flow.is_continuous for flow in self.flows)
+        self.tells_causes = any(flow.payments.cause for flow in self.flows)
+        if now.present.woolhouse and any(map(_is_approximated, self.flows)):
             raise InputError(
                 "Woolhouse's formula gives only the mean of payments made more than once a year, "
                 'and no distribution. Use a basis with fractional="udd" or the table\'s default.'
@@ -45,7 +108,7 @@ class LossModel:
         """-ln of the discount factor from a date to the date of valuation."""
         if not self.interest.is_flat:
             # A user's curve is not asked about dates after the contract.
-            date = np.minimum(date, np.maximum(self.values.years, self.time))
+            date = np.minimum(date, np.maximum(self.values.terms.policy_years, self.time))
         return self.interest.log_discount(
             self.rate_keys, self.time, np.maximum(date - self.time, 0)
         )
@@ -66,12 +129,14 @@ class LossModel:
         return np.minimum(natural, self.time + years), natural > self.time + years
 
     def _latest_start(self) -> int:
-        def settles(stream: Stream) -> int:
-            listed = max(stream.flow.pattern.listed_years, stream.flow.by_policy_year.listed_years)
-            skip = np.where(stream.skip < stream.stop, stream.skip, 0)
-            return whole_years(stream.start + skip + listed - self.time)
+        def settles(flow: SignedFlow) -> int:
+            listed = max(
+                flow.payments.pattern.listed_years, flow.payments.by_policy_year.listed_years
+            )
+            skip = np.where(flow.skip < flow.stop, flow.skip, 0)
+            return whole_years(flow.start + skip + listed - self.time)
 
-        return max(map(settles, self.streams), default=0)
+        return max(map(settles, self.flows), default=0)
 
     def _log_terms(self, years: int, order: int) -> Floats:
         """For each policy and year, the logarithm of a bound on what that year adds."""
@@ -79,16 +144,16 @@ class LossModel:
         times = self.time + since
         hazards = {model: summed(model.hazard(self.life, times, 1.0)) for model in self.models}
         logs, gone = np.full(times.shape, -np.inf), self.values.nobody_left
-        for stream in self.streams:
-            hazard = reduce(np.minimum, (hazards[model] for _, model in stream.status), NEVER)
-            year, end = np.floor(times - stream.start), np.ones(())
-            level, growth = stream.level(year, end, end)
+        for flow in self.flows:
+            hazard = reduce(np.minimum, (hazards[model] for _, model in flow.status), NEVER)
+            year, end = np.floor(times - flow.start), np.ones(())
+            level, growth = flow.level(year, end, end)
             size = (
                 np.log(level) + growth - self.log_discount(times) + np.log1p(since)
                 if order
                 else 0.0
             )
-            counts = (level > 0) & (hazard < np.inf) & ~gone & stream.amount.any(axis=0)
+            counts = (level > 0) & (hazard < np.inf) & ~gone & flow.amount.any(axis=0)
             term = np.where(counts, np.maximum(size, order * size) - hazard, -np.inf)
             if ((hazard > DEADLY) & (term > np.maximum(term.max(axis=1)[:, None] - 25, -50))).any():
                 raise _endless(order)
@@ -110,7 +175,7 @@ def natural_stop(now: PolicyValues) -> Floats:
     """The time by which the contract has ended or every life has died."""
     statuses = now.present.statuses
     spans = [model.lifespan(now.cells) for model in models_of(statuses)]
-    return np.maximum(np.minimum(now.years, reduce(np.maximum, spans)), now.time)
+    return np.maximum(np.minimum(now.terms.policy_years, reduce(np.maximum, spans)), now.time)
 
 
 def summed(hazards: Floats) -> Floats:
@@ -122,8 +187,8 @@ def summed(hazards: Floats) -> Floats:
     return total
 
 
-def _is_approximated(stream: Stream) -> bool:
-    return not stream.flow.on_death and stream.flow.frequency > 1
+def _is_approximated(flow: SignedFlow) -> bool:
+    return not flow.payments.on_death and flow.payments.frequency > 1
 
 
 def _endless(order: int) -> InputError:

@@ -116,12 +116,12 @@ def _phases(loss_model: LossModel) -> Floats:
     time = loss_model.time
     offsets = [np.zeros(()), -time, *loss_model.alive.kinks(loss_model.life, time)]
     offsets += loss_model.interest.kinks(loss_model.rate_keys, time)
-    for stream in loss_model.streams:
-        for m in {stream.flow.frequency, stream.flow.refunding or 1}:
+    for flow in loss_model.flows:
+        for m in {flow.payments.frequency, flow.payments.refunding or 1}:
             dates = np.arange(m)[:, None] / m if m != CONTINUOUS else np.zeros(())
             if len(time) > 1 and len(time) * dates.size > VALUES_AT_ONCE:
                 raise TooManyCellsError
-            offsets.append(stream.start + dates - time)
+            offsets.append(flow.start + dates - time)
     phases = np.hstack([(offset + np.zeros(time.shape))[..., 0] for offset in offsets]) % 1
     phases = np.sort(np.where(phases > 1 - SNAP, 0, phases), axis=1)
     phases[np.diff(phases, axis=1, prepend=-1) < SNAP] = 1
@@ -135,7 +135,7 @@ def _is_rough(
     span = width * curves.NODES
     rough = np.zeros(len(start), bool)
     if loss_model.is_smooth:
-        growth = max(abs(stream.flow.pattern.growth) for stream in loss_model.streams)
+        growth = max(abs(flow.payments.pattern.growth) for flow in loss_model.flows)
         change = np.expm1(-loss_model.interest.log_discount(at, start, span))
         for curve in (change, (1 + change) * np.exp(growth * span) - 1) if growth else (change,):
             rough |= curves.roughness(curve) * width[:, 0] > 1e-12

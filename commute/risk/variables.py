@@ -22,10 +22,9 @@ from commute.risk import moments
 from commute.risk.at_death import checked_times, value_at_death
 from commute.risk.distinct_policies import Policies, Subject
 from commute.risk.distribution import Distribution
-from commute.risk.loss_model import LossModel
+from commute.risk.loss_model import Charge, LossModel
 from commute.risk.normal import Total
 from commute.risk.outcomes import Outcomes, outcomes_of, timeline_for
-from commute.risk.streams import Charge
 from commute.valuation.inputs import ValuationInputs
 from commute.valuation.premiums import single_premium
 from commute.valuation.reserves import Valuation

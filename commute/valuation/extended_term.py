@@ -10,20 +10,19 @@ from commute.arrays.arguments import Argument, broadcast, key
 from commute.arrays.cells import Cells, Check, Unscaled
 from commute.arrays.evaluate import evaluate
 from commute.arrays.labels import relabel
-from commute.arrays.types import Floats, Numbers, Result
+from commute.arrays.types import ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.payments import Payments
-from commute.basis.present_values import ZERO
+from commute.contracts.cash_flows import Role
 from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import LONGEST_TIME, time_key
 from commute.mortality.table import Table
-from commute.valuation.inputs import ValuationInputs
+from commute.valuation.inputs import ValuationInputs, quiet
+from commute.valuation.methods import unlike_level_cover
 from commute.valuation.nonforfeiture import cash_to_spend
 from commute.valuation.policy_values import PolicyValues
-from commute.valuation.statutory import unlike_level_cover
-from commute.valuation.views import quiet
 
 DAYS = 365
 
@@ -116,7 +115,7 @@ def _price(now: PolicyValues, year: Floats) -> Floats:
 
 def _period(now: PolicyValues, funds: Floats) -> Floats:
     """The years of cover that the funds buy."""
-    last = np.minimum(now.end, now.lifespan(now.present.cover))
+    last = np.minimum(now.terms.end, now.present.lives.last_anniversary(now.present.cover))
     before = len(now.cells.failed)
     enough = funds >= _price(now, last) * (1 - ROUNDING)
     until = np.where(funds > 0, np.where(enough, last, _runs_out(now, funds, last)), now.time)
@@ -151,8 +150,12 @@ def _pure_endowment(inputs: ValuationInputs, time: Argument, alive: str, cash: A
 
     def formula(cells: Cells) -> tuple[Floats | Unscaled, ...]:
         now = inputs.at_issue(cells).at(cells["duration"], alive)
-        survival = now.present.pure_endowment(now.present.statuses.in_force, now.end)
-        return cells["cash_value"], now.in_force(now.benefits), Unscaled(survival)
+        survival = now.present.pure_endowment(now.present.statuses.in_force, now.terms.end)
+        return (
+            cells["cash_value"],
+            now.in_force(now.value(now.having(Role.DEATH))),
+            Unscaled(survival),
+        )
 
     def bought(cash: Floats, cover: Floats, survival: Floats) -> Floats:
         return np.where(cash > cover * (1 + ROUNDING), (cash - cover) / survival, 0.0)

@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from functools import reduce
+from collections.abc import Callable, Hashable, Mapping
 
-import numpy as np
-
-from commute.arrays.arguments import Argument, amount, broadcast, instance, key
+from commute.arrays.arguments import Argument, amount, instance
 from commute.arrays.cells import Cells
-from commute.arrays.evaluate import Finish, Formula, Memo, evaluate
-from commute.arrays.labels import relabel
-from commute.arrays.types import Floats, Numbers, Result
+from commute.arrays.evaluate import Finish, Formula, Memo, Parts, evaluate
+from commute.arrays.types import ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
-from commute.basis.present_values import ZERO
+from commute.contracts.cash_flows import cash_flows_of
+from commute.contracts.contract_terms import ContractTerms, above_zero, amounts_for, largest_benefit
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.errors import InputError
-from commute.mortality.two_lives import TwoLives
 from commute.valuation.policy_values import PolicyValues
 
 NO_EXPENSES = Expenses()
@@ -27,10 +22,8 @@ class ValuationInputs:
     """Gathers the keys and amounts of a valuation. A formula finds these in its cells:
 
     the policy's arguments    by their own names; a benefit that is a plain 0 is left out
-    sum                       the largest benefit amount, if asked for with `with_sum`
+    the cash flows' amounts   see `amounts_for`. `with_sum` adds the sum in any case
     premium                   the yearly premium, if the caller gave one
-    one                       1, by which fixed sums of money must be multiplied
-    insured:CAUSE             1 where that death benefit is above 0, if there is a settlement
     """
 
     def __init__(
@@ -46,27 +39,38 @@ class ValuationInputs:
             NO_EXPENSES if expenses is None else instance("expenses", expenses, Expenses)
         )
         self.keys = {**basis.keys(policy.terms.lives), **policy.terms.times}
-        self.amounts = dict(policy.terms.amounts)
-        self._check_statuses()
+        for _, cause in policy.terms.death_benefits():
+            basis.table.checked_cause(cause)
+        if policy.premiums_until is not None:
+            basis.table.check_premiums_until(policy.premiums_until, self.keys["refund_years"])
+        self.flows = cash_flows_of(policy, self.expenses, basis.table)
+        self.amounts = amounts_for(policy, self.flows)
         if premium is not None:
             self.amounts["premium"] = amount("premium", premium)
-        if "annuity_benefit" in self.amounts and "premium_term" not in self.keys:
-            self.keys["is_annuity"] = _above_zero(self.amounts["annuity_benefit"])
-        if self.expenses is not NO_EXPENSES:
-            self._add_expense_amounts()
+        if policy.terms.may_be_single_premium:
+            self.keys["is_annuity"] = above_zero(self.amounts["annuity_benefit"])
+        for flow in self.flows:
+            if flow.start != "zero" and flow.payments.changes_by_policy_year:
+                self.keys["deferral"].whole(
+                    f"whole years if the {flow.name} changes by policy year"
+                )
 
     def with_sum(self) -> ValuationInputs:
         """Add the largest benefit amount, on which loadings and allowances are reckoned."""
-        benefits = list(dict.fromkeys(self.policy.terms.amounts.values())) or [amount("sum", 0)]
-        if len(benefits) > 1 and "sum" not in self.amounts:
-            largest = reduce(np.maximum, (np.asarray(found.values, float) for found in benefits))
-            benefits = [amount("sum", relabel(np.asarray(largest), broadcast(benefits)[1]))]
-        self.amounts.setdefault("sum", benefits[0])
+        if "sum" not in self.amounts:
+            self.amounts["sum"] = largest_benefit(self.policy)
         return self
 
     def at_issue(self, cells: Cells) -> PolicyValues:
-        """The ledger at issue. Its `at(time)` gives those of later times."""
-        return PolicyValues(self.policy, self.basis, self.expenses, self.basis.lives(cells), ZERO)
+        """The values at issue. Their `at(time)` gives those of later times."""
+        basis, lives = self.basis, self.basis.lives(cells)
+
+        def payer_lifespan() -> Floats:
+            payer = getattr(basis.table.statuses(basis.fractional), self.flows[0].status)
+            return lives.last_anniversary(payer)
+
+        terms = ContractTerms(self.policy, cells, payer_lifespan)
+        return PolicyValues(self.flows, terms, basis, lives, ZERO)
 
     def evaluate(
         self,
@@ -86,36 +90,20 @@ class ValuationInputs:
             memo = Memo(self.basis.cache, (known_as, self.policy.options, self.expenses))
         return evaluate(formula, {**self.keys, **(keys or {})}, self.amounts, finish, along, memo)
 
-    def _check_statuses(self) -> None:
-        table, until = self.basis.table, self.policy.premiums_until
-        for _, cause in self.policy.terms.death_benefits():
-            table.checked_cause(cause)
-        status = table.status if isinstance(table, TwoLives) else None
-        if until is not None and status is None:
-            raise InputError(f'premiums_until has no meaning on "{table.name}", of one life.')
-        if until == "first_death" and status == "last_survivor":
-            must = "be 0 if premiums stop at the first death but the cover runs to the second"
-            self.keys["refund_years"].within(0, 0, must)
-        if until == "second_death" and status in ("joint_life", "reversionary"):
-            raise InputError(f'Premiums cannot run to the second death on a "{status}" status.')
 
-    def _add_expense_amounts(self) -> None:
-        by_year = self.expenses.by_year
-        if any(by_year("per_sum") + by_year("per_sum_paid_up")):
-            self.with_sum()
-        if any(by_year("per_policy")):
-            self.amounts["one"] = amount("one", 1)
-        if any(by_year("settlement")):
-            varies = self.expenses.inflation or len(set(by_year("settlement"))) > 1
-            if varies and any(self.policy.terms.death_benefits()):
-                self.keys["deferral"].whole("whole years if the settlement changes by policy year")
-            for name, cause in self.policy.terms.death_benefits():
-                self.amounts[f"insured:{cause}"] = _above_zero(self.amounts[name])
+def without(cells: Cells, dropped: Callable[[str], bool]) -> Cells:
+    """The same cells with some values at 0."""
+    view = Cells({name: ZERO if dropped(name) else value for name, value in cells.items()})
+    view.failed = cells.failed
+    return view
 
 
-def _above_zero(given: Argument) -> Argument:
-    """1 or 0 for each policy; one number where they are all alike."""
-    values: Floats = given.values
-    if values.size and values.min() > 0:
-        return key(given.name, 1)
-    return key(given.name, relabel(np.asarray(values > 0).view(np.uint8), given.labels))
+def quiet(formula: Formula) -> Formula:
+    """The formula with its errors alone, for a call that has given its warnings once already."""
+
+    def hushed(cells: Cells) -> Floats | Parts:
+        found = formula(cells)
+        cells.failed[:] = [raised for raised in cells.failed if not raised[0].warning]
+        return found
+
+    return hushed

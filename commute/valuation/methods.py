@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commute.arrays.types import Floats
+from commute.arrays.types import ZERO, Floats
 from commute.basis.patterns import LEVEL
 from commute.basis.payments import Payments
-from commute.basis.present_values import ZERO
+from commute.errors import InputError
+from commute.valuation.inputs import ValuationInputs
 from commute.valuation.policy_values import PolicyValues
-from commute.valuation.premiums import gross_income, gross_level, gross_outgo, net_level
+from commute.valuation.premiums import gross_income, gross_level, gross_outgo, less, net_level
 
 CAP_PREMIUM_YEARS = np.array(19.0)
 
@@ -43,7 +44,7 @@ def zillmer_allowance(issue: PolicyValues) -> Floats:
     if "zillmer_on_premiums" not in cells:
         return cells["zillmer"] * cells["sum"]
     premium = cells["charged"] if "charged" in cells else gross_level(issue)
-    return cells["zillmer_on_premiums"] * premium * issue.premium_sum
+    return cells["zillmer_on_premiums"] * premium * issue.terms.premium_sum
 
 
 def fpt(issue: PolicyValues) -> tuple[Premium, ...]:
@@ -67,7 +68,7 @@ def crvm(issue: PolicyValues) -> tuple[Premium, ...]:
     nineteen_pay = present.value(Payments(), present.cover, later.time, CAP_PREMIUM_YEARS)
     death = issue.cells["death_benefit"]
     one_year_term = death * issue.present.value(claim, present.cover, ZERO, later.time)
-    renewals = (later.benefits / later.premiums_times(LEVEL, 1), death * whole_life / nineteen_pay)
+    renewals = (later.benefits / later.annual_premiums, death * whole_life / nineteen_pay)
     allowances = (_if_renewed(issue, renewal - one_year_term, ZERO) for renewal in renewals)
     return tuple(_repaying(issue, allowance) for allowance in (ZERO, *allowances))
 
@@ -84,12 +85,6 @@ def _repaying(issue: PolicyValues, allowance: Floats) -> Premium:
 def _if_renewed(issue: PolicyValues, value: Floats, otherwise: Floats) -> Floats:
     later = issue.a_year_on
     return np.where((later.premiums > 0) & ~later.nobody_left, value, otherwise)
-
-
-def less(outgo: Floats, income: Floats) -> Floats:
-    """A difference that is exactly 0 where the two sides agree to rounding, as they do at issue."""
-    difference = outgo - income
-    return np.where(np.abs(difference) <= 1e-14 * np.abs(outgo), 0.0, difference)
 
 
 @dataclass(frozen=True)
@@ -125,3 +120,36 @@ METHODS = {
     "crvm": Method(crvm, crvm_choice, never_negative=True),
     "zillmer": Method(zillmer),
 }
+
+
+def unlike_level_cover(inputs: ValuationInputs, other_faults: dict[str, bool]) -> str | None:
+    """The first thing that makes a policy more than one level death benefit, or another fault."""
+    terms = inputs.policy.terms
+    faults = {
+        "no single death_benefit": "death_benefit" not in terms.amounts,
+        "an annuity_benefit": "annuity_benefit" in terms.amounts,
+        "a benefit_pattern": terms.benefit_pattern != LEVEL,
+        **other_faults,
+        "a table of several decrements": inputs.basis.table.has_decrements,
+    }
+    return next((fault for fault, present in faults.items() if present), None)
+
+
+def require_level_insurance(inputs: ValuationInputs, what: str) -> None:
+    """Insurance of a uniform amount with uniform premiums: whole life, term or endowment."""
+    terms, table = inputs.policy.terms, inputs.basis.table
+    outlasts_a_death = len(table.states_in_force) > 1
+    other_faults = {
+        "a premium_pattern": terms.premium_pattern != LEVEL,
+        "a status other than joint_life": outlasts_a_death,
+    }
+    covered = "insurance with a level death benefit from issue and level premiums"
+    if fault := unlike_level_cover(inputs, other_faults):
+        raise InputError(f"{what} is defined here for {covered}, but this policy has {fault}.")
+    death, maturity = terms.amounts["death_benefit"], terms.amounts.get("maturity_benefit")
+    if maturity not in (None, death) and death.bounds[0] == 0:
+        uninsured = (death.values == 0) & (terms.amounts["maturity_benefit"].values > 0)
+        if uninsured.any():
+            raise death.refuse(uninsured, f"be above 0 for {what}", f"It is for {covered}.")
+    for name in ("deferral", "refund_years"):
+        terms.times[name].within(0, 0, f"be 0 for {what}", f"It is defined here for {covered}.")

@@ -13,18 +13,16 @@ from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import next_date
 from commute.basis.interest import DECIMALS
-from commute.basis.patterns import LEVEL
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP, split_year
 from commute.mortality.lives import time_key
-from commute.valuation.inputs import ValuationInputs
-from commute.valuation.methods import METHODS, less
+from commute.valuation.inputs import ValuationInputs, quiet
+from commute.valuation.methods import METHODS, require_level_insurance
 from commute.valuation.policy_values import PolicyValues
+from commute.valuation.premiums import less
 from commute.valuation.reserves import reserve
-from commute.valuation.statutory import require_level_insurance
-from commute.valuation.views import quiet
 
 # The allowance of the Standard Nonforfeiture Law.
 ON_SUM, ON_PREMIUM, HIGHEST_PREMIUM = 0.01, 1.25, 0.04
@@ -127,8 +125,8 @@ def cash_to_spend(
 
 def _adjusted(issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
     """The values with the whole net premium in the allowance, and with the most that counts."""
-    S, annuity = issue.cells["death_benefit"], issue.premiums_times(LEVEL, 1)
-    P, to_come = issue.benefits / annuity, now.premiums_times(LEVEL, 1) + _unpaid_instalments(now)
+    S, annuity = issue.cells["death_benefit"], issue.annual_premiums
+    P, to_come = issue.benefits / annuity, now.annual_premiums + _unpaid_instalments(now)
     allowances = (ON_SUM * S + ON_PREMIUM * counted for counted in (P, HIGHEST_PREMIUM * S))
     return tuple(now.in_force(less(now.benefits, (P + E / annuity) * to_come)) for E in allowances)
 
@@ -136,7 +134,7 @@ def _adjusted(issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
 def _unpaid_instalments(now: PolicyValues) -> Floats:
     """The share of the current year's premium that has not fallen due yet."""
     year, passed = split_year(now.time)
-    under_way = (passed > 0) & (year < now.premium_years)
+    under_way = (passed > 0) & (year < now.terms.premium_years)
     return np.where(under_way, 1 - next_date(passed, now.policy.premium_frequency), 0.0)
 
 

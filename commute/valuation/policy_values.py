@@ -2,35 +2,23 @@
 
 from __future__ import annotations
 
-from math import inf
+from collections.abc import Iterable
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from commute.arrays.cells import Check
 from commute.arrays.frozen import cached
-from commute.arrays.types import Floats, Mask, Real
+from commute.arrays.types import ZERO, Floats, Mask, Real
 from commute.basis.basis import Basis
-from commute.basis.patterns import LEVEL, ByYear, Pattern, Whenever
-from commute.basis.payments import Payments
-from commute.basis.present_values import ZERO
-from commute.contracts.expenses import Expenses
-from commute.contracts.policy import Policy
-from commute.errors import InputError, PastTableWarning
-from commute.mortality.decrements import DecrementTable
+from commute.basis.patterns import ByYear
+from commute.contracts.cash_flows import BENEFITS, CashFlow, Role
+from commute.contracts.contract_terms import ContractTerms
+from commute.errors import PastTableWarning
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import LIFE_KEYS, Lives
-from commute.mortality.models import Status
 
-BROKEN_PREMIUM_YEAR = Check(
-    "Premiums paid more than once a year must run for whole years",
-    ("deferral",),
-    "Give a premium_term.",
-)
-ENDLESS_PREMIUM_SUM = Check(
-    "Premiums for life, on a law with no last age, have no total",
-    ("age",),
-    "Give a premium_term, or an end_age for the table.",
-)
 PAST_TABLE = Check(
     "A policy in force must have an age + duration that some live to on this table",
     (*LIFE_KEYS, "duration"),
@@ -47,227 +35,100 @@ class PolicyValues:
 
     def __init__(
         self,
-        policy: Policy,
+        flows: tuple[CashFlow, ...],
+        terms: ContractTerms,
         basis: Basis,
-        expenses: Expenses,
         lives: Lives,
         time: Floats,
         alive: str = "both",
     ) -> None:
-        self.policy, self.basis, self.expenses = policy, basis, expenses
-        self.cells, self.time = lives.cells, time
+        self.flows, self.terms, self.basis = flows, terms, basis
+        self.policy, self.cells, self.time = terms.policy, terms.cells, time
         self.present = basis.present(lives, time, alive)
-        self.start, self.term = self.cells["deferral"], self.cells["term"]
-        self.end = self.start + self.term
 
     def at(self, time: Floats, alive: str = "both") -> PolicyValues:
         """The same policies at another time since issue."""
-        return PolicyValues(self.policy, self.basis, self.expenses, self.present.lives, time, alive)
+        return PolicyValues(self.flows, self.terms, self.basis, self.present.lives, time, alive)
 
     @cached
     def a_year_on(self) -> PolicyValues:
         return self.at(self.time + 1)
 
-    # The contract's dates
+    def value(self, flows: Iterable[CashFlow]) -> Floats:
+        """The expected present value of some cash flows: each amount times its factor."""
+        values = []
+        for flow in flows:
+            start, term, skip, stop = self.terms.dates(flow)
+            if flow.is_for_some_years and not (stop > skip).any():
+                continue
+            status = self.present.status(flow.status)
+            factor = self.present.value(flow.payments, status, start, term, skip, stop)
+            values.append(self.terms.amount(flow) * factor if flow.amount else factor)
+        return reduce(np.add, values) if values else ZERO
 
-    @cached
-    def years(self) -> Floats:
-        """The policy years that the contract touches."""
-        return np.ceil(self.end - SNAP)
-
-    def lifespan(self, status: Status) -> Floats:
-        """The policy anniversary by which a status has surely failed."""
-        spans = np.broadcast_arrays(*(self.present.lives.lifespan(model) for _, model in status))
-        return np.asarray(np.ceil(np.max(spans, axis=0) - SNAP))
-
-    @cached
-    def is_single_premium(self) -> Mask:
-        """An annuity that starts at once is bought with one payment, whatever the frequency."""
-        return (self.cells.get("is_annuity", ZERO) > 0) & (self.start < SNAP)
-
-    @cached
-    def premium_years(self) -> Floats:
-        if "premium_term" in self.cells:
-            return self.cells["premium_term"]
-        span = self.end
-        if "is_annuity" in self.cells:
-            span = np.where(self.cells["is_annuity"] > 0, self.start, span)
-        years = np.ceil(span - SNAP)
-        if self.policy.premium_frequency != 1:
-            self.cells.flag_invalid(years - span > SNAP, BROKEN_PREMIUM_YEAR)
-        return np.maximum(years, 1)
-
-    @property
-    def premium_status(self) -> Status:
-        statuses = self.present.statuses
-        until = {"first_death": statuses.first_death, "second_death": statuses.in_force}
-        return until.get(self.policy.premiums_until or "", statuses.premiums)
-
-    # Money
+    def having(self, *roles: Role) -> list[CashFlow]:
+        return [flow for flow in self.flows if flow.role in roles]
 
     @cached
     def benefits(self) -> Floats:
         """The death, maturity and annuity benefits, without any refund of premiums."""
-        policy, present, cells = self.policy, self.present, self.cells
-        pattern, total = policy.terms.benefit_pattern, ZERO
-        for name, cause in policy.terms.death_benefits():
-            flow = Payments(True, policy.benefit_frequency, pattern=pattern, cause=cause)
-            total = total + cells[name] * present.value(flow, present.cover, self.start, self.term)
-        if "maturity_benefit" in cells:
-            survival = present.pure_endowment(present.statuses.in_force, self.end)
-            total = total + cells["maturity_benefit"] * survival
-        if "annuity_benefit" in cells:
-            flow = Payments(False, policy.benefit_frequency, policy.timing == "immediate", pattern)
-            annuity = present.annuity(flow, self.start, self.term, cells["guarantee"])
-            total = total + cells["annuity_benefit"] * annuity
-        return total
+        return self.value(self.having(*BENEFITS))
 
     @cached
     def costs(self) -> Floats:
         """The expenses that do not depend on the premium."""
-        expenses, cells, total = self.expenses, self.cells, ZERO
-        if "one" in cells:
-            total = cells["one"] * self._yearly("per_policy", inflation=expenses.inflation)
-        if any(expenses.by_year("per_sum") + expenses.by_year("per_sum_paid_up")):
-            if expenses.per_sum_paid_up is None:
-                on_sum = self._yearly("per_sum")
-            else:
-                paying = self.premium_years
-                on_sum = self._yearly("per_sum", paying) + self._yearly(
-                    "per_sum_paid_up", skip=paying
-                )
-            total = total + cells["sum"] * on_sum
-        if any(expenses.by_year("settlement")):
-            for _, cause in self.policy.terms.death_benefits():
-                total = total + cells[f"insured:{cause}"] * self._settlement(cause)
-        return total
-
-    def claim_in_year(self, year: Floats, cause: str | None = None, s: Real = 0.0) -> Floats:
-        """The death benefit of a cause, with its settlement, `s` into a policy year from 0."""
-        name = "death_benefit" if cause is None else f"death_benefit:{cause}"
-        if name not in self.cells:
-            return ZERO
-        pattern, covered = self.policy.terms.benefit_pattern, year - self.start
-        claim = self.cells[name] * pattern.at(covered, s, self.term)
-        if any(costs := self.expenses.by_year("settlement")):
-            cost = ByYear(costs).at(year, s, 0.0) * (1 + self.expenses.inflation) ** year
-            paid = Whenever(pattern).at(covered, s, self.term)
-            claim = claim + self.cells[f"insured:{cause}"] * cost * paid
-        return np.where((covered >= 0) & (covered < self.term), claim, 0.0)
-
-    def annuity_in_year(self, year: Floats) -> Floats:
-        """The annuity payments of a policy year, from 0, to those who are alive now."""
-        covered, pattern = year - self.start, self.policy.terms.benefit_pattern
-        share = sum(weight for weight, _ in self.present.statuses.annuity)
-        paid = self.cells.get("annuity_benefit", ZERO) * share * pattern.at(covered, 0.5, self.term)
-        return np.where((covered >= 0) & (covered < self.term), paid, 0.0)
-
-    def costs_in_year(self, year: Floats, premium: Floats) -> Floats:
-        """The expenses at the start of a policy year, from 0, given the yearly premium."""
-
-        def rate(name: str) -> Floats:
-            return ByYear(self.expenses.by_year(name)).at(year, 0.0, 0.0)
-
-        cells, paying = self.cells, year < self.premium_years
-        total = cells.get("one", ZERO) * rate("per_policy") * (1 + self.expenses.inflation) ** year
-        total = total + cells.get("sum", ZERO) * np.where(
-            paying, rate("per_sum"), rate("per_sum_paid_up")
-        )
-        if any(self.expenses.by_year("per_premium_sum")):
-            total = total + premium * self.premium_sum * rate("per_premium_sum")
-        return total
-
-    def _yearly(
-        self, name: str, years: Floats | None = None, skip: Floats = ZERO, inflation: float = 0
-    ) -> Floats:
-        """An expense at the start of each year in force."""
-        flow = Payments(by_policy_year=ByYear(self.expenses.by_year(name)), inflation=inflation)
-        years = self.years if years is None else years
-        return self.present.value(flow, self.present.statuses.in_force, ZERO, years, skip)
-
-    def _settlement(self, cause: str | None) -> Floats:
-        flow = Payments(
-            on_death=True,
-            frequency=self.policy.benefit_frequency,
-            pattern=Whenever(self.policy.terms.benefit_pattern),
-            cause=cause,
-            by_policy_year=ByYear(self.expenses.by_year("settlement")),
-            inflation=self.expenses.inflation,
-        )
-        return self.present.value(flow, self.present.cover, self.start, self.term)
-
-    # Per 1 of yearly premium
+        return self.value(flow for flow in self.having(Role.EXPENSE) if not flow.per)
 
     @cached
     def premiums(self) -> Floats:
         """The premium annuity."""
-        return self.premiums_times(LEVEL)
-
-    @cached
-    def first_year_premiums(self) -> Floats:
-        return self.premiums_times(ByYear((1.0, 0.0)))
-
-    def premiums_times(self, by_policy_year: Pattern, frequency: float | None = None) -> Floats:
-        """The premiums, each weighted by its policy year; at another frequency if one is given."""
-        frequency = frequency or self.policy.premium_frequency
-        pattern = self.policy.terms.premium_pattern
-        flow = Payments(False, frequency, pattern=pattern, by_policy_year=by_policy_year)
-        value = self.present.value(flow, self.premium_status, ZERO, self.premium_years)
-        if frequency == 1 or not self.is_single_premium.any():
-            return value
-        return np.where(self.is_single_premium, self.premiums_times(by_policy_year, 1), value)
-
-    @cached
-    def premium_sum(self) -> Floats:
-        """The total of all premiums, with no interest or deaths. For life is to the table's end."""
-        years = np.minimum(self.premium_years, self.lifespan(self.at(ZERO).premium_status))
-        self.cells.flag_invalid(years == inf, ENDLESS_PREMIUM_SUM)
-        return self.paid_within(years)
-
-    def paid_within(self, years: Floats) -> Floats:
-        pattern, term = self.policy.terms.premium_pattern, self.premium_years
-        paid = pattern.paid(years, self.policy.premium_frequency, term)
-        return np.where(self.is_single_premium, pattern.at(ZERO, 0.0, term), paid)
+        return self.value(self.having(Role.PREMIUM))
 
     @cached
     def premium_costs(self) -> Floats:
         """The expenses that are a share of each premium, or of their total."""
-        total = ZERO
-        if any(shares := self.expenses.by_year("per_premium")):
-            total = self.premiums_times(ByYear(shares))
-        if any(self.expenses.by_year("per_premium_sum")):
-            total = total + self.premium_sum * self._yearly("per_premium_sum")
-        return total
+        return self.value(flow for flow in self.having(Role.EXPENSE) if flow.per)
 
     @cached
     def refunds(self) -> Floats:
         """The premiums that are returned on death."""
-        if not self.cells["refund_years"].any():
-            return ZERO
-        policy, present = self.policy, self.present
-        years = np.minimum(self.cells["refund_years"], self.years)
-        paying = np.where(self.is_single_premium, 0, self.premium_years)
-        claim = Payments(True, policy.benefit_frequency, cause=self.refunded_cause)
-        growing = claim._replace(
-            pattern=policy.terms.premium_pattern, refunding=policy.premium_frequency
-        )
-        value = present.value(growing, present.cover, ZERO, paying, stop=years)
-        if (years > paying).any():
-            paid_up = present.value(claim, present.cover, ZERO, years, paying)
-            value = value + np.where(years > paying, self.paid_within(paying) * paid_up, 0)
-        return value
+        return self.value(self.having(Role.REFUND))
 
     @property
-    def refunded_cause(self) -> str | None:
-        """On a table of several decrements, only the cause "death" brings a refund."""
-        table = self.basis.table
-        if not isinstance(table, DecrementTable):
-            return None
-        if deaths := [cause for cause in table.causes if cause.lower() == "death"]:
-            return deaths[0]
-        raise InputError(
-            f'refund_years needs a cause named "death", but "{table.name}" has {table.causes}.'
-        )
+    def refunds_net_premiums(self) -> bool:
+        """Whether a refund is of the net premiums, whatever premium is paid."""
+        return any(flow.per == "net_premium" for flow in self.flows)
+
+    @cached
+    def first_year_premiums(self) -> Floats:
+        return self.value(self.premiums_with(by_policy_year=ByYear((1.0, 0.0))))
+
+    @cached
+    def annual_premiums(self) -> Floats:
+        """The premium annuity as if premiums were paid once a year."""
+        return self.value(self.premiums_with(frequency=1))
+
+    def premiums_with(self, **changes: Any) -> list[CashFlow]:
+        """The premiums, paid in another way."""
+        flows = self.having(Role.PREMIUM)
+        return [flow._replace(payments=flow.payments._replace(**changes)) for flow in flows]
+
+    def in_year(self, flows: Iterable[CashFlow], year: Floats, s: Real = 0.0) -> Floats:
+        """What some cash flows pay to those alive now, `s` into a policy year, from 0.
+
+        It is a year's payments, or for those on death one claim.
+        """
+        total = ZERO
+        for flow in flows:
+            share = sum(weight for weight, _ in self.present.status(flow.status))
+            own_year = year - self.terms[flow.start]
+            total = total + share * self.terms.yearly_rate(flow, own_year, s)
+        return total
+
+    def claim_in_year(self, year: Floats, s: Real) -> Floats:
+        """The death benefit for any cause, with its expenses."""
+        claims = (flow for flow in self.flows if flow.payments.on_death and not flow.per)
+        return self.in_year((flow for flow in claims if not flow.payments.cause), year, s)
 
     # Lives that the table no longer has
 
@@ -280,9 +141,27 @@ class PolicyValues:
         gone = self.nobody_left
         if not gone.any():
             return value
-        running = self.time < self.end - SNAP
+        running = self.time < self.terms.end - SNAP
         # The sum that falls due just as the table ends is still the value at maturity.
         span = self.present.lives.lifespan(self.present.statuses.alive)
-        maturing = (np.abs(self.time - self.end) < SNAP) & (self.time < span + SNAP)
+        maturing = (np.abs(self.time - self.terms.end) < SNAP) & (self.time < span + SNAP)
         self.cells.flag_invalid(gone & running, PAST_TABLE)
         return np.where(gone, maturing * self.cells.get("maturity_benefit", ZERO), value)
+
+
+def states(basis: Basis, alive: str = "both") -> tuple[str, ...]:
+    """The values of `alive` in which a policy can be in force from now on, this one first."""
+    return basis.table.states_in_force if alive == "both" else (alive,)
+
+
+def chances(now: PolicyValues, until: Floats, alive: str = "both") -> dict[str, Floats]:
+    """The chance of being in each of those states at a later time."""
+    basis = now.basis
+
+    def survival(who: str) -> Floats:
+        model = basis.table.statuses(basis.fractional, who).alive
+        return now.present.lives.survival(model, now.time, until)
+
+    unchanged = survival(alive)
+    alone = {who: np.maximum(survival(who) - unchanged, 0) for who in states(basis, alive)[1:]}
+    return {alive: unchanged, **alone}

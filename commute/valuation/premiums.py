@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from commute.arrays.arguments import instance
+import numpy as np
+
+from commute.arrays.arguments import amount, instance
 from commute.arrays.cells import Cells, Check
-from commute.arrays.types import Floats, Result
+from commute.arrays.types import Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.valuation.inputs import ValuationInputs
+from commute.valuation.inputs import ValuationInputs, without
 from commute.valuation.policy_values import PolicyValues
 
 NOTHING_LEFT = Check(
@@ -29,7 +31,7 @@ def single_premium(policy: Policy, basis: Basis) -> Result:
 
     def formula(cells: Cells) -> Floats:
         issue = inputs.at_issue(cells)
-        if not cells["refund_years"].any():
+        if not issue.refunds.any():
             return issue.benefits
         return issue.benefits + net_level(issue) * issue.refunds
 
@@ -62,33 +64,80 @@ def gross_premium(policy: Policy, basis: Basis, expenses: Expenses) -> Result:
 
 
 def net_level(issue: PolicyValues) -> Floats:
-    """The net premium, from the ledger at issue."""
+    """The net premium, from the values at issue."""
     return _balance(issue, issue.benefits, net_income(issue))
 
 
 def gross_level(issue: PolicyValues) -> Floats:
-    """The gross premium, from the ledger at issue."""
+    """The gross premium, from the values at issue."""
     return _balance(issue, gross_outgo(issue, issue), gross_income(issue))
 
 
-def net_income(ledger: PolicyValues) -> Floats:
+def net_income(values: PolicyValues) -> Floats:
     """What 1 of net premium is worth, after refunds."""
-    refunds = ledger.refunds
-    return ledger.premiums - refunds if refunds.any() else ledger.premiums
+    refunds = values.refunds
+    return values.premiums - refunds if refunds.any() else values.premiums
 
 
-def gross_income(ledger: PolicyValues) -> Floats:
+def gross_income(values: PolicyValues) -> Floats:
     """What 1 of gross premium is worth, after its expenses and refunds."""
-    kept = net_income(ledger) if ledger.policy.refund == "paid" else ledger.premiums
-    return kept - ledger.premium_costs
+    kept = values.premiums if values.refunds_net_premiums else net_income(values)
+    return kept - values.premium_costs
 
 
-def gross_outgo(ledger: PolicyValues, issue: PolicyValues) -> Floats:
+def gross_outgo(values: PolicyValues, issue: PolicyValues) -> Floats:
     """The benefits and expenses that do not depend on the gross premium."""
-    outgo = ledger.benefits + ledger.costs
-    return outgo + net_level(issue) * ledger.refunds if ledger.policy.refund == "net" else outgo
+    outgo = values.benefits + values.costs
+    return outgo + net_level(issue) * values.refunds if values.refunds_net_premiums else outgo
+
+
+def less(outgo: Floats, income: Floats) -> Floats:
+    """A difference that is exactly 0 where the two sides agree to rounding, as they do at issue."""
+    difference = outgo - income
+    return np.where(np.abs(difference) <= 1e-14 * np.abs(outgo), 0.0, difference)
 
 
 def _balance(issue: PolicyValues, outgo: Floats, income: Floats) -> Floats:
     issue.cells.flag_invalid(income <= 1e-12 * issue.premiums, NOTHING_LEFT)
     return outgo / income
+
+
+def sum_assured_for(
+    policy: Policy, basis: Basis, premium: Numbers, expenses: Expenses | None = None
+) -> Result:
+    """The sum that a yearly premium buys: (G ä less loadings - fixed expenses) / the price of 1.
+
+    The policy gives the shape of the benefits, which all scale together. The result is the largest
+    of them: for an annuity, its yearly payment.
+
+    >>> basis = cm.Basis(cm.load_table("ilt"), 0.06)
+    >>> costs = cm.Expenses(per_policy=[10, 2], per_premium=[0.75, 0.1], settlement=20)
+    >>> round(cm.sum_assured_for(cm.Policy.whole_life(40), basis, 15.938886, costs), 2)
+    1000.0
+    """
+    paid = amount("premium", premium)
+    inputs = ValuationInputs(policy, basis, expenses, paid).with_sum()
+
+    def formula(cells: Cells) -> tuple[Floats, ...]:
+        issue = inputs.at_issue(cells)
+        fixed = issue.value(flow for flow in issue.flows if any(map(_is_fixed, flow.amount)))
+        scaling = inputs.at_issue(without(cells, _is_fixed))
+        income = cells["premium"] * gross_income(issue)
+        return income, fixed, gross_outgo(scaling, scaling), cells["sum"]
+
+    def finish(income: Floats, fixed: Floats, price: Floats, total: Floats) -> Floats:
+        return total * (less(income, fixed) / price)
+
+    bought = inputs.evaluate(formula, finish=finish)
+    values = np.asarray(bought)
+    if (free := ~np.isfinite(values)).any():
+        hint = "The policy must have a benefit above 0 that some may be paid."
+        raise paid.refuse(free, "have something to buy", hint)
+    if (short := values < 0).any():
+        raise paid.refuse(short, "at least pay for the expenses and refunds", "It buys no sum.")
+    return bought
+
+
+def _is_fixed(name: str) -> bool:
+    """Whether an amount is that of an expense which is the same whatever the sum."""
+    return name == "one" or name.startswith("any:")

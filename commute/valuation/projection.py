@@ -26,19 +26,16 @@ from commute.arrays.arguments import (
 from commute.arrays.cells import Cells, Check
 from commute.arrays.evaluate import Finish, Parts, evaluate
 from commute.arrays.labels import Labels
-from commute.arrays.types import Floats, Mask, Numbers, Result
+from commute.arrays.types import ZERO, Floats, Mask, Numbers, Result
 from commute.basis.basis import Basis
-from commute.basis.present_values import ZERO
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP
-from commute.valuation.inputs import ValuationInputs
-from commute.valuation.methods import METHODS, less
-from commute.valuation.policy_values import PolicyValues
-from commute.valuation.premiums import gross_income, gross_level, net_level
-from commute.valuation.states import chances, states
-from commute.valuation.views import quiet
+from commute.valuation.inputs import ValuationInputs, quiet
+from commute.valuation.methods import METHODS
+from commute.valuation.policy_values import PolicyValues, chances, states
+from commute.valuation.premiums import gross_income, gross_level, less, net_level
 
 MOST_YEARS = 1_000
 VALUES_AT_ONCE = 2**18
@@ -57,7 +54,7 @@ VANISHING = Check(
 
 Rows: TypeAlias = Iterator[Floats]
 
-# From the ledgers at issue and now.
+# From the values at issue and now.
 Measure: TypeAlias = Callable[[PolicyValues, PolicyValues], Floats | Parts]
 
 
@@ -165,7 +162,7 @@ class Projection:
             self.factor(in_force),
             self.factor(discount_factor),
         )
-        ended = self.factor(lambda _, now: np.where(now.time > now.end - SNAP, 1.0, 0.0))
+        ended = self.factor(lambda _, now: np.where(now.time > now.terms.end - SNAP, 1.0, 0.0))
         rows = zip(*columns, ended, strict=True)
         for (opening, before, v_before, _), (closing, after, v_after, over) in pairwise(rows):
             yield Year(opening, closing, v_after / v_before, ratio(after, before), over > 0)
@@ -188,7 +185,7 @@ def years_to_follow(inputs: ValuationInputs, years: int | None, alive: str = "bo
     def formula(cells: Cells) -> Floats:
         issue = inputs.at_issue(cells).at(ZERO, alive)
         for _, model in issue.present.statuses.in_force:
-            issue.present.lives.note_open_ends(model, ZERO, issue.end)
+            issue.present.lives.note_open_ends(model, ZERO, issue.terms.end)
         lasting = np.minimum(last_year(issue), wanted or np.inf)
         cells.flag_invalid(lasting > MOST_YEARS, ENDLESS)
         return lasting
@@ -210,7 +207,10 @@ def years_last(values: Floats, labels: Labels) -> Result:
 
 def last_year(issue: PolicyValues) -> Floats:
     """The last policy year in which the contract can be in force."""
-    return np.minimum(issue.years, issue.lifespan(issue.present.statuses.in_force))
+    return np.minimum(
+        issue.terms.policy_years,
+        issue.present.lives.last_anniversary(issue.present.statuses.in_force),
+    )
 
 
 def basis_or(name: str, given: Basis | None, default: Basis) -> Basis:
@@ -227,7 +227,9 @@ def require_curve_from_issue(basis: Basis) -> None:
 
 def in_force(issue: PolicyValues, now: PolicyValues) -> Floats:
     """The chance that the policy is in force, if none lapse."""
-    return np.where(now.time > now.end + SNAP, 0.0, sum(chances(issue, now.time).values(), ZERO))
+    return np.where(
+        now.time > now.terms.end + SNAP, 0.0, sum(chances(issue, now.time).values(), ZERO)
+    )
 
 
 def discount_factor(issue: PolicyValues, now: PolicyValues) -> Floats:

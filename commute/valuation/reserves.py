@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from commute.arrays.arguments import Argument, choice, flag, key
-from commute.arrays.cells import Cells, Check
-from commute.arrays.types import Floats, Numbers, Result
+from commute.arrays.cells import Cells, Check, Unscaled
+from commute.arrays.evaluate import Parts
+from commute.arrays.labels import relabel
+from commute.arrays.types import ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
+from commute.basis.frequency import next_date
 from commute.basis.interest import DECIMALS
+from commute.contracts.cash_flows import Role
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
-from commute.mortality.fractional import SNAP
+from commute.mortality.fractional import SNAP, split_year
 from commute.mortality.lives import time_key
-from commute.valuation.approximations import APPROXIMATIONS, approximate
-from commute.valuation.between_dates import step_back
 from commute.valuation.inputs import NO_EXPENSES, ValuationInputs
-from commute.valuation.methods import METHODS, Method
+from commute.valuation.methods import METHODS, Method, Premium, require_level_insurance
 from commute.valuation.policy_values import PolicyValues
-from commute.valuation.statutory import require_level_insurance
 
+APPROXIMATIONS = ("interpolated", "mean")
 NO_SURVIVORS = Check("A retrospective reserve needs survivors to share the fund", ("duration",))
 
 
@@ -113,13 +116,6 @@ class Valuation:
         return cls(inputs, METHODS[method], floor, retrospective, alive)
 
     def at(self, duration: Argument) -> Result:
-        quick = (
-            None
-            if self.retrospective
-            else step_back(self.inputs, duration, self.parts, self.finish)
-        )
-        if quick is not None:
-            return quick
         finish = self.finish if self.floor or self.method.choose else None
         known_as = self.method, self.retrospective, self.alive
         return self.inputs.evaluate(
@@ -157,7 +153,7 @@ def _accumulated(loss: Floats, issue: PolicyValues, now: PolicyValues) -> Floats
     prospective reserve less this; and with the equivalence premium the two reserves are one.
     """
     survivors = issue.present.pure_endowment(issue.present.statuses.in_force, now.time)
-    running = now.time < now.end + SNAP
+    running = now.time < now.terms.end + SNAP
     now.cells.flag_invalid(running & (survivors == 0), NO_SURVIVORS)
     return np.where(running, loss / survivors, 0.0)
 
@@ -184,3 +180,87 @@ def _refuse_unused(inputs: ValuationInputs, method: str) -> None:
             f'method="{method}" sets its own premiums. To value with a given premium, use '
             'method="net" or "gross".'
         )
+
+
+def approximate(valuation: Valuation, duration: Argument, approximation: str) -> Result:
+    """The office's reserves between anniversaries, from the terminal reserves on either side.
+
+    interpolated   (1 - s) kV + s k+1V + the unearned part of the last premium
+    mean           (kV + the year's premium + k+1V) / 2, all through the year
+
+    Expenses and annuity payments count as premiums do, with the other sign.
+    """
+    inputs = valuation.inputs
+    inputs.keys["deferral"].whole("a whole number of years for an approximation")
+    if not inputs.policy.terms.premium_pattern.is_stepwise:
+        raise InputError("An approximation needs premiums that change once a year at most.")
+    years = split_year(np.asarray(duration.values, float))[0]
+    return inputs.evaluate(
+        partial(_policy_year, valuation),
+        {"duration": key("duration", relabel(np.asarray(years), duration.labels))},
+        partial(_between, valuation, approximation == "mean"),
+        along=(duration,),
+    )
+
+
+def _policy_year(valuation: Valuation, cells: Cells) -> Parts:
+    """What is known of the policy year that begins at the duration."""
+    issue, year = valuation.inputs.at_issue(cells), cells["duration"]
+    start, end = (issue.at(time, valuation.alive) for time in (year, year + 1))
+    running = ~start.nobody_left & (year < start.terms.end)
+    opening = valuation.parts(issue, start)
+    # In the table's last year all die, so the reserve runs up to the claim.
+    closing = [
+        np.where(end.nobody_left, start.claim_in_year(year, s=1.0), part)
+        for part in valuation.unchecked_parts(issue, end)
+    ]
+    levels = valuation.method.premiums(issue)
+    premiums, costs = [_premium(start, level) for level in levels], ZERO
+    if valuation.method.is_gross:
+        for flow in start.having(Role.EXPENSE):
+            cost = ZERO if flow.payments.on_death else start.in_year([flow], year)
+            cost = cost * levels[0].beta if flow.per else cost
+            # What falls with each instalment is unearned as that instalment is.
+            if flow.term == "premium_years" and flow.per:
+                premiums = [premiums[0] - cost]
+            else:
+                costs = costs + cost
+    flags = (
+        Unscaled(flag.astype(float)) for flag in (running, year == 0, start.terms.is_single_premium)
+    )
+    return (
+        *flags,
+        costs,
+        start.in_year(start.having(Role.ANNUITY), year, 0.5),
+        *opening,
+        *closing,
+        *(-paid for paid in premiums),
+    )
+
+
+def _premium(start: PolicyValues, premium: Premium) -> Floats:
+    """The valuation premium of the year."""
+    level = premium.beta - premium.first_year_less * (start.time == 0)
+    return np.asarray(level * start.in_year(start.having(Role.PREMIUM), start.time))
+
+
+def _between(valuation: Valuation, mean: bool, *values: Floats) -> Floats:
+    running, first_year, single, costs, annuity, *reserves, duration = values
+    count, policy = len(reserves) // 3, valuation.inputs.policy
+    opening, closing, premiums = (reserves[at : at + count] for at in range(0, 3 * count, count))
+    elapsed = split_year(duration)[1]
+    s = np.full_like(elapsed, 0.5) if mean else elapsed
+
+    # An allowance is spent at issue, so a floor must not hide it from the first year's premium.
+    in_first_year = (first_year > 0) & (s > 0)
+    start = np.where(in_first_year, valuation.chosen(*opening), valuation.finish(*opening))
+    year_left = next_date(s, 1) - s
+    unearned = year_left if mean else next_date(s, policy.premium_frequency) - s
+    prepaid = next_date(s, policy.benefit_frequency) - s
+    if policy.timing == "immediate":
+        prepaid = np.where(prepaid > SNAP, prepaid - 1 / policy.benefit_frequency, 0.0)
+    value = (1 - s) * start + s * valuation.finish(*closing)
+    value = value - np.where(single > 0, year_left, unearned) * valuation.chosen(*premiums)
+    value = value - year_left * costs - prepaid * annuity
+    ended = np.where(elapsed > 0, 0.0, valuation.finish(*opening))
+    return np.where(running > 0, np.maximum(value, 0) if valuation.floor else value, ended)

@@ -2,34 +2,183 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from commute.arrays.arguments import Argument, broadcast, key
-from commute.arrays.cells import Cells
-from commute.arrays.types import Floats, Numbers, Result
+from commute.arrays.arguments import Argument, amount, broadcast, key
+from commute.arrays.cells import Cells, Unscaled
+from commute.arrays.evaluate import Parts
+from commute.arrays.types import ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import next_date
-from commute.basis.payments import Payments
-from commute.basis.present_values import ZERO
+from commute.contracts.cash_flows import Role
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import time_key
-from commute.mortality.models import CERTAIN
-from commute.valuation.policy_values import PolicyValues
-from commute.valuation.projection import total, years_to_follow
+from commute.valuation.inputs import ValuationInputs, quiet, without
+from commute.valuation.policy_values import PolicyValues, chances, states
+from commute.valuation.premiums import gross_level, net_level
+from commute.valuation.projection import require_curve_from_issue, total, years_to_follow
 from commute.valuation.reserves import Valuation, reserve
-from commute.valuation.split import premium_split, refunded_premium, splitter, valuation_for
-from commute.valuation.views import quiet, without
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["net_amount_at_risk", "premium_split", "schedule"]
+
+class PremiumSplit(NamedTuple):
+    """The parts of one year's premiums, valued at the start of that year."""
+
+    risk: Result
+    savings: Result
+    expense: Result
+
+
+def premium_split(
+    policy: Policy,
+    basis: Basis,
+    duration: Numbers,
+    method: str = "net",
+    *,
+    premium: Numbers = None,
+    expenses: Expenses | None = None,
+    **options: Any,
+) -> PremiumSplit:
+    """The premium of the year that begins at a whole `duration`, in three parts.
+
+    risk      v q (death benefit - V(t+1))
+    savings   v V(t+1) - V(t), with any annuity paid in the year
+    expense   the rest of the premium that is charged: `premium`, or the gross one for `expenses`.
+              With neither, the premium is the method's own and this part is 0.
+
+    Instalments and claims within the year are valued exactly, at its start. `method`, `zillmer`,
+    `zillmer_on`, `floor` and `alive` choose the reserve V, as in `reserve`.
+
+    >>> basis, policy = cm.Basis(cm.load_table("sult"), 0.05), cm.Policy.endowment(40, 20, 1000)
+    >>> np.round(cm.premium_split(policy, basis, 10, premium=33), 2)
+    array([ 0.66, 28.69,  3.66])
+    """
+    valuation = valuation_for(policy, basis, expenses, premium, method, **options)
+    part = splitter(valuation, expenses, premium, time_key("duration", duration).whole())
+    return PremiumSplit(part("risk", warn=True), part("savings"), part("expense"))
+
+
+def valuation_for(
+    policy: Policy,
+    basis: Basis,
+    expenses: Expenses | None,
+    premium: Numbers,
+    method: str = "net",
+    *,
+    zillmer: Numbers = None,
+    zillmer_on: str = "sum",
+    floor: bool = False,
+    alive: str = "both",
+) -> Valuation:
+    """A reserve beside the premium that is charged, which only some methods take notice of."""
+    on_premiums = zillmer_on == "premium_sum"
+    return Valuation.of(
+        policy,
+        basis,
+        method,
+        premium=premium if method == "gross" or on_premiums else None,
+        expenses=expenses if method == "gross" or (on_premiums and premium is None) else None,
+        zillmer=zillmer,
+        zillmer_on=zillmer_on,
+        floor=floor,
+        alive=alive,
+    )
+
+
+def splitter(
+    valuation: Valuation, expenses: Expenses | None, premium: Numbers, time: Argument
+) -> Callable[..., Result]:
+    """A function that gives the "premium" or one of its parts, by name."""
+    reserving = valuation.inputs
+    require_curve_from_issue(reserving.basis)
+    inputs = ValuationInputs(reserving.policy, reserving.basis, expenses)
+    inputs.keys |= reserving.keys
+    inputs.amounts |= reserving.amounts
+    if premium is not None:
+        inputs.amounts["paid"] = amount("premium", premium)
+    formula = partial(_year, valuation, inputs)
+    is_loaded = expenses is not None or premium is not None
+
+    def part(name: str, warn: bool = False) -> Result:
+        return inputs.evaluate(
+            formula if warn else quiet(formula),
+            {"duration": time},
+            lambda *parts: total(*_terms(valuation, is_loaded, *parts)[name]),
+        )
+
+    return part
+
+
+def refunded_premium(valuation: Valuation, issue: PolicyValues) -> Floats:
+    """The yearly premium whose refund the reserve provides for."""
+    cells = issue.cells
+    if not issue.having(Role.REFUND):
+        return ZERO
+    is_gross = valuation.method.is_gross
+    if is_gross and issue.refunds_net_premiums:
+        return net_level(issue)
+    if "premium" in cells:
+        return cells["premium"]
+    return gross_level(issue) if is_gross else net_level(issue)
+
+
+def _year(valuation: Valuation, inputs: ValuationInputs, cells: Cells) -> Parts:
+    """The year's premiums, claims and annuity; then each reserve, after its weight."""
+    issue, time, alive = inputs.at_issue(cells), cells["duration"], valuation.alive
+    now = issue.at(time, alive)
+    running = (time < now.terms.end - SNAP) & ~now.nobody_left
+    v = np.exp(-inputs.basis.interest.log_discount(cells, time, 1.0))
+    weights = {who: v * p for who, p in chances(now, time + 1, alive).items()}
+
+    def in_year(*roles: Role, on: PolicyValues = issue) -> Floats:
+        """What is to come now, less what is still to come a year on."""
+        flows = on.having(*roles)
+        later = (E * on.at(time + 1, who).value(flows) for who, E in weights.items())
+        return np.where(running, total(on.at(time, alive).value(flows), -sum(later, ZERO)), 0.0)
+
+    # The guaranteed payments that follow a death are a claim.
+    annuity = in_year(
+        Role.ANNUITY, on=inputs.at_issue(without(cells, lambda name: name == "guarantee"))
+    )
+    claims = in_year(Role.DEATH, Role.ANNUITY) - annuity
+    parts: list[Floats | Unscaled] = [
+        (cells["paid"] if "paid" in cells else gross_level(issue)) * in_year(Role.PREMIUM),
+        claims + refunded_premium(valuation, issue) * in_year(Role.REFUND),
+        annuity + in_year(Role.MATURITY),
+        Unscaled(v),
+        *(running * V for V in valuation.parts(issue, now)),
+    ]
+    warned = len(cells.failed)
+    for who, E in weights.items():
+        parts += [Unscaled(E), *valuation.parts(issue, issue.at(time + 1, who))]
+    # That nobody lives to the end of the table's last year is no cause for a warning.
+    del cells.failed[warned:]
+    return tuple(parts)
+
+
+def _terms(valuation: Valuation, is_loaded: bool, *parts: Floats) -> dict[str, tuple[Floats, ...]]:
+    """What is to be added up for the premium, and for each of its parts."""
+    paid, claims, living, *rest = parts
+    width = len(rest) // (1 + len(states(valuation.inputs.basis, valuation.alive)))
+    (v, opening), (E, closing), *widowed = (
+        (rest[at], valuation.finish(*rest[at + 1 : at + width]))
+        for at in range(0, len(rest), width)
+    )
+    risk = (claims, E * closing, -v * closing, *(weight * V for weight, V in widowed))
+    savings = (v * closing, living, -opening)
+    own = (*risk, *savings)
+    premium = (paid,) if is_loaded else own
+    expense = (paid, *(-term for term in own)) if is_loaded else (np.zeros_like(paid),)
+    return {"premium": premium, "risk": risk, "savings": savings, "expense": expense}
 
 
 def net_amount_at_risk(
@@ -128,31 +277,21 @@ def _on_death(valuation: Valuation, time: Argument, cause: str | None) -> Result
 
 
 def _paid_on_death(valuation: Valuation, cause: str | None, cells: Cells) -> Floats:
-    inputs, policy = valuation.inputs, valuation.inputs.policy
-    no_settlement = without(cells, lambda name: name.startswith("insured:"))
-    now = inputs.at_issue(no_settlement).at(cells["duration"], valuation.alive)
+    issue = valuation.inputs.at_issue(cells)
+    now, terms, paid = issue.at(cells["duration"], valuation.alive), issue.terms, ZERO
     # At issue, the death is one just after it.
     death = np.maximum(now.time, 2 * SNAP)
-    year = np.ceil(death - now.start - SNAP) - 1
-    paid_at = next_date(death - now.start - year, policy.benefit_frequency)
-    claims = (now.claim_in_year(now.start + year, own, paid_at) for own in {None, cause})
-    paid = sum(claims, ZERO) + np.where(year >= 0, _guaranteed(now), 0.0)
-    if cells["refund_years"].any() and (cause is None or now.refunded_cause in (None, cause)):
-        premium = refunded_premium(valuation, inputs.at_issue(cells))
-        dates = np.minimum(next_date(death, policy.premium_frequency), now.premium_years)
-        refunded = death < np.minimum(cells["refund_years"], now.end) + SNAP
-        paid = paid + np.where(refunded, premium * now.paid_within(dates), 0.0)
+    for flow in now.having(Role.DEATH, Role.REFUND, Role.ANNUITY):
+        payments, (start, term, _, stop) = flow.payments, terms.dates(flow)
+        year = np.ceil(death - start - SNAP) - 1
+        if payments.guaranteed and stop.any():
+            certain = terms.amount(flow) * now.present.certain(payments, start, term, stop)
+            paid = paid + np.where(year >= 0, certain, 0.0)
+        elif payments.on_death and (cause is None or payments.cause in (None, cause)):
+            frequencies = payments.frequency, payments.refunding or 1
+            dates = (next_date(death - start - year, m) for m in frequencies)
+            claim = terms.yearly_rate(flow, year, *dates) * (death < terms.end + SNAP)
+            paid = paid + (claim * refunded_premium(valuation, issue) if flow.per else claim)
     # Nobody dies after the table's last year.
     last = np.ceil(now.present.statuses.alive.lifespan(cells) - SNAP)
     return np.where(now.time < last + SNAP, paid, 0.0)
-
-
-def _guaranteed(now: PolicyValues) -> Floats:
-    """The value of the guaranteed annuity payments that are still to come."""
-    policy, cells = now.policy, now.cells
-    if not cells["guarantee"].any():
-        return ZERO
-    in_arrears = policy.timing == "immediate"
-    flow = Payments(False, policy.benefit_frequency, in_arrears, policy.terms.benefit_pattern)
-    certain = now.present.value(flow, CERTAIN, now.start, now.term, stop=cells["guarantee"])
-    return cells["annuity_benefit"] * certain

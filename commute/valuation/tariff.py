@@ -150,7 +150,7 @@ def _instalments(inputs: ValuationInputs, wanted: bool) -> Argument:
     if "is_annuity" not in inputs.keys:
         return Argument("the policy", m)
     counts = evaluate(
-        lambda cells: m * (1.0 - inputs.at_issue(cells).is_single_premium), inputs.keys
+        lambda cells: m * (1.0 - inputs.at_issue(cells).terms.is_single_premium), inputs.keys
     )
     return Argument("the policy", counts)
 

@@ -7,12 +7,13 @@ from math import floor, inf
 
 import numpy as np
 
+from commute.arrays.types import ZERO
 from commute.audit.explaining import notation
 from commute.audit.explaining.algebra import Quantity
 from commute.basis.basis import Basis
 from commute.basis.patterns import Arithmetic
 from commute.basis.payments import Payments
-from commute.basis.present_values import ZERO, PresentValues
+from commute.basis.present_values import PresentValues
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import Lives
 from commute.mortality.models import Competing, Model
