@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,15 +13,14 @@ import pandas as pd
 from commute.arrays.arguments import flag
 from commute.basis.basis import Basis
 from commute.books.book import RateBook
+from commute.books.keys import as_key
 from commute.books.read_book import book_from_mapping, book_on_basis, read_book
-from commute.errors import CommuteWarning, InputError, collected_warnings, warn
+from commute.errors import CommuteWarning, InputError, collected_warnings, warn, worded
 from commute.rate_sheets.frames import long_frame, write_csv
 from commute.rate_sheets.grids import Grid, grids_of
 from commute.rate_sheets.pricing import Priced, price, without_positions
 from commute.rate_sheets.rate_workbook import write_workbook
 from commute.spreadsheets.output import PathLike, check_output
-
-_IN_A_BOOK = {"table.closed()": "close = true", "table.extended()": "extend_to = AGE"}
 
 
 def rate_sheet(
@@ -127,13 +125,13 @@ def _distinct(warnings: list[CommuteWarning], book: RateBook) -> list[CommuteWar
     """One for each cause, however many products and modes ran into it."""
     found: dict[str, CommuteWarning] = {}
     for warning in warnings:
-        text = without_positions(str(warning))
-        for python, key in _IN_A_BOOK.items() if book.file else ():
-            text = text.replace(python, key)
-        found.setdefault(warning.reason or text, type(warning)(text))
+        spell = as_key if book.file else None
+        text = without_positions(worded(warning.marked, spell))
+        advice = ". ".join(part for part in warning.hint.split(". ") if worded(part) != part)
+        found.setdefault(warning.rule or text, type(warning)(text, hint=worded(advice, spell)))
     return list(found.values())
 
 
 def _without_advice(warning: CommuteWarning) -> str:
     """A workbook's reader wants to know what was done, not what to type."""
-    return re.sub(r" Use (table\.closed|close = ).*", "", str(warning))
+    return str(warning).removesuffix(warning.hint).rstrip()

@@ -1,4 +1,4 @@
-"""A rate book as plain frozen data: what is sold, to whom, and on what basis."""
+"""A rate book as plain frozen data: what is sold, to whom, on what basis, and in which cells."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from commute.arrays.types import Array, Floats, Mask
 from commute.basis.basis import Basis
 from commute.basis.interest import Interest
 from commute.contracts.expenses import Expenses
+from commute.contracts.policy import Policy
+from commute.contracts.products import ANNUITY, LIFE, NO_TIME, PRODUCTS, SINGLE, Period
 from commute.errors import InputError
 from commute.mortality.generational import GenerationalTable
 from commute.mortality.single import SingleLife
@@ -23,36 +25,11 @@ from commute.mortality.two_lives import TwoLives
 
 FORMAT = 1
 UNIT = 1000
+MOST_CELLS = 2_000_000
+MOST_PLANS = 2_000
+MOST_SHEETS = 1_000
 
-# What each kind pays, in multiples of the sum assured or of the yearly payment.
-BENEFITS: dict[str, dict[str, float]] = {
-    "whole_life": {"death_benefit": 1},
-    "term_life": {"death_benefit": 1},
-    "endowment": {"death_benefit": 1, "maturity_benefit": 1},
-    "pure_endowment": {"maturity_benefit": 1},
-    "annuity": {"annuity_benefit": 1},
-    "custom": {},
-}
-
-
-class Period(NamedTuple):
-    """A time as it is offered: so many years (inf for life), or until an age."""
-
-    number: float
-    is_age: bool = False
-
-    def years(self, from_age: Floats) -> Floats:
-        return self.number - from_age if self.is_age else np.full(from_age.shape, self.number)
-
-    def __str__(self) -> str:
-        if self.is_age:
-            return f"to age {self.number:g}"
-        return "life" if self == LIFE else f"{self.number:g} year{'s' * (self.number != 1)}"
-
-
-LIFE, NO_TIME = Period(inf), Period(0)
-# As a premium term. One year of monthly premiums is another thing.
-SINGLE = NO_TIME
+Cells = dict[str, Array]
 
 
 class Plan(NamedTuple):
@@ -104,7 +81,7 @@ class RiskClass:
 
 @dataclass(frozen=True)
 class ReserveBasis:
-    """Values by duration. `options` go to `reserve`; `interest` replaces the product's."""
+    """How reserves or cash values are taken. `options` go to `reserve` or `cash_value`."""
 
     interest: Interest | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -162,13 +139,27 @@ class Product:
 
     @property
     def is_annuity(self) -> bool:
-        return bool(self.benefits.get("annuity_benefit"))
+        return bool(self.benefits.get(ANNUITY))
 
     def is_single(self, plan: Plan) -> bool:
         """Whether this plan is bought with one premium."""
         if plan.premium_term is None:
             return self.is_annuity and plan.deferral == NO_TIME
         return plan.premium_term == SINGLE
+
+    def policy(self, sums: Floats, **cells: Any) -> Policy:
+        """The policies of these sums. `cells` are the arguments that `options` leave open."""
+        given = {**cells, **self.options}
+        for name, multiple in self.benefits.items():
+            if isinstance(multiple, Mapping):
+                given[name] = {cause: sums * one for cause, one in multiple.items()}
+            else:
+                given[name] = sums if multiple == 1 else sums * multiple if multiple else 0
+        if "refund_years" in given:
+            # One number serves all terms, some of which may be shorter.
+            contract = given["deferral"] + given["term"]
+            given["refund_years"] = np.minimum(given["refund_years"], contract)
+        return PRODUCTS[self.kind].policy(**given)
 
     def ages_for(self, risk_class: RiskClass) -> list[int]:
         return sorted(set(self.ages).intersection(risk_class.ages or self.ages))
@@ -210,13 +201,6 @@ class RateBook:
         classes = (risk_class for product in self.products for risk_class in product.classes)
         tables = (life.table for risk_class in classes for life in risk_class.lives.values())
         return list({(table.name, table.checksum): table for table in tables}.values())
-
-
-MOST_CELLS = 2_000_000
-MOST_PLANS = 2_000
-MOST_SHEETS = 1_000
-
-Cells = dict[str, Array]
 
 
 def check_size(book: RateBook) -> None:
@@ -288,7 +272,7 @@ def _is_on_offer(product: Product, plan: Plan, cells: Cells) -> Mask:
     contract = deferral + term
     on_offer = (deferral >= 0) & (term >= max(1, product.options.get("guarantee", 0)))
     on_offer &= (paying >= 1) & (paying <= contract)
-    if product.kind == "annuity" and not product.is_single(plan):
+    if PRODUCTS[product.kind].is_annuity and not product.is_single(plan):
         on_offer &= paying <= deferral
     if product.max_expiry_age is not None:
         oldest = np.maximum(cells["age"], cells.get("second_age", 0))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from commute.errors import InputError
+from commute.errors import InputError, Mention
 from commute.mortality.decrements import DecrementTable
 from commute.mortality.single import SingleLife
 from commute.mortality.table import Table
@@ -31,9 +31,16 @@ def build_table(
     from commute.table_files.catalogue import read_scale
 
     if (scale is None) != (base_year is None):
-        raise InputError("scale= and base_year=, the year of the table's rates, go together.")
+        raise InputError(
+            f"{Mention('scale')} and {Mention('base_year')}, the year of the table's rates, go "
+            "together.",
+            fields=("scale", "base_year"),
+        )
     if (scale_sheet or scale_sex) and not isinstance(scale, str):
-        raise InputError("scale_sheet= and scale_sex= choose a scale in a file: give scale= too.")
+        raise InputError(
+            f"{Mention('scale_sheet')} and {Mention('scale_sex')} choose a scale in a file: give "
+            f"{Mention('scale')} too."
+        )
     table = source if isinstance(source, Table) else _read(source, decrements, reading)
     if blend:
         table = _one_life(table).blended(_one_life(blend[0]), blend[1])
@@ -67,7 +74,7 @@ def _read(source: str, decrements: bool, reading: dict[str, Any]) -> Table:
 def _refuse(reading: dict[str, Any], names: Sequence[str], relation: str) -> None:
     for name in names:
         if name in reading:
-            raise InputError(f"{name}= {relation} decrements=True.")
+            raise InputError(f"{Mention(name)} {relation} {Mention('decrements', True)}.")
 
 
 def _one_life(table: Table) -> SingleLife:

@@ -1,195 +1,217 @@
-"""What each of a product's keys may hold."""
+"""The keys of a rate book: those of the table of fields, and those that only a book has."""
 
 from __future__ import annotations
 
+import json
 import re
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
-from commute.basis.patterns import NAMED, Arithmetic, Geometric, Pattern
-from commute.books.book import LIFE, SINGLE, Band, Period
-from commute.errors import suggestion
-from commute.mortality.fractional import CURVES, WOOLHOUSE
-from commute.mortality.two_lives import STATUSES
+from commute.basis.interest import Interest
+from commute.books.book import Band
+from commute.contracts.products import BENEFITS, DEATH, Period
+from commute.errors import Mention
+from commute.parsing.fields import (
+    ADJUSTING,
+    BASIS,
+    CALENDAR_YEAR,
+    CASH_VALUE,
+    COUPLE,
+    EXPENSES,
+    GENERATIONS,
+    POLICY,
+    PRODUCT,
+    READING,
+    RESERVE,
+    TWO_LIVES,
+    Field,
+    fields_of,
+    rows,
+)
 from commute.parsing.spelling import (
-    among,
-    frequency,
+    BOOK,
+    YEARLY_RATE,
+    Choice,
+    Frequency,
+    Money,
+    Multiple,
+    Notation,
+    Number,
+    Parser,
+    Several,
+    Share,
+    WholeNumbers,
     items,
     must,
-    one_of,
-    real,
-    share,
-    switch,
-    whole,
-    whole_numbers,
-    yearly_rate,
 )
 from commute.valuation.methods import METHODS
 
-Parsers = dict[str, Callable[[Any], Any]]
-
 MOST_BANDS = 20
 MOST_MODES = 6
+OFFER = "offer"
+
+Keys = dict[str, Field]
+CONTRACT = fields_of(PRODUCT, POLICY)
 
 
-def spans(value: object, words: Mapping[str, Period | None], low: int) -> tuple[Period | None, ...]:
-    """Years, ranges of years, ages such as "to 65", and some words.
+@dataclass(frozen=True)
+class Periods(Parser):
+    """A list of what a field of years takes, and ranges of years too.
 
-    >>> [str(span) for span in spans("10, to 65, life", {"life": LIFE}, 1)]
-    ['10 years', 'to age 65', 'life']
+    >>> [str(period) for period in Periods("term", 1)("9-10, to 65, life")]
+    ['9 years', '10 years', 'to age 65', 'life']
     """
-    found: dict[Period | None, None] = {}
-    for item in items(value):
-        word = item.strip().lower() if isinstance(item, str) else ""
-        if item is None or (isinstance(item, float) and item == inf):
-            word = "life"
-        if age := re.fullmatch(r"to[ -]?(?:age )?(\d{1,4})", word):
-            found[Period(whole(int(age[1]), 1, 200), is_age=True)] = None
-        elif word in words:
-            found[words[word]] = None
-        elif word[:1].isalpha():
-            rule = "".join(f', "{known}"' for known in words)
-            raise must(f'years{rule} or an age as in "to 65"', item, suggestion(word, words))
-        else:
-            found |= dict.fromkeys(map(Period, whole_numbers([item], low)))
-    return tuple(found)
+
+    field: str
+    low: int
+
+    placeholder = "LIST"
+
+    def __call__(self, value: object, notation: Notation = BOOK) -> Any:
+        found: list[Any] = []
+        for item in items(value):
+            is_word = isinstance(item, str) and (item.strip()[:1].isalpha() or item == "∞")
+            if is_word or item is None or (isinstance(item, float) and item == inf):
+                found.append(CONTRACT[self.field].parse(item if is_word else "life", notation))
+            else:
+                found += WholeNumbers(self.low)([item])
+        periods = (Period(one) if isinstance(one, int | float) else one for one in found)
+        return tuple(dict.fromkeys(periods))
 
 
-def modes(value: object) -> tuple[float, ...]:
-    found = tuple(dict.fromkeys(map(frequency, items(value))))
-    if len(found) > MOST_MODES:
-        raise must(f"at most {MOST_MODES} modes", value)
-    return found
+class Modes(Parser):
+    placeholder = "LIST"
+
+    def __call__(self, value: object, notation: Notation = BOOK) -> Any:
+        found = tuple(dict.fromkeys(Several(Frequency())(value, notation)))
+        if len(found) > MOST_MODES:
+            raise must(f"at most {MOST_MODES} modes", value)
+        return found
 
 
-def bands(value: object) -> tuple[Band, ...]:
-    found = tuple(map(_band, items(value)))
-    limits = [band.lowest for band in found[1:]] + [inf]
-    if len(found) > MOST_BANDS or any(
-        b.priced_at >= top for b, top in zip(found, limits, strict=True)
-    ):
-        raise must(f"at most {MOST_BANDS} rising sums, each priced below the next", value)
-    return found
+class Bands(Parser):
+    placeholder = "SUMS"
+
+    def __call__(self, value: object, notation: Notation = BOOK) -> Any:
+        # "2,500" would be the bands 2 and 500.
+        if isinstance(value, str) and re.search(r",0|(^|[, ])\d{1,3},\d{3}\b", value):
+            raise must("sums with no thousands marks, as in 100000 or 100_000", value)
+        found = tuple(self._band(item, notation) for item in items(value))
+        limits = [band.lowest for band in found[1:]] + [inf]
+        overlap = any(band.priced_at >= top for band, top in zip(found, limits, strict=True))
+        if len(found) > MOST_BANDS or overlap:
+            raise must(f"at most {MOST_BANDS} rising sums, each priced below the next", value)
+        return found
+
+    def _band(self, value: object, notation: Notation) -> Band:
+        if not isinstance(value, Mapping):
+            return Band(*[Money(low=1)(value, notation)] * 2)
+        if set(value) != {"from", "priced_at"}:
+            raise must("sums, or tables such as { from = 50_000, priced_at = 70_000 }", value)
+        lowest = Money()(value["from"])
+        return Band(lowest, Money(low=max(lowest, 1))(value["priced_at"]))
 
 
-def _band(value: object) -> Band:
-    if isinstance(value, str) and re.fullmatch(r"[1-9][\d_]{0,14}(\.\d+)?", value):
-        value = float(value.replace("_", ""))
-    if isinstance(value, str):
-        raise must("sums with no thousands marks, as in 100000 or 100_000", value)
-    if not isinstance(value, Mapping):
-        return Band(real(value, 1), real(value, 1))
-    if set(value) != {"from", "priced_at"}:
-        raise must("sums, or tables such as { from = 50_000, priced_at = 70_000 }", value)
-    lowest = real(value["from"])
-    return Band(lowest, real(value["priced_at"], max(lowest, 1)))
+class ModalLoadings(Parser):
+    def __call__(self, value: object, notation: Notation = BOOK) -> Any:
+        if not isinstance(value, Mapping):
+            raise must('a table such as { monthly = "5%" }', value)
+        return {Frequency()(mode): Share(high=0.5)(loading) for mode, loading in value.items()}
 
 
-def modal_loadings(value: object) -> dict[float, float]:
-    if not isinstance(value, Mapping):
-        raise must('a table such as { monthly = "5%" }', value)
-    return {frequency(mode): share(loading, 0, 0.5) for mode, loading in value.items()}
+@dataclass(frozen=True)
+class Benefit(Parser):
+    """A multiple of the sum; with `by_cause`, also a table of them."""
+
+    by_cause: bool
+
+    def __call__(self, value: object, notation: Notation = BOOK) -> Any:
+        hint = "It is a multiple of the sum, not money: 1 pays the sum, and 2 twice that."
+        multiple = Multiple(0, 1000, hint=hint)
+        if self.by_cause and isinstance(value, Mapping) and value:
+            return {cause: multiple(own) for cause, own in value.items()}
+        return multiple(value)
 
 
-def pattern(value: object) -> Pattern | str | tuple[float, ...]:
-    if isinstance(value, Pattern):
+def interest(value: object) -> Interest:
+    """A flat rate, or a curve."""
+    curves = {"spot": Interest.from_spot_rates, "forward": Interest.from_forward_rates}
+    if isinstance(value, Interest):
+        if value.is_flat and value.keys["interest"].values.ndim:
+            raise must("one rate or one curve", value)
+        if value.starts_at_valuation:
+            raise must("a flat rate, or a curve from the date of issue", value)
         return value
-    if isinstance(value, str):
-        return one_of(value, NAMED)
-    if isinstance(value, Mapping) and set(value) - {"continuous"} in ({"growth"}, {"step"}):
-        continuous = switch(value.get("continuous", False))
-        if "growth" in value:
-            return Geometric(yearly_rate(value["growth"]), continuous)
-        return Arithmetic(share(value["step"], -1, 100), continuous)
-    if isinstance(value, Mapping) or items(value)[0] is value:
-        raise must('a name, a list by year, { growth = "2%" } or { step = "10%" }', value)
-    return tuple(_multiple(item) for item in items(value))
+    if not isinstance(value, Mapping):
+        return Interest(YEARLY_RATE(value))
+    for name, curve in curves.items():
+        if set(value) == {name} and isinstance(value[name], list | tuple):
+            return curve([YEARLY_RATE(rate) for rate in value[name]])
+    raise must('a rate, or a curve such as { spot = ["3%", "3.5%"] } or { forward = [...] }', value)
 
 
-def _multiple(value: object) -> float:
-    hint = "It is a multiple of the sum, not money: 1 pays the sum, and 2 twice that."
-    return share(value, 0, 1000, hint)
+# These are attributes of Product.
+_OFFER = rows(
+    OFFER,
+    "What is offered",
+    Field("ages", WholeNumbers(), "At issue, as in 20-65 or 20-60/5."),
+    Field("terms", Periods("term", 1), 'As in "10,20,to 65,life".'),
+    Field("premium_terms", Periods("premium_term", 1), "As in 10,full,single."),
+    Field("deferrals", Periods("deferral", 0), 'As in "0,10,to 65".'),
+    Field("modes", Modes(), "Of the premiums, as in annual,monthly."),
+    Field("bands", Bands(), "The sums assured to price.", flags=("--sum-assured",)),
+    Field("max_expiry_age", Number(1, 200, whole=True), "Cells that run past it are blank."),
+    Field("issue_year", CALENDAR_YEAR, "On a generational table.", only_for=GENERATIONS),
+    Field("birth_year", CALENDAR_YEAR, "In place of it.", only_for=GENERATIONS),
+    Field("second_ages", WholeNumbers(), "Of a second life.", only_for=TWO_LIVES),
+    Field("age_gaps", WholeNumbers(-100, 100), "How much older it is: -5..5.", only_for=TWO_LIVES),
+    Field("policy_fee", Money(), "A year, on top of the rates.", aliases=("fee",)),
+    Field("tax", Share(), "On top of the rates and the fee."),
+    Field("modal_loadings", ModalLoadings(), "On the annual rate, by mode."),
+    Field("rounding", Number(1e-9, 1000), "The step of the rates, as in 0.01."),
+    Field("durations", WholeNumbers(), "Of the reserves and cash values."),
+)
 
 
-def _death_benefit(value: object) -> float | dict[str, float]:
-    if isinstance(value, Mapping) and value:
-        return {cause: _multiple(multiple) for cause, multiple in value.items()}
-    return _multiple(value)
+def _own_keys(*owners: str) -> Keys:
+    return {name: field for name, field in fields_of(*owners).items() if field.in_books == ""}
 
 
-def _refund_years(value: object) -> float:
-    return inf if isinstance(value, str | float) and value in ("all", inf) else whole(value, 0, 200)
-
-
-def by_year(parse: Callable[[object], float], value: object) -> float | tuple[float, ...]:
-    # Text is never split here: "2,5%" is one number.
-    return tuple(map(parse, items(value))) if isinstance(value, list | tuple) else parse(value)
-
-
-_year = partial(whole, low=1800, high=2200)
-
-# These are fields of Product.
-OFFER: Parsers = {
-    "ages": whole_numbers,
-    "terms": partial(spans, words={"life": LIFE}, low=1),
-    "premium_terms": partial(spans, words={"full": None, "life": LIFE, "single": SINGLE}, low=1),
-    "deferrals": partial(spans, words={}, low=0),
-    "modes": modes,
-    "bands": bands,
-    "max_expiry_age": partial(whole, low=1, high=200),
-    "issue_year": _year,
-    "birth_year": _year,
-    "second_ages": whole_numbers,
-    "age_gaps": partial(whole_numbers, low=-100, high=100),
-    "fractional": among(*CURVES, *WOOLHOUSE),
-    "policy_fee": real,
-    "tax": share,
-    "modal_loadings": modal_loadings,
-    "rounding": partial(real, low=1e-9, high=1000),
-    "durations": whole_numbers,
+OFFER_KEYS = {field.name: field for field in _OFFER} | {
+    "fractional": fields_of(BASIS)["fractional"]
 }
-BENEFIT: Parsers = {
-    "death_benefit": _death_benefit,
-    "maturity_benefit": _multiple,
-    "annuity_benefit": _multiple,
+BENEFIT_KEYS = {
+    name: replace(CONTRACT[name], parse=Benefit(name == DEATH), help="A multiple of the sum.")
+    for name in BENEFITS
 }
-POLICY: Parsers = {
-    "benefit_frequency": frequency,
-    "benefit_pattern": pattern,
-    "premium_pattern": pattern,
-    "refund_years": _refund_years,
-    "refund": among("paid", "net"),
-    "guarantee": partial(whole, low=0, high=100),
-    "timing": among("due", "immediate"),
-    "premiums_until": among("first_death", "second_death"),
+POLICY_KEYS, COUPLE_KEYS, EXPENSE_KEYS = _own_keys(POLICY), _own_keys(COUPLE), _own_keys(EXPENSES)
+TABLE_KEYS, RESERVE_KEYS = _own_keys(READING, ADJUSTING), _own_keys(RESERVE)
+CASH_VALUE_KEYS = _own_keys(RESERVE, CASH_VALUE) | {
+    "method": replace(RESERVE_KEYS["method"], parse=Choice("adjusted_premium", *METHODS))
 }
-COUPLE: Parsers = {
-    "status": among(*STATUSES),
-    "share": share,
-    "reduces_on": among("first", "either"),
-    "common_shock": share,
+# The keys of a product that hold one value each.
+PLAIN_KEYS = OFFER_KEYS | BENEFIT_KEYS | POLICY_KEYS | COUPLE_KEYS
+
+# The key that a user may mean by a field's name, or by another word.
+KEY_FOR = {
+    word: field.in_books or field.name
+    for field in (*fields_of(PRODUCT, POLICY, BASIS, RESERVE).values(), *OFFER_KEYS.values())
+    for word in (field.name, *field.aliases)
+    if word != (field.in_books or field.name)
 }
-EXPENSES: Parsers = {
-    "per_policy": partial(by_year, real),
-    "per_premium": partial(by_year, partial(share, high=3)),
-    "per_sum": partial(by_year, share),
-    "per_sum_paid_up": partial(by_year, share),
-    "per_premium_sum": partial(by_year, share),
-    "settlement": partial(by_year, real),
-    "inflation": yearly_rate,
-}
-RESERVES: Parsers = {
-    "method": among(*METHODS),
-    "zillmer": share,
-    "zillmer_on": among("sum", "premium_sum"),
-    "floor": switch,
-    "alive": among("both", "first", "second"),
-}
-CASH_VALUES: Parsers = {
-    **RESERVES,
-    "method": among("adjusted_premium", *METHODS),
-    "share": share,
-    "charge": real,
-}
+
+
+def as_key(mention: Mention) -> str:
+    """An argument as a book spells it.
+
+    >>> as_key(Mention("close", True)), as_key(Mention("premium_frequency", "monthly"))
+    ('close = true', 'modes = "monthly"')
+    """
+    if mention.field is None:
+        return ""
+    key = KEY_FOR.get(mention.field, mention.field)
+    return (
+        key if mention.value is None else f"{key} = {json.dumps(mention.value, ensure_ascii=False)}"
+    )

@@ -4,40 +4,62 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from commute.basis.basis import Basis
-from commute.basis.interest import Interest
 from commute.books import keys
-from commute.books.book import (
-    BENEFITS,
-    FORMAT,
-    LIFE,
-    Insured,
-    Product,
-    RateBook,
-    ReserveBasis,
-    RiskClass,
-)
+from commute.books.book import FORMAT, Insured, Product, RateBook, ReserveBasis, RiskClass
 from commute.books.build_table import build_table
 from commute.books.toml_sections import BookSection, parse_document
+from commute.books.wording import default_name
 from commute.contracts.expenses import Expenses
-from commute.errors import CommuteWarning, InputError, suggestion, warn
+from commute.contracts.products import ANNUITY, BENEFITS, LIFE, MATURITY, PRODUCTS, ProductKind
+from commute.errors import CommuteWarning, InputError, named, suggestion, warn
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
-from commute.parsing import spelling
-from commute.parsing.spelling import must, switch, text, whole
+from commute.parsing.fields import ANNUITIES, GENERATIONS, SURVIVORS, TWO_LIVES
+from commute.parsing.spelling import (
+    BadValueError,
+    Name,
+    Several,
+    Share,
+    Text,
+    WholeNumbers,
+    items,
+    mode_name,
+    must,
+    whole,
+)
 from commute.spreadsheets.input_files import decode, detect_encoding
 from commute.spreadsheets.output import PathLike
-from commute.table_files.catalogue import SOA_PREFIX
+from commute.table_files.catalogue import SOA_PREFIX, bundled_names
 
 MOST_BYTES = 1_000_000
 MOST_PRODUCTS = 200
+MOST_CLASSES = 200
+
+_TABLE_KEYS = ("table", *keys.TABLE_KEYS)
+LIFE_KEYS = (*_TABLE_KEYS, "blend", "rating")
+CLASS_KEYS = (*LIFE_KEYS, "second")
+# Any of these may stand at the top of a book, for every product that does not give its own.
+SHARED_KEYS = ("interest", "expenses", "classes", *keys.PLAIN_KEYS, "reserves", "cash_values")
+PRODUCT_KEYS = ("name", "kind", *SHARED_KEYS)
+_HEAD_KEYS = ("format", "title", "notes")
+_TOP_KEYS = (*_HEAD_KEYS, "class", "product", *CLASS_KEYS, *SHARED_KEYS)
+
+_AT_THE_TOP = dict.fromkeys(_HEAD_KEYS, " It belongs at the top, above the first header.")
+_IN_A_PRODUCT = dict.fromkeys(PRODUCT_KEYS, " It belongs in a [[product]], or at the top.")
+_IN_A_CLASS = dict.fromkeys(CLASS_KEYS, " It belongs in a [[class]], or at the top.")
+_GUESSES = {"sum": "bands", "sums": "bands", "frequency": "modes", "type": "kind"}
+_GUESSES |= {"version": "format", "rate": "interest", "i": "interest"}
+_OTHER_WORDS = {word: f' Did you mean "{key}"?' for word, key in (keys.KEY_FOR | _GUESSES).items()}
+_KIND = keys.CONTRACT["product"].parse
 
 
 def read_book(path: PathLike, **changes: Any) -> RateBook:
@@ -61,21 +83,21 @@ def book_from_mapping(values: Mapping[str, Any], **changes: Any) -> RateBook:
     return _book(_changed(top, changes), None, "Premium rates")
 
 
-def book_on_basis(basis: Basis, product: object = None, **keys: Any) -> RateBook:
+def book_on_basis(basis: Basis, product: object = None, **given: Any) -> RateBook:
     """A book of one class, with a product for each kind in `product`."""
     if product is None:
-        raise InputError(f"product is missing: one of {', '.join(BENEFITS)}.")
-    kinds = BookSection({"product": product}).get(
-        "product", lambda value: [spelling.one_of(kind, BENEFITS) for kind in spelling.items(value)]
-    )
+        raise InputError(f"{named('product')} is missing: one of {', '.join(PRODUCTS)}.")
+    kinds = BookSection({"product": product}).get("product", Several(_KIND))
     top, own = _from_basis(basis), {}
-    for key, value in keys.items():
+    for key, value in given.items():
         if key in ("title", "notes", "rating"):
             top[key] = value
         elif key == "second_rating" and "second" in top:
             top["second"]["rating"] = value
         elif value is not None:
             own[key] = value
+    if "second_rating" in own:
+        raise InputError(f"{named('second_rating')} has no use: it is for {TWO_LIVES}.")
     top = {key: value for key, value in top.items() if value is not None}
     BookSection(own).allow([key for key in PRODUCT_KEYS if key != "kind"], _OTHER_WORDS)
     # With several kinds, each takes the keys that it has a use for.
@@ -119,7 +141,7 @@ def _text(data: bytes, file: str) -> str:
 def _check_format(top: BookSection) -> None:
     if "format" not in top:
         raise top.error(f"a rate book starts with the line format = {FORMAT}.")
-    if top.get("format", lambda value: spelling.whole(value, 1, 1000)) > FORMAT:
+    if top.get("format", lambda value: whole(value, 1, 1000)) > FORMAT:
         raise top.error(
             f"this book is in format {top.raw('format')}, but this version of commute reads only "
             f"up to format {FORMAT}. Upgrade commute.",
@@ -142,52 +164,24 @@ def _book(top: BookSection, folder: Path | None, title: str) -> RateBook:
     top.allow(
         _TOP_KEYS, _OTHER_WORDS | dict.fromkeys(("name", "kind"), " It belongs in a [[product]].")
     )
-    head = top.given({"title": spelling.name, "notes": lambda value: spelling.text(value, 2000)})
+    title, notes = top.optional("title", Name()) or title, top.optional("notes", Text(2000)) or ""
     reader = ClassReader(folder)
     classes = reader.classes(top, _AT_THE_TOP | _IN_A_PRODUCT)
     defaults = replace(top, values={k: v for k, v in top.values.items() if k in SHARED_KEYS})
     products: dict[str, Product] = {}
-    idle = {key: "" for key, value in defaults.values.items() if value is not False}
+    unused_by_all = {key: "" for key, value in defaults.values.items() if value is not False}
     for section in top.sections("product", MOST_PRODUCTS):
         section.allow(PRODUCT_KEYS, _AT_THE_TOP | _IN_A_CLASS | _OTHER_WORDS)
         product, unused = read_product(replace(section, defaults=defaults), classes)
-        idle = {key: unused[key] for key in idle if key in unused}
+        unused_by_all = {key: unused[key] for key in unused_by_all if key in unused}
         if product.name in products:
             raise section.error(f'an earlier product is also called "{product.name}".', "name")
         products[product.name] = replace(product, place=section.place())
     if not products:
         raise top.error("there is no [[product]].")
-    for key, reason in idle.items():
-        raise top.error(f"{key} has no use in any product: {reason}.", key)
-    head.setdefault("title", title)
-    return RateBook(products=tuple(products.values()), inputs=tuple(reader.inputs), **head)
-
-
-MOST_CLASSES = 200
-
-
-def _label(value: object) -> str | int:
-    return value if type(value) is int and abs(value) < 10**9 else text(value)
-
-
-def _names(value: object) -> list[str]:
-    return [text(item) for item in spelling.items(value)]
-
-
-_READING: dict[str, Callable[[Any], Any]] = {
-    **dict.fromkeys(("sheet", "column", "year", "unit"), _label),
-    **dict.fromkeys(("sex", "quantity", "select_by", "encoding", "decimal", "assumption"), text),
-    **dict.fromkeys(("expand", "generational", "decrements", "independent", "close"), switch),
-    **dict.fromkeys(("causes", "year_end"), _names),
-    **dict.fromkeys(("scale_sheet", "scale_sex"), text),
-    **dict.fromkeys(("start_age", "extend_to"), partial(whole, low=0, high=200)),
-    "base_year": partial(whole, low=1800, high=2200),
-    "shift": partial(whole, low=-100, high=100),
-    "extra_force": spelling.share,
-}
-_TABLE_KEYS = ("table", *_READING, "scale")
-LIFE_KEYS = (*_TABLE_KEYS, "blend", "rating")
-CLASS_KEYS = (*LIFE_KEYS, "second")
+    for key, reason in unused_by_all.items():
+        raise top.error(f"{named(key)} has no use in any product: {reason}.", key)
+    return RateBook(title, tuple(products.values()), notes, inputs=tuple(reader.inputs))
 
 
 class ClassReader:
@@ -212,10 +206,10 @@ class ClassReader:
         classes: dict[str, RiskClass] = {}
         for section in sections:
             section.allow(("name", "ages", *CLASS_KEYS), elsewhere)
-            if (name := section.get("name", spelling.name)) in classes:
+            if (name := section.get("name", Name())) in classes:
                 raise section.error("an earlier class has this name.", "name")
-            ages = section.given({"ages": spelling.whole_numbers})
-            classes[name] = RiskClass(name, *self._lives(section), **ages)
+            ages = section.optional("ages", WholeNumbers())
+            classes[name] = RiskClass(name, *self._lives(section), ages)
         return classes
 
     def _lives(self, section: BookSection) -> tuple[Insured, Insured | None]:
@@ -229,15 +223,17 @@ class ClassReader:
         table = self._table(section)
         if isinstance(table, TwoLives):
             raise section.error("give each of two lives its own table, with second.", "table")
-        return Insured(table, **section.given({"rating": spelling.rating}))
+        return Insured(table, **section.given({"rating": keys.CONTRACT["rating"]}))
 
     def _table(self, section: BookSection) -> Table:
         source = section.get("table", self._source)
-        options = section.given({**_READING, "scale": self._scale})
+        options = section.given(keys.TABLE_KEYS)
+        if isinstance(options.get("scale"), str):
+            options["scale"] = section.get("scale", self._path)
         if "blend" in section:
             other = section.section("blend")
             other.allow((*_TABLE_KEYS, "weight"))
-            options["blend"] = self._table(other), other.get("weight", spelling.share)
+            options["blend"] = self._table(other), other.get("weight", Share())
         if isinstance(source, Table) or "blend" in options:
             key: object = object()
         else:
@@ -247,10 +243,6 @@ class ClassReader:
                 self._tables[key] = build_table(source, **options)
         return self._tables[key]
 
-    def _scale(self, value: object) -> str | float:
-        is_named = isinstance(value, str) and not value.strip().endswith("%")
-        return self._path(value) if is_named else spelling.yearly_rate(value)
-
     def _source(self, value: object) -> str | Table:
         return value if isinstance(value, Table) else self._path(value)
 
@@ -258,7 +250,7 @@ class ClassReader:
         """A name as it is; a path, from the book's own folder."""
         if isinstance(value, str) and re.search(r"[\x00-\x1f]", value):
             raise must("a name or a path", repr(value)[1:-1], "In a path, write / for \\.")
-        source = text(os.fspath(value) if isinstance(value, Path) else value, 1000)
+        source: str = Text(1000)(os.fspath(value) if isinstance(value, Path) else value)
         if self.folder and not source.lower().startswith(SOA_PREFIX):
             source = _from_folder(source, self.folder)
         self.inputs.append(source)
@@ -266,31 +258,14 @@ class ClassReader:
 
 
 def _from_folder(source: str, folder: Path) -> str:
-    from commute.table_files.catalogue import bundled_names
-
     path = os.path.join(folder, os.path.expanduser(source.replace("\\", "/")))
     if source.lower() in bundled_names():
         return source
     if re.search(r"[./\\]", source) or os.path.isfile(path):
         return path
     if os.path.isfile(source):
-        raise InputError(f"must be in the book's folder, but there is no file {path}.")
+        raise BadValueError(f"must be in the book's folder, but there is no file {path}.")
     return source
-
-
-# Any of these may stand at the top of a book, for every product that does not give its own.
-SHARED_KEYS = (
-    "interest",
-    "expenses",
-    "classes",
-    *keys.OFFER,
-    *keys.BENEFIT,
-    *keys.POLICY,
-    *keys.COUPLE,
-    "reserves",
-    "cash_values",
-)
-PRODUCT_KEYS = ("name", "kind", *SHARED_KEYS)
 
 
 def read_product(
@@ -298,23 +273,23 @@ def read_product(
 ) -> tuple[Product, dict[str, str]]:
     """The product, and the keys that it has no use for, each with the reason."""
     section = _without_false(section)
-    kind = section.get("kind", spelling.among(*BENEFITS))
+    kind = PRODUCTS[section.get("kind", _KIND)]
     chosen = _classes(section, classes)
     unused = _unused(section, kind, chosen)
     section = _without(section, unused)
-    section.get("ages", spelling.whole_numbers)
+    section.get("ages", WholeNumbers())
     product = Product(
-        name=section.get("name", spelling.name) if "name" in section else kind,
-        kind=kind,
+        name=section.optional("name", Name()) or default_name(kind),
+        kind=kind.name,
         classes=chosen,
-        interest=section.get("interest", _interest),
-        benefits=BENEFITS[kind] | section.given(keys.BENEFIT),
-        options=section.given(keys.POLICY),
-        couple=section.given(keys.COUPLE),
+        interest=section.get("interest", keys.interest),
+        benefits=dict.fromkeys(kind.benefits, 1) | section.given(keys.BENEFIT_KEYS),
+        options=section.given(keys.POLICY_KEYS),
+        couple=section.given(keys.COUPLE_KEYS),
         expenses=_expenses(section),
-        reserves=_factors(section, "reserves", keys.RESERVES),
-        cash_values=_factors(section, "cash_values", keys.CASH_VALUES),
-        **section.given(keys.OFFER),
+        reserves=_reserve_basis(section, "reserves", keys.RESERVE_KEYS),
+        cash_values=_reserve_basis(section, "cash_values", keys.CASH_VALUE_KEYS),
+        **section.given(keys.OFFER_KEYS),
     )
     _check_contract(section, product)
     _check_money(section, product)
@@ -348,7 +323,7 @@ def _classes(section: BookSection, classes: Mapping[str, RiskClass]) -> tuple[Ri
 
 
 def _named(value: object, classes: Mapping[str, RiskClass]) -> tuple[RiskClass, ...]:
-    names = [value] if isinstance(value, str) else spelling.items(value)
+    names = [value] if isinstance(value, str) else items(value)
     for name in names:
         if not isinstance(name, str) or name not in classes:
             raise must(
@@ -359,25 +334,28 @@ def _named(value: object, classes: Mapping[str, RiskClass]) -> tuple[RiskClass, 
     return tuple(classes[str(name)] for name in dict.fromkeys(names))
 
 
-def _unused(section: BookSection, kind: str, classes: tuple[RiskClass, ...]) -> dict[str, str]:
-    unused = {
-        key: f'it is not for kind "{kind}"' for key in keys.BENEFIT if key not in BENEFITS[kind]
+def _unused(
+    section: BookSection, kind: ProductKind, classes: tuple[RiskClass, ...]
+) -> dict[str, str]:
+    pays = kind.benefits or BENEFITS
+    status = section.optional("status", keys.COUPLE_KEYS["status"].parse)
+    lives = [life for one in classes for life in one.lives.values()]
+    lacking = {
+        ANNUITIES: ANNUITY not in pays and "it is for annuities",
+        TWO_LIVES: not status and f"it is for two lives, which need a {named('status')}",
+        SURVIVORS: status != "joint_and_survivor" and f"it is for {SURVIVORS}",
+        GENERATIONS: not any(life.needs_birth_year for life in lives)
+        and "no table here is generational",
     }
-    if kind == "custom":
-        unused = {}
-    elif kind != "annuity":
-        unused |= dict.fromkeys(("guarantee", "timing"), "it is for annuities")
-    if kind == "whole_life":
-        unused["terms"] = "whole life has no term. For limited payment, use premium_terms"
-    if not classes[0].second:
-        two = (*keys.COUPLE, "second_ages", "age_gaps", "premiums_until")
-        unused |= dict.fromkeys(two, "it is for two lives, which need a status")
-    elif section.raw("status") != "joint_and_survivor":
-        unused |= dict.fromkeys(("share", "reduces_on"), 'it is for "joint_and_survivor"')
-    if not any(life.needs_birth_year for one in classes for life in one.lives.values()):
-        unused |= dict.fromkeys(("issue_year", "birth_year"), "no table here is generational")
+    unused = {key: f'it is not for kind "{kind.name}"' for key in BENEFITS if key not in pays}
+    for key, field in keys.PLAIN_KEYS.items():
+        if reason := lacking.get(field.only_for):
+            unused[key] = reason
+    if kind.term == "forbidden":
+        limited = f"For limited payment, use {named('premium_terms')}"
+        unused["terms"] = f"{kind.wording} has no term. {limited}"
     if "reserves" not in section and "cash_values" not in section:
-        unused["durations"] = "it is for reserves and cash_values"
+        unused["durations"] = f"it is for {named('reserves')} and {named('cash_values')}"
     return unused
 
 
@@ -385,29 +363,13 @@ def _without(section: BookSection, unused: dict[str, str]) -> BookSection:
     """A key that has no meaning here is refused in the product, and passed over at the top."""
     for key, reason in unused.items():
         if key in section.values:
-            raise section.error(f"{key} has no use: {reason}.", key)
+            raise section.error(f"{named(key)} has no use: {reason}.", key)
     assert section.defaults
     kept = {key: value for key, value in section.defaults.values.items() if key not in unused}
     for pair in (("issue_year", "birth_year"), ("second_ages", "age_gaps")):
         if section.values.keys() & pair:
             kept = {key: value for key, value in kept.items() if key not in pair}
     return replace(section, defaults=replace(section.defaults, values=kept))
-
-
-def _interest(value: object) -> Interest:
-    curves = {"spot": Interest.from_spot_rates, "forward": Interest.from_forward_rates}
-    if isinstance(value, Interest):
-        if value.is_flat and value.keys["interest"].values.ndim:
-            raise must("one rate or one curve", value)
-        if value.starts_at_valuation:
-            raise must("a flat rate, or a curve from the date of issue", value)
-        return value
-    if not isinstance(value, Mapping):
-        return Interest(spelling.yearly_rate(value))
-    for name, curve in curves.items():
-        if set(value) == {name} and isinstance(value[name], list | tuple):
-            return curve([spelling.yearly_rate(rate) for rate in value[name]])
-    raise must('a rate, or a curve such as { spot = ["3%", "3.5%"] } or { forward = [...] }', value)
 
 
 def _expenses(section: BookSection) -> Expenses | None:
@@ -419,63 +381,67 @@ def _expenses(section: BookSection) -> Expenses | None:
         return Expenses() if is_loaded else None
     own = section.section("expenses")
     own.allow(
-        keys.EXPENSES, dict.fromkeys(PRODUCT_KEYS, " It must come above the expenses' header.")
+        keys.EXPENSE_KEYS, dict.fromkeys(PRODUCT_KEYS, " It must come above the expenses' header.")
     )
-    loadings = own.given(keys.EXPENSES)
+    loadings = own.given(keys.EXPENSE_KEYS)
     with section.blamed("expenses"):
         return Expenses(**loadings)
 
 
-def _factors(section: BookSection, key: str, parsers: keys.Parsers) -> ReserveBasis | None:
+def _reserve_basis(section: BookSection, key: str, known: keys.Keys) -> ReserveBasis | None:
     given = section.raw(key)
     if given is None or given is True:
         return ReserveBasis() if given else None
     if not isinstance(given, Mapping):
-        return ReserveBasis(options={"method": section.get(key, parsers["method"])})
+        return ReserveBasis(options={"method": section.get(key, known["method"].parse)})
     own = section.section(key)
-    own.allow(("interest", *parsers))
-    return ReserveBasis(options=own.given(parsers), **own.given({"interest": _interest}))
+    own.allow(("interest", *known))
+    return ReserveBasis(own.optional("interest", keys.interest), own.given(known))
 
 
 def _check_contract(section: BookSection, product: Product) -> None:
+    kind = PRODUCTS[product.kind]
     if not any(product.benefits.values()):
-        raise section.error(f"it pays nothing. Give one of {', '.join(keys.BENEFIT)}.", "kind")
-    if LIFE in product.terms and (
-        product.kind == "term_life" or "maturity_benefit" in product.benefits
-    ):
+        raise section.error(f"it pays nothing. Give one of {', '.join(BENEFITS)}.", "kind")
+    if LIFE in product.terms and (kind.term == "needed" or MATURITY in product.benefits):
         fault = 'cannot be "life"' if "terms" in section else "is missing"
-        raise section.error(f"terms {fault}: {product.kind} needs years, as in 10, 20.", "terms")
+        needs = f"{default_name(kind)} needs years, as in 10, 20"
+        raise section.error(f"{named('terms')} {fault}: {needs}.", "terms")
 
 
 def _check_money(section: BookSection, product: Product) -> None:
     """Money that does not grow with the sum makes a rate per 1,000 depend on the sum."""
     costs = product.expenses or Expenses()
-    fixed = [name for name in ("per_policy", "settlement") if any(costs.by_year(name))]
+    fixed = [
+        name
+        for name, field in keys.EXPENSE_KEYS.items()
+        if field.parse.is_money and np.any(getattr(costs, name))
+    ]
     if product.cash_values and product.cash_values.options.get("charge"):
         fixed.append("charge")
     if fixed and not product.bands:
         raise section.error(
-            f"{fixed[0]} is money, so a rate per 1,000 depends on the sum. Say which sums to "
-            "price with bands, as in 100000."
+            f"{named(fixed[0])} is money, so a rate per 1,000 depends on the sum. Say which "
+            f"sums to price with {named('bands')}, as in 100000."
         )
     if product.modal_loadings.get(1):
         raise section.error(
             "modal_loadings are on the annual rate, which has none.", "modal_loadings"
         )
     if product.modal_loadings and (missing := set(product.modes) - {1, *product.modal_loadings}):
-        mode = spelling.mode_name(min(missing))
+        mode = mode_name(min(missing))
         raise section.error(f"modal_loadings has no share for {mode}.", "modal_loadings")
 
 
 def _check_lives(section: BookSection, product: Product) -> None:
     def require_one(first: str, second: str, why: str) -> None:
         if (first in section) == (second in section):
-            raise section.error(f"{why}: give either {first} or {second}.")
+            raise section.error(f"{why}: give either {named(first)} or {named(second)}.")
 
     if product.couple:
         require_one("second_ages", "age_gaps", "there are two lives")
     if product.couple.get("status") == "joint_and_survivor":
-        section.get("share", spelling.share)
+        section.get("share", Share())
     for risk_class in product.classes:
         ages: dict[str, Any] = {
             "ages": product.ages_for(risk_class),
@@ -489,23 +455,5 @@ def _check_lives(section: BookSection, product: Product) -> None:
             if outside := [age for age in ages[key] if not low <= age <= high]:
                 hint = " A class may have narrower ages of its own." * (len(product.classes) > 1)
                 rule = f'must be from {low} to {high} on "{table.name}"'
-                raise section.error(f"{key} {rule}, but one is {outside[0]}.{hint}", key)
-
-
-_HEAD_KEYS = ("format", "title", "notes")
-_TOP_KEYS = (*_HEAD_KEYS, "class", "product", *CLASS_KEYS, *SHARED_KEYS)
-_AT_THE_TOP = dict.fromkeys(_HEAD_KEYS, " It belongs at the top, above the first header.")
-_IN_A_PRODUCT = dict.fromkeys(PRODUCT_KEYS, " It belongs in a [[product]], or at the top.")
-_IN_A_CLASS = dict.fromkeys(CLASS_KEYS, " It belongs in a [[class]], or at the top.")
-_OTHER_WORDS = {
-    word: f' Did you mean "{key}"?'
-    for key, words in {
-        "bands": "sum_assured sum sums",
-        "modes": "premium_frequency frequency",
-        "kind": "type",
-        "format": "version",
-        "policy_fee": "fee",
-        "interest": "rate i",
-    }.items()
-    for word in words.split()
-}
+                message = f"{named(key)} {rule}, but one is {outside[0]}.{hint}"
+                raise section.error(message, key, also=["table"])

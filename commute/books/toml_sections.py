@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 import tomllib
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from commute.errors import CommuteError, InputError, suggestion
-from commute.parsing.spelling import must, shown
+from commute.books.keys import as_key
+from commute.errors import CommuteError, InputError, named, suggestion, worded
+from commute.parsing.fields import Field
+from commute.parsing.spelling import BadValueError, must, shown
 
 T = TypeVar("T")
 KeyPath = tuple[str | int, ...]
@@ -28,6 +30,13 @@ _SLIPS = {
     r"=\s*\[?\s*(?!true|false)[^\W\d]": "Text needs quotes.",
     r"^\s*\[(product|class)\]": "Each product starts with [[product]], each class with [[class]].",
 }
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A value that stands in for a key's, and has been read already, as a flag's has."""
+
+    value: Any
 
 
 @dataclass(frozen=True)
@@ -50,22 +59,29 @@ class BookSection:
         return self.defaults if self.defaults and inherited else self
 
     def raw(self, key: str) -> Any:
-        return self._owner(key).values.get(key)
+        value = self._owner(key).values.get(key)
+        return value.value if isinstance(value, Parsed) else value
 
     def get(self, key: str, parse: Callable[[Any], T]) -> T:
         """The value of a key that must be there."""
+        owner = self._owner(key)
         if key not in self:
-            raise self.error(f"{self.prefix}{key} is missing.")
+            raise self.error(f"{self.prefix}{named(key)} is missing.")
+        if isinstance(value := owner.values[key], Parsed):
+            return cast(T, value.value)
         try:
-            return parse(self.raw(key))
+            return parse(value)
+        except BadValueError as error:
+            raise self.error(error.about(owner.prefix + key), key) from None
         except InputError as error:
-            text = str(error)
-            name = self._owner(key).prefix + key
-            raise self.error(f"{name}{' ' if text[:4] == 'must' else ': '}{text}", key) from None
+            raise self.error(f"{owner.prefix}{key}: {error.marked}", key) from None
 
-    def given(self, parsers: Mapping[str, Callable[[Any], Any]]) -> dict[str, Any]:
+    def given(self, keys: Mapping[str, Field]) -> dict[str, Any]:
         """The values of those keys that are there."""
-        return {key: self.get(key, parse) for key, parse in parsers.items() if key in self}
+        return {key: self.get(key, field.parse) for key, field in keys.items() if key in self}
+
+    def optional(self, key: str, parse: Callable[[Any], T]) -> T | None:
+        return self.get(key, parse) if key in self else None
 
     def allow(self, known: Collection[str], elsewhere: Mapping[str, str] | None = None) -> None:
         """Refuse any other key. `elsewhere` says where some of those belong."""
@@ -100,18 +116,21 @@ class BookSection:
         line = next(filter(None, (self.lines.get(path[:n]) for n in range(len(path), 0, -1))), 0)
         return ", ".join(filter(None, (self.file, f"line {line}" * bool(line), owner.label)))
 
-    def error(self, text: str, key: str = "") -> InputError:
-        place = self.place(key)
-        return InputError(f"{place}: {text}" if place else text)
+    def error(self, text: str, key: str = "", also: Iterable[str] = ()) -> InputError:
+        """An error at a key. `also` are other fields that it is about."""
+        return InputError(self._placed(text, key), fields=filter(None, (key, *also)))
+
+    def _placed(self, text: str, key: str) -> str:
+        text = worded(text, as_key) if self.file else text
+        return f"{place}: {text}" if (place := self.place(key)) else text
 
     @contextmanager
     def blamed(self, key: str = "") -> Iterator[None]:
-        """An error of the library's, in the block, gets this place and the book's spelling."""
+        """An error that the block raises is given this key's place in the book."""
         try:
             yield
         except CommuteError as error:
-            text = re.sub(r"(?<==)(True|False)\b", lambda word: word[0].lower(), str(error))
-            raise type(error)(str(self.error(text if self.file else str(error), key))) from None
+            raise type(error)(self._placed(error.marked, key), fields=error.fields) from None
 
 
 def _mapping(value: object) -> Mapping[str, Any]:

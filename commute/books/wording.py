@@ -1,34 +1,24 @@
-"""Short names for the parts of a book, as they head its sheets and columns."""
+"""A rate book in words: the names that head its sheets, and the statement of its assumptions."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from commute.basis.frequency import CONTINUOUS
 from commute.basis.interest import Interest, YearlyCurve
-from commute.basis.patterns import Arithmetic, ByYear, Geometric, as_pattern
-from commute.books.book import (
-    LIFE,
-    NO_TIME,
-    SINGLE,
-    Band,
-    Insured,
-    Period,
-    Plan,
-    Product,
-    ReserveBasis,
-    RiskClass,
-)
+from commute.books.book import Band, Insured, Plan, Product, ReserveBasis, RiskClass
+from commute.books.keys import CASH_VALUE_KEYS, EXPENSE_KEYS, POLICY_KEYS
 from commute.contracts.expenses import Expenses
+from commute.contracts.products import DEATH, LIFE, NO_TIME, PRODUCTS, SINGLE, Period, ProductKind
 from commute.mortality.decrements import DecrementTable
 from commute.mortality.table import Table
-from commute.parsing.spelling import mode_name, percent
+from commute.parsing.spelling import mode_name, money, percent
 
 _METHODS = {
     "net": "net level premium method",
@@ -40,18 +30,18 @@ _METHODS = {
 }
 
 
-def money(amount: float) -> str:
-    return f"{amount:,.10f}".rstrip("0").rstrip(".")
-
-
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def default_name(kind: ProductKind) -> str:
+    return kind.wording.replace(" ", "_")
+
+
 def product_name(product: Product) -> str:
     """The user's own name; or the kind, in words."""
-    is_unnamed = product.name == product.kind
-    return capital(product.kind.replace("_", " ")) if is_unnamed else product.name
+    kind = PRODUCTS[product.kind]
+    return capital(kind.wording) if product.name == default_name(kind) else product.name
 
 
 def unit(product: Product) -> str:
@@ -64,11 +54,12 @@ def numbers(values: Iterable[int]) -> str:
     >>> numbers([20, 21, 22, 30, 31])
     '20 to 22, 30, 31'
     """
-    runs = ([n for _, n in run] for _, run in groupby(enumerate(sorted(values)), _off_run))
+    runs = ([n for _, n in run] for _, run in groupby(enumerate(sorted(values)), _run_key))
     return ", ".join(f"{r[0]} to {r[-1]}" if r[2:] else ", ".join(map(str, r)) for r in runs)
 
 
-def _off_run(placed: tuple[int, int]) -> int:
+def _run_key(placed: tuple[int, int]) -> int:
+    """A number less its position, which is the same throughout a run of consecutive numbers."""
     return placed[1] - placed[0]
 
 
@@ -88,12 +79,12 @@ def plan_name(product: Product, plan: Plan) -> str:
     return ", ".join(parts) or "life"
 
 
-def _paying(span: Period | None, is_for_life: bool = False) -> str:
-    if span == LIFE or (span is None and is_for_life):
+def _paying(period: Period | None, is_for_life: bool = False) -> str:
+    if period == LIFE or (period is None and is_for_life):
         return "life pay"
-    if span is None or span == SINGLE:
-        return "full pay" if span is None else "single premium"
-    return f"paid up at {span.number:g}" if span.is_age else f"{span.number:g} pay"
+    if period is None or period == SINGLE:
+        return "full pay" if period is None else "single premium"
+    return f"paid up at {period.number:g}" if period.is_age else f"{period.number:g} pay"
 
 
 def band_name(product: Product, band: Band) -> str:
@@ -127,9 +118,9 @@ def likely_cause(causes: Sequence[str]) -> str:
 
 
 def exit_notes(product: Product, classes: Iterable[RiskClass]) -> Iterator[str]:
-    """That a plain sum is paid on a lapse too, which few would expect; and how to name a cause."""
+    """A warning that a plain sum is paid on a lapse too, and how to pay on one cause only."""
     causes = list(dict.fromkeys(cause for one in classes for cause in exits(one.first.table)))
-    benefit = product.benefits.get("death_benefit")
+    benefit = product.benefits.get(DEATH)
     if causes and benefit and not isinstance(benefit, Mapping):
         cause = likely_cause(causes)
         key = cause if re.fullmatch(r"[\w-]+", cause, re.ASCII) else f'"{cause}"'
@@ -142,21 +133,21 @@ def interest_line(interest: Interest) -> str:
 
 
 def factor_basis(product: Product, factors: ReserveBasis, default: str) -> str:
-    options = factors.options
-    parts = [_METHODS[options.get("method", default)]]
-    parts[0] += f" {interest_line(factors.interest or product.interest)}"
-    if "zillmer" in options:
-        base = "premium sum" if options.get("zillmer_on") == "premium_sum" else "sum"
-        parts.append(f"with an allowance of {percent(options['zillmer'])} of the {base}")
-    if options.get("floor"):
-        parts.append("never below 0")
-    if options.get("alive", "both") != "both":
-        parts.append(f"with only the {options['alive']} life alive")
-    if "share" in options:
-        parts.append(f"of which {percent(options['share'])} is paid")
-    if "charge" in options:
-        parts.append(f"less a charge of {money(options['charge'])}")
-    return capital(", ".join(parts))
+    interest = interest_line(factors.interest or product.interest)
+    method = _METHODS[factors.options.get("method", default)]
+    return capital(", ".join([f"{method} {interest}", *reserve_phrases(factors.options)]))
+
+
+def reserve_phrases(options: Mapping[str, Any]) -> Iterator[str]:
+    """The options of a reserve or cash value, other than its method, that are not the usual."""
+    for name, field in CASH_VALUE_KEYS.items():
+        if name == "method" or options.get(name, field.default) == field.default:
+            continue
+        if name == "zillmer":
+            base = options.get("zillmer_on", "sum").replace("_", " ")
+            yield f"{field.phrase(options[name])} of the {base}"
+        elif name != "zillmer_on" or "zillmer" not in options:
+            yield field.phrase(options[name])
 
 
 def status(product: Product) -> str:
@@ -178,15 +169,8 @@ _RULES = {
     "woolhouse2": "Woolhouse's formula with two terms",
     "woolhouse3": "Woolhouse's formula with three terms",
 }
-_EXPENSES = {
-    "per_policy": ("Per policy", "at the start of each year"),
-    "per_premium": ("Per premium", "of each premium"),
-    "per_sum": ("Per sum", "of the sum, at the start of each year"),
-    "per_sum_paid_up": ("Per sum, paid up", "of the sum, each year after the last premium"),
-    "per_premium_sum": ("Per premium sum", "of the total of all premiums"),
-    "settlement": ("Settlement", "with each death benefit"),
-    "inflation": ("Inflation", "a year, on the expenses that are amounts of money"),
-}
+# The arguments of Policy that are stated within other sentences. Any other has a line of its own.
+_IN_SENTENCES = ("benefit_frequency", "timing", "refund_years", "refund", "premiums_until")
 
 
 def table_facts(table: Table) -> Iterator[Fact]:
@@ -200,7 +184,7 @@ def table_facts(table: Table) -> Iterator[Fact]:
 
 def product_facts(product: Product) -> Iterator[Fact]:
     """Every assumption of a product."""
-    yield "Kind", capital(product.kind.replace("_", " "))
+    yield "Kind", capital(PRODUCTS[product.kind].wording)
     if product.couple:
         yield "Lives", capital(status(product))
     yield from _benefit_facts(product)
@@ -215,7 +199,7 @@ def product_facts(product: Product) -> Iterator[Fact]:
     yield "Interest", interest_in_full(product.interest)
     yield "Between whole ages", _fractional(product)
     yield from _offer_facts(product)
-    yield from _expense_facts(product.expenses or Expenses())
+    yield from expense_facts(product.expenses or Expenses())
     yield from _charge_facts(product)
     for label, factors, default in (
         ("Reserves", product.reserves, "net"),
@@ -251,7 +235,7 @@ def _benefit_facts(product: Product) -> Iterator[Fact]:
     timing = "in arrears" if options.get("timing") == "immediate" else "in advance"
     paid = "continuously" if m == CONTINUOUS else f"each {period} {timing}"
     if any(one.first.table.causes for one in product.classes):
-        by_cause = isinstance(product.benefits.get("death_benefit"), Mapping)
+        by_cause = isinstance(product.benefits.get(DEATH), Mapping)
         when = when.replace("death", "exit") + ", whatever its cause" * (not by_cause)
     endings = {"death": f", {when}", "maturity": "", "annuity": f" a year, paid {paid}"}
     for name, ending in endings.items():
@@ -261,27 +245,13 @@ def _benefit_facts(product: Product) -> Iterator[Fact]:
             yield "Benefit by cause", amounts + ending
         elif given:
             yield f"{capital(name)} benefit", money(1000 * given) + ending
-    if years := options.get("guarantee"):
-        yield "Guarantee", f"The first {Period(years)} of payments"
-    for name in ("benefit_pattern", "premium_pattern"):
-        if name in options:
-            yield capital(name.replace("_", " ")), capital(_pattern(options[name]))
+    for name, field in POLICY_KEYS.items():
+        if name not in _IN_SENTENCES and options.get(name, field.default) != field.default:
+            yield field.title, capital(field.stated(options[name]))
     if years := options.get("refund_years"):
         which = "net premiums" if options.get("refund") == "net" else "premiums paid"
-        span = "at any time" if years == inf else f"in the first {Period(years)}"
-        yield "Refund", f"The {which}, without interest, on death {span}"
-
-
-def _pattern(given: object) -> str:
-    pattern = as_pattern("pattern", given)
-    how = "continuously" if getattr(pattern, "continuous", False) else "on each anniversary"
-    if isinstance(pattern, Geometric):
-        return f"grows by {percent(pattern.rate)} a year, {how}"
-    if isinstance(pattern, Arithmetic):
-        return f"starts at {percent(pattern.first)} and adds {percent(pattern.step)} a year, {how}"
-    if isinstance(pattern, ByYear):
-        return _by_year(pattern.values, percent)
-    return "n, n - 1, ..., 1 times the amount over n years" if pattern.needs_term else "level"
+        period = "at any time" if years == inf else f"in the first {Period(years)}"
+        yield "Refund", f"The {which}, without interest, on death {period}"
 
 
 def _offer_facts(product: Product) -> Iterator[Fact]:
@@ -302,23 +272,15 @@ def _offer_facts(product: Product) -> Iterator[Fact]:
         yield "Band", capital(band_name(product, band)) + priced
 
 
-def _expense_facts(expenses: Expenses) -> Iterator[Fact]:
-    given = [one.name for one in fields(expenses) if getattr(expenses, one.name) != one.default]
-    for name in given:
-        label, meaning = _EXPENSES[name]
-        spell = money if name in ("per_policy", "settlement") else percent
-        value = getattr(expenses, name)
-        if isinstance(value, tuple) and len(value) > 1:
-            yield f"Expense: {label.lower()}", f"{_by_year(value, spell)} ({meaning})"
-        else:
-            yield f"Expense: {label.lower()}", f"{spell(np.ravel(value)[0])} {meaning}"
+def expense_facts(expenses: Expenses) -> Iterator[Fact]:
+    """Each expense that is not nil."""
+    given = [
+        field for name, field in EXPENSE_KEYS.items() if getattr(expenses, name) != field.default
+    ]
+    for field in given:
+        yield f"Expense: {field.title.lower()}", field.stated(getattr(expenses, field.name))
     if not given:
         yield "Expenses", "None"
-
-
-def _by_year(values: tuple[float, ...], spell: Callable[[float], str]) -> str:
-    first = [f"{spell(value)} in year {year}" for year, value in enumerate(values[:-1], 1)]
-    return ", ".join([*first, f"{'then ' * bool(first)}{spell(values[-1])}"])
 
 
 def _charge_facts(product: Product) -> Iterator[Fact]:

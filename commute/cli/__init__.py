@@ -8,6 +8,7 @@ from collections.abc import Sequence
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command `commute`, and exit with 0, with 1 for bad data, or with 2 for bad usage."""
     from commute.cli.app import app
-    from commute.cli.running import run
+    from commute.cli.printing import prepare_streams
 
-    run(app, arguments)
+    prepare_streams()
+    app(arguments, prog_name="commute")

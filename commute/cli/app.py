@@ -1,25 +1,31 @@
-"""The commands, under one name."""
+"""The commands under one name, and how each ends: with plain lines and an exit status."""
 
 from __future__ import annotations
 
+import errno
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from functools import wraps
 from typing import Annotated
 
 import typer
 
-from commute.cli.explain import explain
-from commute.cli.groups import with_groups
-from commute.cli.rates import rates
-from commute.cli.running import reporting
-from commute.cli.tables import columns, convert, tables
-from commute.cli.value import value
+from commute.cli.commands import columns, convert, explain, rates, tables, value
+from commute.cli.flags import unaliased
+from commute.cli.printing import note
+from commute.errors import CommuteError, CommuteWarning
 from commute.version import __version__
+
+BAD_DATA = 1
 
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "token_normalize_func": unaliased},
 )
 
 
@@ -39,5 +45,60 @@ def commute(
     """Commutation tables, premium rates and reserves, from any life table."""
 
 
+def reporting(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with its warnings and errors as plain lines and never a traceback."""
+
+    @wraps(command)
+    def reported(**arguments: object) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", CommuteWarning)
+            warnings.showwarning = _each_once()
+            try:
+                command(**arguments)
+                sys.stdout.flush()
+            except (typer.Exit, typer.Abort, typer.BadParameter):
+                raise
+            except Exception as error:
+                if os.environ.get("COMMUTE_TRACEBACK"):
+                    raise
+                raise typer.Exit(_report(error)) from None
+
+    return reported
+
+
+def _each_once() -> Callable[..., None]:
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *_: object) -> None:
+        if (text := str(message)) not in seen:
+            seen.add(text)
+            note(f"Warning: {text}")
+
+    return show
+
+
+def _report(error: Exception) -> int:
+    """Print what went wrong, and give the exit status."""
+    if _is_closed_pipe(error):
+        # The reader has all it wants, as with `| head`. Python would flush again on leaving.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    if isinstance(error, CommuteError):
+        note(f"Error: {error}")
+    elif isinstance(error, OSError):
+        note(f"Error: {error.strerror or error}{f': {error.filename}' if error.filename else ''}.")
+    elif isinstance(error, MemoryError):
+        note("Error: there is not enough memory for this.")
+    else:
+        note(f"Error: a fault in commute itself: {error!r}. COMMUTE_TRACEBACK=1 shows where.")
+    return BAD_DATA
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    if os.name == "nt" and isinstance(error, OSError) and error.filename is None:
+        return error.errno in (errno.EINVAL, errno.EPIPE)
+    return isinstance(error, BrokenPipeError)
+
+
 for command in (tables, columns, convert, rates, value, explain):
-    app.command()(reporting(with_groups(command)))
+    app.command()(reporting(command))

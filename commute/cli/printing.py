@@ -1,7 +1,9 @@
-"""Tables on standard output. No digit is ever cut: a wide table is printed in parts."""
+"""Results on standard output, and all else on standard error."""
 
 from __future__ import annotations
 
+import codecs
+import io
 import math
 import shutil
 import sys
@@ -11,10 +13,52 @@ from collections.abc import Iterator, Mapping, Sequence
 from commute.arrays.types import Floats
 
 _GAP = "  "
+# For a stream that cannot take the usual symbols, as when Windows sends the output to a file.
+_SYMBOLS = {"×": "x", "−": "-", "–": "-", "—": "-", "′": "'", "‰": " per mille", "δ": "delta"}
+_IN_FORMULAS = {
+    "×": "*",
+    "ä": "aa",
+    "α": "alpha",
+    "β": "beta",
+    "Δ": "d",
+    "\N{COMBINING MACRON}": "bar",
+}
+
+
+def prepare_streams() -> None:
+    """A Windows code page lacks most symbols, and a table's name may hold any."""
+    codecs.register_error("commute", _nearest_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="commute")
+
+
+def _nearest_ascii(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letters = unicodedata.normalize("NFKD", error.object[error.start : error.end])
+    plain = (_SYMBOLS.get(one, one) for one in letters if not unicodedata.combining(one))
+    return "".join(plain).encode("ascii", "backslashreplace").decode(), error.end
+
+
+def in_plain_letters(text: str, encoding: str) -> str:
+    """Formulas, with letters for their symbols if the encoding lacks any."""
+    try:
+        text.encode(encoding)
+    except UnicodeEncodeError:
+        return unicodedata.normalize("NFKC", text.translate(str.maketrans(_IN_FORMULAS)))
+    return text
+
+
+def note(text: str) -> None:
+    """Say something that is no result."""
+    print(text, file=sys.stderr)
 
 
 def print_table(columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> None:
-    """Print columns of text under their names. Those in `left` are words; the rest are numbers."""
+    """Print columns of text under their names. Those in `left` are words; the rest are numbers.
+
+    No digit is ever cut: a wide table is printed in parts.
+    """
     stub, *others = (_aligned(name, cells, name in left) for name, cells in columns.items())
     fits = sys.stdout.isatty() and not left
     width = shutil.get_terminal_size().columns if fits else math.inf

@@ -83,7 +83,7 @@ class ProductKind:
 
 
 def _in_years(arguments: dict[str, Any]) -> dict[str, Any]:
-    if arguments.get("premium_term") is SINGLE:
+    if isinstance(paying := arguments.get("premium_term"), Period) and paying == SINGLE:
         arguments |= {"premium_term": 1, "premium_frequency": 1}
     for name in PERIODS:
         if isinstance(period := arguments.get(name), Period):

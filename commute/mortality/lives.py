@@ -15,7 +15,7 @@ from commute.arrays.cells import Cells, Check
 from commute.arrays.distinct import RowFinder
 from commute.arrays.quadrature import integrate
 from commute.arrays.types import Floats, Mask, Numbers
-from commute.errors import OpenTableWarning
+from commute.errors import Mention, OpenTableWarning
 from commute.mortality.fractional import SNAP, split_year
 from commute.mortality.horizon import (
     ALWAYS_FOLLOWED,
@@ -188,7 +188,8 @@ def open_table(name: str) -> Check:
     return Check(
         f'"{name}" never reaches q = 1 and has no rates after its last age',
         ("age", "second_age", "duration"),
-        "The result leans on those ages, and takes all who get there to die within a year. Use "
-        "table.closed() to accept that, or table.extended() to carry the rates on.",
+        "The result depends on those ages, and takes all who get there to die within a year. Use "
+        f"{Mention('close', True, python='table.closed()')} to accept that, or "
+        f"{Mention('extend_to', python='table.extended()')} to carry the rates on.",
         OpenTableWarning,
     )

@@ -1,128 +1,417 @@
-"""What the columns of a portfolio may hold."""
+"""The table of fields: everything that a user can type, and how it is read and reported.
+
+Flags, the keys of a rate book and the columns of a policy file are made from these rows, and pass
+their values on by name. So a new argument of Policy, Expenses or reserve is one more row.
+"""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
-from commute.basis.frequency import checked_frequency
-from commute.basis.patterns import NAMED, Arithmetic, Geometric, Pattern, as_pattern
-from commute.errors import InputError, suggestion
-from commute.parsing.column_values import UnreadableError
-from commute.parsing.number_columns import (
-    INTEREST,
-    MONEY,
-    PAYING,
-    PLAIN,
-    RATE,
-    RATING,
-    TERM,
-    number,
+from commute.contracts.expenses import HIGHEST_SHARE
+from commute.contracts.products import ANNUITY, DEATH, MATURITY, PRODUCTS
+from commute.mortality.dates import BIRTHDAYS, LEAP_DAYS
+from commute.mortality.fractional import CURVES, WOOLHOUSE
+from commute.mortality.two_lives import STATUSES
+from commute.parsing.date_spellings import ORDERS, Date
+from commute.parsing.spelling import (
+    FOR_LIFE,
+    MARKS,
+    YEARLY_RATE,
+    ByPolicyYear,
+    Choice,
+    Frequency,
+    InterestRate,
+    Label,
+    Money,
+    Number,
+    Parser,
+    PatternParser,
+    PremiumTerm,
+    Rating,
+    Several,
+    Share,
+    Switch,
+    TableSource,
+    Text,
+    Years,
 )
-from commute.parsing.spelling import MODES
 from commute.valuation.methods import METHODS
+from commute.valuation.reserves import APPROXIMATIONS
 
-DEATH, MATURITY, ANNUITY = "death_benefit", "maturity_benefit", "annuity_benefit"
+# What a field is an argument of.
+PRODUCT, POLICY, EXPENSES = "ProductKind.policy", "Policy", "Expenses"
+RESERVE, CASH_VALUE, BASIS, COUPLE = "reserve", "cash_value", "Basis", "TwoLives"
+READING, ADJUSTING, DATES, DATING = "load_table", "build_table", "age_at", "value_portfolio"
 
-# The benefits that each product's sum assured stands for.
-PRODUCTS = {
-    "whole_life": (DEATH,),
-    "term_life": (DEATH,),
-    "endowment": (DEATH, MATURITY),
-    "pure_endowment": (MATURITY,),
-    "annuity": (ANNUITY,),
-    "policy": (),
-}
-
-NUMBERS = {
-    **dict.fromkeys(("age", "second_age", "duration", "deferral", "guarantee"), PLAIN),
-    **dict.fromkeys(("birth_year", "second_birth_year"), PLAIN),
-    **dict.fromkeys(("term", "refund_years"), TERM),
-    **dict.fromkeys(("sum_assured", "payment", DEATH, MATURITY, ANNUITY, "premium"), MONEY),
-    **dict.fromkeys(("rating", "second_rating"), RATING),
-    "premium_term": PAYING,
-    "interest": INTEREST,
-    "zillmer": RATE,
-}
-DATES = ("birth_date", "second_birth_date", "issue_date", "valuation_date")
-
-_MORE_PRODUCTS = {
-    "term": "term_life",
-    "term_assurance": "term_life",
-    "term_insurance": "term_life",
-    "whole_of_life": "whole_life",
-    "life_annuity": "annuity",
-    "endowment_assurance": "endowment",
-}
-_MORE_MODES = {"annually": 1, "yearly": 1, "semiannual": 2, "semiannually": 2}
-_GROWING = re.compile(r"(geometric|arithmetic) *[(: ] *([^()]+?) *\)?")
+# What a field may need in order to have a meaning, as a message says it.
+ANNUITIES, TWO_LIVES, GENERATIONS = "annuities", "two lives", "generational tables"
+SURVIVORS = '"joint_and_survivor"'
 
 
-def plain(name: object) -> str:
-    """A name with no case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", str(name).casefold())
+@dataclass(frozen=True)
+class Field:
+    """A row of the table.
+
+    parse        reads a value, knows its range, and shows it in a report
+    of           what it is an argument of
+    subject      its group in a command's help
+    default      what the function takes when it is not given
+    is_array     it may differ between the policies of one call. Rows are grouped by the others
+    aliases      other names for its column or flag
+    flags        other names for its flag that the help shows
+    only_for     the contracts on which it has a meaning
+    on_request   many files have a column of this name for another purpose, so it must be mapped
+    in_books     the key of a rate book that stands for it, if not its own; None if there is none
+    label        its name in a report, if not its own
+    wording      its value in a report, which goes in the braces
+    """
+
+    name: str
+    parse: Parser
+    help: str
+    _: KW_ONLY
+    of: str = ""
+    subject: str = ""
+    default: Any = None
+    is_array: bool = False
+    aliases: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+    only_for: str = ""
+    on_request: bool = False
+    in_books: str | None = ""
+    label: str = ""
+    wording: str = "{}"
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name.replace("_", " ").capitalize()
+
+    def stated(self, value: Any) -> str:
+        """A value in a report, beside the title."""
+        return self.wording.format(self.parse.show(value))
+
+    def phrase(self, value: Any) -> str:
+        """A value within a sentence."""
+        return f"{self.title.lower()} " * (self.wording == "{}") + self.stated(value)
 
 
-def _word(known: Mapping[str, object], more: Mapping[str, object], cell: object) -> object:
-    for name, value in (*known.items(), *more.items()):
-        if isinstance(cell, str) and plain(name) == plain(cell):
-            return value
-    raise UnreadableError(f"one of {', '.join(known)}", suggestion(str(cell)[:60], known).strip())
+def rows(of: str, subject: str, *fields: Field, **shared: Any) -> Iterator[Field]:
+    """Fields that have some columns in common."""
+    return (replace(field, of=of, subject=subject, **shared) for field in fields)
 
 
-def _among(*names: str, **more: str) -> Callable[[object], object]:
-    return partial(_word, dict(zip(names, names, strict=True)), more)
+CALENDAR_YEAR, AGE, WHOLE_AGE = (
+    Number(1000, 3000, whole=True),
+    Number(0, 1000),
+    Number(0, 200, True),
+)
+_KINDS = Choice(*PRODUCTS, **{alias: k.name for k in PRODUCTS.values() for alias in k.aliases})
+_COSTS = ByPolicyYear(Money())
+_SHARES = {name: ByPolicyYear(Share(high=high)) for name, high in HIGHEST_SHARE.items()}
+
+FIELDS = (
+    *rows(
+        PRODUCT,
+        "The contract",
+        Field("product", _KINDS, "The kind of product.", in_books="kind"),
+        Field(
+            "sum_assured",
+            Money(),
+            "The sum assured, or an annuity's yearly payment.",
+            is_array=True,
+            aliases=("sum_insured", "face_amount"),
+            in_books="bands",
+        ),
+        Field("payment", Money(), "An annuity's yearly amount.", is_array=True, in_books="bands"),
+    ),
+    *rows(
+        POLICY,
+        "The contract",
+        Field(
+            "age",
+            AGE,
+            "The age at issue.",
+            aliases=("issue_age", "age_at_issue", "entry_age", "age_at_entry"),
+            in_books="ages",
+        ),
+        Field(
+            "term",
+            Years(whole=True, words=FOR_LIFE, to_age=True),
+            "The length of the cover.",
+            aliases=("policy_term",),
+            in_books="terms",
+        ),
+        Field(
+            "premium_term",
+            PremiumTerm(),
+            "By default, the whole contract.",
+            aliases=("premium_paying_term", "premium_payment_term"),
+            in_books="premium_terms",
+        ),
+        Field(
+            "deferral",
+            Years(to_age=True),
+            "The time until the cover starts.",
+            default=0,
+            in_books="deferrals",
+        ),
+        Field(DEATH, Money(), "Paid on death, in place of the sum.", default=0, in_books=DEATH),
+        Field(MATURITY, Money(), "Paid at maturity, likewise.", default=0, in_books=MATURITY),
+        Field(ANNUITY, Money(), "Paid each year, likewise.", default=0, in_books=ANNUITY),
+        Field(
+            "refund_years",
+            Years(whole=True, words=FOR_LIFE),
+            "Death in these first years returns the premiums.",
+            default=0,
+        ),
+        Field(
+            "guarantee",
+            Years(whole=True),
+            "The first years of an annuity, paid even after death.",
+            default=0,
+            only_for=ANNUITIES,
+            wording="the first {} of payments",
+        ),
+        Field("rating", Rating(), "A multiple of q, as in 150%.", default=1, in_books=None),
+        Field(
+            "birth_year",
+            Number(1000, 3000),
+            "On a generational table.",
+            aliases=("year_of_birth",),
+            only_for=GENERATIONS,
+            in_books="birth_year",
+        ),
+        is_array=True,
+    ),
+    *rows(
+        POLICY,
+        "The contract",
+        Field("premium_frequency", Frequency(), "Premiums a year.", default=1, in_books="modes"),
+        Field("benefit_frequency", Frequency(), "Benefit dates a year.", default=1),
+        Field("benefit_pattern", PatternParser(), "How the death or annuity benefit changes."),
+        Field("premium_pattern", PatternParser(), "How the premium changes."),
+        Field("refund", Choice("paid", "net"), "Which premiums are returned.", default="paid"),
+        Field(
+            "timing",
+            Choice("due", "immediate", advance="due", arrears="immediate"),
+            "When an annuity is paid.",
+            default="due",
+            only_for=ANNUITIES,
+        ),
+    ),
+    *rows(
+        POLICY,
+        "Two lives",
+        Field("second_age", AGE, "Its age at issue.", is_array=True, in_books="second_ages"),
+        Field("second_rating", Rating(), "Its rating.", default=1, is_array=True, in_books=None),
+        Field(
+            "second_birth_year",
+            Number(1000, 3000),
+            "Its year of birth.",
+            is_array=True,
+            in_books=None,
+        ),
+        Field("premiums_until", Choice("first_death", "second_death"), "When premiums stop."),
+        only_for=TWO_LIVES,
+    ),
+    *rows(
+        EXPENSES,
+        "Expenses (a list is by policy year)",
+        Field(
+            "per_policy",
+            _COSTS,
+            "Money each year, as in 100,20.",
+            wording="{} at the start of each year",
+        ),
+        Field(
+            "per_premium",
+            _SHARES["per_premium"],
+            "Of each premium, as in 50%,5%.",
+            wording="{} of each premium",
+        ),
+        Field(
+            "per_sum",
+            _SHARES["per_sum"],
+            "Of the sum assured, each year.",
+            wording="{} of the sum, at the start of each year",
+        ),
+        Field(
+            "per_premium_sum",
+            _SHARES["per_premium_sum"],
+            "Of the total of all premiums, at issue.",
+            wording="{} of the total of all premiums",
+        ),
+        Field(
+            "settlement",
+            _COSTS,
+            "Money with a death benefit.",
+            wording="{} with each death benefit",
+        ),
+        Field(
+            "inflation",
+            YEARLY_RATE,
+            "Of the expenses that are money.",
+            wording="{} a year, on the expenses that are amounts of money",
+        ),
+        default=0,
+    ),
+    *rows(
+        EXPENSES,
+        "Expenses (a list is by policy year)",
+        Field(
+            "per_sum_paid_up",
+            _SHARES["per_sum_paid_up"],
+            "Of the sum assured, once premiums have stopped.",
+            label="Per sum, paid up",
+            wording="{} of the sum, each year after the last premium",
+        ),
+    ),
+    *rows(
+        RESERVE,
+        "The reserve",
+        Field("duration", Years(), "The time since issue.", is_array=True, in_books="durations"),
+        Field(
+            "alive",
+            Choice("both", "first", "second"),
+            "Of two lives, who is alive.",
+            default="both",
+            only_for=TWO_LIVES,
+            wording="with only the {} life alive",
+        ),
+    ),
+    *rows(
+        RESERVE,
+        "The reserve",
+        Field("method", Choice(*METHODS), "The reserve method.", default="net"),
+        Field("premium", Money(), "The yearly premium charged.", is_array=True, in_books=None),
+        Field(
+            "zillmer",
+            Share(),
+            "The Zillmer allowance.",
+            is_array=True,
+            wording="with an allowance of {}",
+        ),
+        Field(
+            "zillmer_on",
+            Choice("sum", "premium_sum"),
+            "What the allowance is a share of.",
+            default="sum",
+            wording="on the {}",
+        ),
+        Field(
+            "floor",
+            Switch(),
+            "Raise a negative reserve to 0.",
+            default=False,
+            wording="never below 0",
+        ),
+        Field(
+            "retrospective",
+            Switch(),
+            "Accumulate the past.",
+            default=False,
+            wording="retrospective",
+        ),
+        Field(
+            "approximation",
+            Choice(*APPROXIMATIONS),
+            "In place of the exact value between anniversaries.",
+            wording="{} in place of the exact value",
+        ),
+        on_request=True,
+    ),
+    *rows(
+        CASH_VALUE,
+        "Cash values",
+        Field("share", Share(), "Of the reserve.", wording="of which {} is paid"),
+        Field("charge", Money(), "Taken off on surrender.", wording="less a charge of {}"),
+    ),
+    *rows(
+        BASIS,
+        "The basis",
+        Field(
+            "interest",
+            InterestRate(),
+            "As in 4% or 0.04.",
+            is_array=True,
+            aliases=("interest_rate",),
+            flags=("-i",),
+        ),
+        Field("fractional", Choice(*CURVES, *WOOLHOUSE), "The rule between whole ages."),
+    ),
+    *rows(
+        COUPLE,
+        "Two lives",
+        Field("status", Choice(*STATUSES), "While which lives the contract runs."),
+        Field("share", Share(), "What the survivor keeps.", only_for=SURVIVORS),
+        Field(
+            "reduces_on",
+            Choice("first", "either"),
+            "On whose death it falls to that share.",
+            only_for=SURVIVORS,
+        ),
+        Field("common_shock", Share(), "A force that kills both.", only_for=TWO_LIVES),
+    ),
+    *rows(
+        READING,
+        "Reading the table",
+        Field("sheet", Label(), "The sheet, by name."),
+        Field("column", Label(), "A header, a banner or a first cell."),
+        Field("sex", Text(), "male, female or both."),
+        Field("year", Label(counts=True), "The year, in a file of several."),
+        Field("start_age", WHOLE_AGE, "The first age, if the file has none."),
+        Field("unit", Label(counts=True), '"per cent", "per mille" or a number.'),
+        Field("quantity", Text(), "What the column holds: q, p, l or m."),
+        Field("expand", Switch(), "Interpolate an abridged table."),
+        Field("generational", Switch(), "Years are years of birth."),
+        Field("select_by", Text(), "Rows are by issue_age or attained_age."),
+        Field("encoding", Text(), "Of a text file, as in cp1250."),
+        Field("decimal", Choice(*MARKS), "The decimal mark of a text file."),
+        Field("decrements", Switch(), "A column for each cause."),
+        Field("causes", Several(Text()), "The causes to read, with commas."),
+        Field("independent", Switch(), "What the rates by cause are.", flags=("/--dependent",)),
+        Field("assumption", Text(), "How independent rates combine."),
+        Field("year_end", Several(Text()), "Causes that act at the year's end."),
+    ),
+    *rows(
+        ADJUSTING,
+        "Adjusting the table",
+        Field("close", Switch(), "Put q = 1 after the last age."),
+        Field("extend_to", WHOLE_AGE, "Carry the rates on to this age."),
+        Field("scale", TableSource(or_rate=True), "An improvement scale, or a rate such as 1%."),
+        Field("scale_sheet", Text(), "The sheet of the scale."),
+        Field("scale_sex", Text(), "The sex of the scale."),
+        Field("base_year", CALENDAR_YEAR, "The year from which rates improve."),
+        Field("shift", Number(-100, 100, whole=True), "Years older; -3 is a setback."),
+        Field("extra_force", Share(), "Added to the force of mortality."),
+    ),
+    *rows(
+        DATES,
+        "Dates",
+        Field("birth_date", Date(), "Gives the age.", aliases=("date_of_birth", "dob")),
+        Field(
+            "second_birth_date",
+            Date(),
+            "Gives the second life's age.",
+            aliases=("second_date_of_birth", "second_dob"),
+        ),
+        Field("issue_date", Date(), "Gives the age and the duration.", aliases=("date_of_issue",)),
+        Field("valuation_date", Date(), "Gives durations from issue_date."),
+    ),
+    *rows(
+        DATING,
+        "Dates",
+        Field("date_order", Choice(*ORDERS), "The order of day and month."),
+        Field("age_basis", Choice(*BIRTHDAYS), "The birthday that counts.", default="last"),
+        Field("duration_basis", Choice(*BIRTHDAYS), "The anniversary, too.", default="exact"),
+        Field("leap_day", Choice(*LEAP_DAYS), "Where 29 February falls.", default="march"),
+    ),
+)
 
 
-def _frequency(cell: object) -> object:
-    try:
-        if isinstance(cell, str) and re.search("[a-z]", cell.lower().replace("inf", "")):
-            return _word(MODES, _MORE_MODES, cell)
-        return checked_frequency("frequency", number(TERM, None, False, cell))
-    except (UnreadableError, InputError):
-        raise UnreadableError(f"payments a year, or one of {', '.join(MODES)}") from None
-
-
-def _pattern(cell: object) -> Pattern:
-    try:
-        if not isinstance(cell, str):
-            return as_pattern("it", cell)
-        text = cell.strip().lower()
-        if text in NAMED:
-            return NAMED[text]
-        if growing := _GROWING.fullmatch(text):
-            kind = Geometric if growing[1] == "geometric" else Arithmetic
-            return kind(number(RATE, None, False, growing[2]))
-        # A comma with no space after it may be a decimal mark, unless brackets say it is a list.
-        parts = re.split(r"\s*,\s*|[;\s]+" if text[0] == "[" else r",?[;\s]+", text.strip("[] "))
-        amounts = [number(RATE, None, False, part) for part in parts]
-        return as_pattern("it", amounts if len(amounts) > 1 else amounts[0])
-    except (UnreadableError, InputError):
-        spellings = '"geometric 3%", "arithmetic 0.1", or amounts by year as in "1 1 2"'
-        raise UnreadableError(f"{', '.join(NAMED)}, {spellings}") from None
-
-
-# Each of these is one value for a whole call, so rows are grouped by them.
-WORDS: dict[str, Callable[[object], object]] = {
-    "product": _among(*PRODUCTS, **_MORE_PRODUCTS),
-    "premium_frequency": _frequency,
-    "benefit_frequency": _frequency,
-    "benefit_pattern": _pattern,
-    "premium_pattern": _pattern,
-    "timing": _among("due", "immediate", advance="due", arrears="immediate"),
-    "refund": _among("paid", "net"),
-    "premiums_until": _among("first_death", "second_death"),
-    "alive": _among("both", "first", "second"),
-    "method": _among(*METHODS),
-}
-
-FIELDS = (*WORDS, *NUMBERS, *DATES)
-
-# Many files have a column of such a name for another purpose, so these are read only on request.
-ON_REQUEST = ("premium", "method", "zillmer")
-
-
-def kind_of(field: str) -> str | None:
-    """The kind of number in a field, if it holds one. "death_benefit:cause" is money."""
-    return NUMBERS.get(field.partition(":")[0])
+def fields_of(*owners: str) -> dict[str, Field]:
+    """The fields that are arguments of any of these, by name."""
+    return {field.name: field for owner in owners for field in FIELDS if field.of == owner}

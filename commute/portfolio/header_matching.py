@@ -6,187 +6,20 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 
-from commute.errors import InputError, suggestion
-from commute.parsing.fields import DEATH, FIELDS, NUMBERS, ON_REQUEST, plain
-from commute.parsing.number_columns import CURRENCIES, PAYING, PLAIN, TERM
-from commute.portfolio.run_options import RunOptions
+from commute.contracts.products import BENEFITS, DEATH
+from commute.errors import InputError, Mention, named, suggestion
+from commute.parsing.spelling import CURRENCIES, Number, plain
+from commute.portfolio.run_options import COLUMNS, NO_RESERVE, RunOptions
 
-# Names that can mean nothing else.
-_SYNONYMS = {
-    "age": "issue_age age_at_issue entry_age age_at_entry",
-    "term": "policy_term",
-    "sum_assured": "sum_insured face_amount",
-    "interest": "interest_rate",
-    "birth_date": "date_of_birth dob",
-    "second_birth_date": "second_date_of_birth second_dob",
-    "issue_date": "date_of_issue",
-    "birth_year": "year_of_birth",
-    "premium_term": "premium_paying_term premium_payment_term",
-}
-_EXACT = {plain(name): name for name in FIELDS if name not in ON_REQUEST} | {
-    plain(name): field for field, names in _SYNONYMS.items() for name in names.split()
-}
-_IN_YEARS = [name for name, kind in NUMBERS.items() if kind in (PLAIN, TERM, PAYING)]
+_UNASKED = {name: field for name, field in COLUMNS.items() if not field.on_request}
+_EXACT = {plain(word): name for name, field in _UNASKED.items() for word in (name, *field.aliases)}
+_IN_YEARS = [
+    name
+    for name, field in COLUMNS.items()
+    if isinstance(field.parse, Number) and not (field.parse.is_money or field.parse.takes_shares)
+]
 _YEARS_SUFFIX = re.compile(r"[(\[](?:in )?(?:years?|yrs?)[)\]]\W*$", re.IGNORECASE)
 _CURRENCY = re.compile(rf"[(\[ _](?:in )?{CURRENCIES}[)\]]?\s*$", re.IGNORECASE)
-
-
-def field_of(header: str, causes: Collection[str] = ()) -> str | None:
-    """The field that a header names, whatever its case and spacing.
-
-    >>> [field_of(header) for header in ("Sum Assured (EUR)", "DOB", "Term (months)")]
-    ['sum_assured', 'birth_date', None]
-    """
-    if re.search("[%‰]", header):
-        return None  # 0.5 in such a column may be 0.5% or 50%
-    name = plain(_CURRENCY.sub("", _YEARS_SUFFIX.sub("", header[:200])))
-    by_cause = (f"{DEATH}:{cause}" for cause in causes)
-    known = _EXACT.get(plain(header)) or _EXACT.get(name)
-    return known or next((field for field in by_cause if plain(field) == name), None)
-
-
-def count_known(plan: RunOptions, row: Sequence[str]) -> int:
-    """How many different headers of a row the plan has a use for."""
-    named = {plain(header) for header in (*plan.columns.values(), *plan.by)}
-    return len({plain(cell) for cell in row if plain(cell) in named or field_of(cell)})
-
-
-def position(header: str, headers: Sequence[str], purpose: str) -> int:
-    """The one column with this header."""
-    found = [at for at, name in enumerate(headers) if name == header]
-    found = found or [at for at, name in enumerate(headers) if plain(name) == plain(header)]
-    if len(found) > 1:
-        raise InputError(f'{purpose} names "{header}", but {len(found)} columns have that header.')
-    if not found:
-        raise InputError(
-            f'{purpose} names the column "{header}", but the columns are {_listed(headers)}.'
-            + suggestion(header, headers)
-        )
-    return found[0]
-
-
-def locate(plan: RunOptions, headers: Sequence[str]) -> dict[str, int]:
-    """The position of each field's column."""
-    found = {
-        field: position(header, headers, f"The mapping for {field}")
-        for field, header in plan.columns.items()
-    }
-    _require_years(found, headers)
-    ignored = {
-        header if header in headers else headers[position(header, headers, "ignore")]
-        for header in plan.ignore
-    }
-    free = {
-        at: header
-        for at, header in enumerate(headers)
-        if at not in found.values() and header not in ignored
-    }
-    unknown = []
-    for at, header in free.items():
-        field = field_of(header, plan.causes)
-        if field is None:
-            unknown.append(header)
-        elif field in found and field not in plan.columns:
-            raise InputError(
-                f'The columns "{headers[found[field]]}" and "{header}" both give {field}. Choose '
-                f"one, as in {_mapping(field, header)}."
-            )
-        elif field != "alive" or plan.has_two_lives:
-            found.setdefault(field, at)
-    _require_enough(plan, found, headers)
-    chosen = {plain(header) for header in plan.by}
-    for header in unknown:
-        if plain(header) not in chosen:
-            _refuse_near_miss(header, found.keys() | {"alive"} | _unneeded(plan, found))
-    return found
-
-
-def _require_years(mapped: Mapping[str, int], headers: Sequence[str]) -> None:
-    for field, at in mapped.items():
-        if field in _IN_YEARS and TIME_UNITS.intersection(words_of(header := headers[at])):
-            raise InputError(f'The column "{header}" is not in years. {_advice(field, header)}.')
-
-
-def _unneeded(plan: RunOptions, found: Collection[str]) -> set[str]:
-    """The fields that would change no result."""
-    unneeded = {"birth_date"} if "age" in found and not plan.is_generational else set()
-    unneeded |= set() if plan.is_generational else {"birth_year", "second_birth_year"}
-    unneeded |= {"issue_date"} if {"age", "duration"} <= set(found) else set()
-    unneeded |= {"valuation_date"} if "duration" in found or plan.valuation_date else set()
-    return unneeded | ({"payment"} if "sum_assured" in found else set())
-
-
-def _require_enough(plan: RunOptions, found: Collection[str], headers: Sequence[str]) -> None:
-    given = {field.partition(":")[0] for field in (*found, *plan.defaults)}
-    amounts = {"sum_assured", "payment", DEATH, "maturity_benefit", "annuity_benefit"}
-    dated = {"issue_date", "valuation_date"} <= given
-    lacking = {
-        "product": (
-            "product" not in given,
-            'give one for all rows, as in product="endowment" (--product endowment)',
-        ),
-        "age": (
-            "age" not in given and not {"birth_date", "issue_date"} <= given,
-            "give the columns birth_date and issue_date",
-        ),
-        "sum_assured": (not amounts & given, "give a column for each benefit"),
-        "duration": (
-            plan.method is not None and "duration" not in given and not dated,
-            "give a column issue_date and valuation_date= (--valuation-date); for premiums alone, "
-            "method=None (--method none)",
-        ),
-        "interest": (plan.needs_interest and "interest" not in given, "give a rate (--interest)"),
-    }
-    for field, (lacks, otherwise) in lacking.items():
-        if lacks:
-            near = next((header for header in headers if _is_near(header, field)), "HEADER")
-            raise InputError(
-                f"There is no column for {field} among {_listed(headers)}. "
-                f"{_advice(field, near)}, or {otherwise}."
-            )
-    if plan.valuation_date is not None and "valuation_date" in found:
-        raise InputError(
-            "There is a column for valuation_date, and it is given as an option too. Drop the "
-            'option, or add ignore=["valuation_date"] (--ignore valuation_date).'
-        )
-    if plan.valuation_date is not None and "issue_date" not in given:
-        raise InputError(
-            f"valuation_date needs a column issue_date, but the columns are {_listed(headers)}. "
-            f"Name it, as in {_mapping('issue_date', 'HEADER')}."
-        )
-
-
-def _refuse_near_miss(header: str, settled: Collection[str]) -> None:
-    for field in FIELDS:
-        if field not in settled and field not in ON_REQUEST and _is_near(header, field):
-            raise InputError(
-                f'The column "{header}" looks like {field}, which would change the results. '
-                f"{_advice(field, header)}. If it is something else, add "
-                f'ignore=["{header}"] (--ignore "{header}").'
-            )
-
-
-def _is_near(header: str, field: str) -> bool:
-    return field in (_EXACT.get(core_of(header)), meant_by(header)) or is_misspelt(header, field)
-
-
-def _advice(field: str, header: str) -> str:
-    """How to have a column read. Naming one in another unit would give wrong values."""
-    if holds := other_unit(header, field):
-        return f'Replace "{header}" with a column {field} that holds {holds}'
-    if "%" in header:
-        return f"See that each cell has its % sign, and then name it with {_mapping(field, header)}"
-    return f"Name it, as in {_mapping(field, header)}"
-
-
-def _mapping(field: str, header: str) -> str:
-    return f'columns={{"{field}": "{header}"}} (--map "{field}={header}")'
-
-
-def _listed(headers: Sequence[str]) -> str:
-    shown = ", ".join(f'"{header[:40]}"' for header in headers[:25])
-    return shown + ", ..." * (len(headers) > 25) or "none"
-
 
 _PAYING = "premium premiums prem pay paying payment payments pmt payable contribution contributions"
 _SPAN = "term period years yrs duration length tenure tenor months mths"
@@ -282,13 +115,176 @@ _HOLDS: dict[str, tuple[str, set[str]]] = {
 }
 
 
+def field_of(header: str, causes: Collection[str] = ()) -> str | None:
+    """The field that a header names, whatever its case and spacing.
+
+    >>> [field_of(header) for header in ("Sum Assured (EUR)", "DOB", "Term (months)")]
+    ['sum_assured', 'birth_date', None]
+    """
+    if re.search("[%‰]", header):
+        return None  # 0.5 in such a column may be 0.5% or 50%
+    name = plain(_CURRENCY.sub("", _YEARS_SUFFIX.sub("", header[:200])))
+    by_cause = (f"{DEATH}:{cause}" for cause in causes)
+    known = _EXACT.get(plain(header)) or _EXACT.get(name)
+    return known or next((field for field in by_cause if plain(field) == name), None)
+
+
+def count_known(options: RunOptions, row: Sequence[str]) -> int:
+    """How many different headers of a row the run has a use for."""
+    mapped = {plain(header) for header in (*options.columns.values(), *options.by)}
+    return len({plain(cell) for cell in row if plain(cell) in mapped or field_of(cell)})
+
+
+def position(header: str, headers: Sequence[str], purpose: str) -> int:
+    """The one column with this header."""
+    found = [at for at, name in enumerate(headers) if name == header]
+    found = found or [at for at, name in enumerate(headers) if plain(name) == plain(header)]
+    if len(found) > 1:
+        raise InputError(f'{purpose} names "{header}", but {len(found)} columns have that header.')
+    if not found:
+        raise InputError(
+            f'{purpose} names the column "{header}", but the columns are {_listed(headers)}.'
+            + suggestion(header, headers)
+        )
+    return found[0]
+
+
+def locate(options: RunOptions, headers: Sequence[str]) -> dict[str, int]:
+    """The position of each field's column."""
+    found = {
+        field: position(header, headers, f"The mapping for {field}")
+        for field, header in options.columns.items()
+    }
+    _require_years(found, headers)
+    ignored = {
+        header if header in headers else headers[position(header, headers, str(named("ignore")))]
+        for header in options.ignore
+    }
+    free = {
+        at: header
+        for at, header in enumerate(headers)
+        if at not in found.values() and header not in ignored
+    }
+    unknown = []
+    for at, header in free.items():
+        field = field_of(header, options.causes)
+        if field is None:
+            unknown.append(header)
+        elif field in found and field not in options.columns:
+            raise InputError(
+                f'The columns "{headers[found[field]]}" and "{header}" both give {field}. Choose '
+                f"one, as in {_mapping(field, header)}."
+            )
+        elif field != "alive" or options.has_two_lives:
+            found.setdefault(field, at)
+    _require_enough(options, found, headers)
+    chosen = {plain(header) for header in options.by}
+    for header in unknown:
+        if plain(header) not in chosen:
+            _refuse_near_miss(header, found.keys() | {"alive"} | _unneeded(options, found))
+    return found
+
+
+def _require_years(mapped: Mapping[str, int], headers: Sequence[str]) -> None:
+    for field, at in mapped.items():
+        if field in _IN_YEARS and TIME_UNITS.intersection(words_of(header := headers[at])):
+            raise InputError(f'The column "{header}" is not in years. {_advice(field, header)}.')
+
+
+def _unneeded(options: RunOptions, found: Collection[str]) -> set[str]:
+    """The fields that would change no result."""
+    unneeded = {"birth_date"} if "age" in found and not options.is_generational else set()
+    unneeded |= set() if options.is_generational else {"birth_year", "second_birth_year"}
+    unneeded |= {"issue_date"} if {"age", "duration"} <= set(found) else set()
+    unneeded |= (
+        {"valuation_date"} if "duration" in found or "valuation_date" in options.defaults else set()
+    )
+    return unneeded | ({"payment"} if "sum_assured" in found else set())
+
+
+def _require_enough(options: RunOptions, found: Mapping[str, int], headers: Sequence[str]) -> None:
+    given = {field.partition(":")[0] for field in (*found, *options.defaults)}
+    amounts = {"sum_assured", "payment", *BENEFITS}
+    dated = {"issue_date", "valuation_date"} <= given
+    lacking = {
+        "product": (
+            "product" not in given,
+            f"give one for all rows, as in {Mention('product', 'endowment')}",
+        ),
+        "age": (
+            "age" not in given and not {"birth_date", "issue_date"} <= given,
+            "give the columns birth_date and issue_date",
+        ),
+        "sum_assured": (not amounts & given, "give a column for each benefit"),
+        "duration": (
+            options.has_reserves and "duration" not in given and not dated,
+            f"give a column issue_date and {Mention('valuation_date')}; for premiums alone, "
+            f"{NO_RESERVE}",
+        ),
+        "interest": (
+            options.needs_interest and "interest" not in given,
+            f"give a rate, as in {Mention('interest', '4%', python='Basis(table, 0.04)')}",
+        ),
+    }
+    for field, (lacks, otherwise) in lacking.items():
+        if lacks:
+            near = next((header for header in headers if _is_near(header, field)), "HEADER")
+            raise InputError(
+                f"There is no column for {field} among {_listed(headers)}. "
+                f"{_advice(field, near)}, or {otherwise}."
+            )
+    is_dated = "valuation_date" in options.defaults
+    if is_dated and "valuation_date" in found:
+        raise InputError(
+            "There is a column for valuation_date, and it is given as an option too. Drop the "
+            f"option, or add {Mention('ignore', [headers[found['valuation_date']]])}."
+        )
+    if is_dated and "issue_date" not in given:
+        raise InputError(
+            f"valuation_date needs a column issue_date, but the columns are {_listed(headers)}. "
+            f"Name it, as in {_mapping('issue_date', 'HEADER')}."
+        )
+
+
+def _refuse_near_miss(header: str, settled: Collection[str]) -> None:
+    for field in _UNASKED:
+        if field not in settled and _is_near(header, field):
+            raise InputError(
+                f'The column "{header}" looks like {field}, which would change the results. '
+                f"{_advice(field, header)}. If it is something else, add "
+                f"{Mention('ignore', [header])}."
+            )
+
+
+def _is_near(header: str, field: str) -> bool:
+    return field in (_EXACT.get(core_of(header)), meant_by(header)) or is_misspelt(header, field)
+
+
+def _advice(field: str, header: str) -> str:
+    """How to have a column read. Naming one in another unit would give wrong values."""
+    if holds := other_unit(header, field):
+        return f'Replace "{header}" with a column {field} that holds {holds}'
+    if "%" in header:
+        return f"See that each cell has its % sign, and then name it with {_mapping(field, header)}"
+    return f"Name it, as in {_mapping(field, header)}"
+
+
+def _mapping(field: str, header: str) -> str:
+    return str(Mention("columns", {field: header}))
+
+
+def _listed(headers: Sequence[str]) -> str:
+    shown = ", ".join(f'"{header[:40]}"' for header in headers[:25])
+    return shown + ", ..." * (len(headers) > 25) or "none"
+
+
 def words_of(header: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200]).casefold()
     return re.findall(r"\d+(?:nd|s)?|[^\W\d_]+", spaced.replace("‰", " permille "))
 
 
 def core_of(header: str) -> str:
-    """The header with no unit and no idle words."""
+    """The header with no unit and no filler words."""
     return "".join(word for word in words_of(header) if word not in _FILLERS | _UNITS)
 
 
@@ -322,7 +318,7 @@ def meant_by(header: str) -> str | None:
 
 
 def _joins(header: str, phrase: tuple[str, ...]) -> bool:
-    """Whether the header is a phrase with no gaps, as in PAYPERIOD."""
+    """Whether the header is a phrase written as one word, as in PAYPERIOD."""
     return bool(re.fullmatch("".join(f"(?:{'|'.join(p.split())})+" for p in phrase), plain(header)))
 
 

@@ -4,76 +4,77 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
 from typing import Any, TypeAlias
 
-from commute.arrays.arguments import choice, flag, instance, number as one_number
+from commute.arrays.arguments import instance
 from commute.basis.basis import Basis
-from commute.basis.interest import DECIMALS
 from commute.contracts.expenses import Expenses
-from commute.errors import InputError, suggestion
-from commute.mortality.dates import BIRTHDAYS, LEAP_DAYS
+from commute.contracts.products import DEATH, PRODUCTS
+from commute.errors import InputError, Mention, named, suggestion
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
-from commute.parsing.cell_columns import as_text, is_missing, shown
-from commute.parsing.column_values import UnreadableError
-from commute.parsing.date_columns import ORDERS, date
-from commute.parsing.fields import DEATH, FIELDS, PRODUCTS, WORDS, kind_of, plain
-from commute.parsing.number_columns import number
+from commute.parsing.cell_columns import as_text, is_missing
+from commute.parsing.fields import (
+    BASIS,
+    DATES,
+    DATING,
+    POLICY,
+    PRODUCT,
+    READING,
+    RESERVE,
+    Field,
+    fields_of,
+)
 from commute.parsing.numbers import Mark
-from commute.valuation.methods import METHODS
-from commute.valuation.reserves import APPROXIMATIONS
+from commute.parsing.sexes import read_sex
+from commute.parsing.spelling import BadValueError, Notation, must, plain, shown
 
 Bases: TypeAlias = Basis | Table | Mapping[Any, Basis | Table]
-RiskClass: TypeAlias = tuple[str, ...]
+ClassKey: TypeAlias = tuple[str, ...]
 
-_SEXES = {"m": "male", "f": "female"}
+# The fields that a column may hold.
+COLUMNS = fields_of(PRODUCT, POLICY, RESERVE, DATES) | {"interest": fields_of(BASIS)["interest"]}
+# The fields that are options too: such an option is the field's value in every row.
+_FOR_ALL_ROWS = ("product", "valuation_date", *fields_of(RESERVE))
+_OPTIONS = (
+    *("by", "expenses", "fractional", "decimal", "columns", "ignore", "defaults", "prefix"),
+    *_FOR_ALL_ROWS,
+    *fields_of(DATING),
+)
+NO_RESERVE = Mention("method", "none", python="method=None")
 
 
-@dataclass
+def column_field(name: str) -> Field:
+    """The field of a column. That of "death_benefit:cause" is the death benefit."""
+    return COLUMNS[name.partition(":")[0]]
+
+
 class RunOptions:
-    """The options are those of `value_portfolio`."""
+    """`given` are the options of `value_portfolio`."""
 
-    basis: Bases
-    by: Any = ()
-    expenses: Expenses | Mapping[str, Expenses] | None = None
-    method: str | None = "net"
-    zillmer: float | None = None
-    zillmer_on: str = "sum"
-    floor: bool = False
-    approximation: str | None = None
-    fractional: str | None = None
-    valuation_date: object = None
-    age_basis: str = "last"
-    duration_basis: str = "exact"
-    leap_day: str = "march"
-    date_order: str | None = None
-    decimal: Mark | None = None
-    product: str | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
-    ignore: Any = ()
-    defaults: Mapping[str, Any] = field(default_factory=dict)
-    prefix: str = ""
-
-    @classmethod
-    def of(cls, basis: Bases, options: Mapping[str, Any]) -> RunOptions:
-        known = [option.name for option in fields(cls)]
-        for name in options.keys() - known:
-            raise InputError(f'There is no option "{name}".{suggestion(name, known)}')
-        return cls(basis, **options)
-
-    def __post_init__(self) -> None:
-        self.by, self.ignore = _names("by", self.by), _names("ignore", self.ignore)
-        self.bases = _bases(self.basis, self.by, self.fractional)
+    def __init__(self, basis: Bases, given: Mapping[str, Any]) -> None:
+        for name in given.keys() - _OPTIONS:
+            raise InputError(f'There is no option "{name}".{suggestion(name, _OPTIONS)}')
+        self.by, self.ignore = (_names(name, given.get(name)) for name in ("by", "ignore"))
+        self.fractional: str | None = given.get("fractional")
+        self.bases = _bases(basis, self.by, self.fractional)
         self.tables = [table_of(basis) for basis in self.bases.values()]
         self.causes = tuple(dict.fromkeys(cause for t in self.tables for cause in t.causes))
-        self._check_choices()
-        self.costs = _costs(self.expenses)
-        self.columns = {name: str(header) for name, header in self._by_field("columns").items()}
-        named = ("product", "valuation_date", "method", "zillmer")
-        given = {name: getattr(self, name) for name in named} | self._by_field("defaults")
+        self.expenses = _expenses(given.get("expenses"))
+        self.prefix: str = instance("prefix", given.get("prefix", ""), str)
+        self.decimal: Mark | None = _option(fields_of(READING)["decimal"], given)
+        dating = {name: _option(field, given) for name, field in fields_of(DATING).items()}
+        self.date_order, self.leap_day = dating["date_order"], dating["leap_day"]
+        self.age_basis, self.duration_basis = dating["age_basis"], dating["duration_basis"]
+        self.has_reserves = given.get("method", "net") is not None
+        self.columns = {name: str(h) for name, h in self._by_field("columns", given).items()}
+        defaults = {name: given.get(name) for name in _FOR_ALL_ROWS}
+        defaults |= {"method": given.get("method", "net")} | self._by_field("defaults", given)
+        notation = Notation("file", ".", date_order=self.date_order)
         self.defaults = {
-            name: self._read(name, value) for name, value in given.items() if value is not None
+            name: _parsed(column_field(name), value, notation)
+            for name, value in defaults.items()
+            if value is not None
         }
         self._check_method()
 
@@ -91,67 +92,67 @@ class RunOptions:
 
     @property
     def results(self) -> list[str]:
-        wanted = {"net_premium": True, "gross_premium": self.costs, "reserve": self.method}
+        wanted = {"net_premium": True, "gross_premium": self.expenses, "reserve": self.has_reserves}
         return [name for name, is_wanted in wanted.items() if is_wanted]
 
-    def _check_choices(self) -> None:
-        choice("age_basis", self.age_basis, BIRTHDAYS)
-        choice("duration_basis", self.duration_basis, BIRTHDAYS)
-        choice("leap_day", self.leap_day, LEAP_DAYS)
-        choice("zillmer_on", self.zillmer_on, ("sum", "premium_sum"))
-        flag("floor", self.floor)
-        instance("prefix", self.prefix, str)
-        optional: dict[str, Any] = {
-            "method": METHODS,
-            "date_order": ORDERS,
-            "decimal": (".", ","),
-        }
-        optional["approximation"] = APPROXIMATIONS
-        for name, known in optional.items():
-            if getattr(self, name) is not None:
-                choice(name, getattr(self, name), known)
+    def birthday_for(self, span: str) -> str:
+        """How an age or a duration is counted from its dates."""
+        return str(self.duration_basis if span == "duration" else self.age_basis)
 
     def _check_method(self) -> None:
-        if self.zillmer is not None and one_number("zillmer", self.zillmer, 0) > 1:
-            raise InputError(f"zillmer must be from 0 to 1, but it is {self.zillmer}. {DECIMALS}")
-        if self.approximation and self.method is None:
-            raise InputError("approximation= is for reserves, so cannot go with method=None.")
-        given = self.columns.keys() | self.defaults.keys()
-        if "method" in self.columns and self.method is not None:
+        if "approximation" in self.defaults and not self.has_reserves:
+            raise InputError(
+                f"{Mention('approximation')} is for reserves, so cannot go with {NO_RESERVE}."
+            )
+        if "method" in self.columns and self.has_reserves:
             return
-        method = self.defaults.get("method")
+        given, method = self.columns.keys() | self.defaults.keys(), self.defaults.get("method")
+        net, gross, zillmer = (Mention("method", name) for name in ("net", "gross", "zillmer"))
         if (method == "zillmer") != ("zillmer" in given):
-            raise InputError('method="zillmer" and zillmer=, its rate, must be given together.')
-        if method == "gross" and not self.costs and "premium" not in given:
-            raise InputError('method="gross" needs expenses, or a column mapped to premium.')
-        if "premium" in given and method not in ("net", "gross") and self.zillmer_on == "sum":
-            raise InputError('A column mapped to premium needs method="net" or "gross".')
+            raise InputError(
+                f"{zillmer} and {Mention('zillmer')}, its rate, must be given together."
+            )
+        if method == "gross" and not self.expenses and "premium" not in given:
+            raise InputError(f"{gross} needs expenses, or a column mapped to premium.")
+        on_premiums = (
+            "zillmer_on" in self.columns or self.defaults.get("zillmer_on") == "premium_sum"
+        )
+        if "premium" in given and method not in ("net", "gross") and not on_premiums:
+            raise InputError(f"A column mapped to premium needs {net} or {gross}.")
 
-    def _by_field(self, option: str) -> dict[str, Any]:
-        given = getattr(self, option)
+    def _by_field(self, option: str, options: Mapping[str, Any]) -> dict[str, Any]:
+        given = options.get(option)
         given = instance(option, {} if given is None else given, Mapping)
-        known = {plain(name): name for name in (*FIELDS, *(f"{DEATH}:{c}" for c in self.causes))}
+        known = {plain(alias): name for name, field in COLUMNS.items() for alias in field.aliases}
+        known |= {plain(name): name for name in (*COLUMNS, *(f"{DEATH}:{c}" for c in self.causes))}
+        found = {}
         for name, value in given.items():
             if plain(name) not in known:
                 is_turned = option == "columns" and plain(value) in known
                 hint = " The field comes first, and then its header." * is_turned
                 raise InputError(
-                    f'{option} names "{name}", which is no field of a policy.'
+                    f'{named(option)} names "{name}", which is no field of a policy.'
                     + (hint or suggestion(name, known.values()))
                 )
-        return {known[plain(name)]: value for name, value in given.items()}
+            if (field := known[plain(name)]) in found:
+                raise InputError(f"{named(option)} names {field} twice.")
+            found[field] = value
+        return found
 
-    def _read(self, name: str, value: object) -> object:
-        """A value for all rows is spelt as it would be in a cell."""
-        try:
-            if is_missing(value) or (isinstance(value, str) and not value.strip()):
-                raise UnreadableError("filled in")
-            if name in WORDS:
-                return WORDS[name](value)
-            kind = kind_of(name)
-            return number(kind, ".", False, value) if kind else date(self.date_order, value)
-        except UnreadableError as error:
-            raise InputError(error.about(name, value)) from None
+
+def _option(field: Field, given: Mapping[str, Any]) -> Any:
+    value = given.get(field.name)
+    return field.default if value is None else _parsed(field, value, Notation("file"))
+
+
+def _parsed(field: Field, value: object, notation: Notation) -> Any:
+    """A value for all rows, which is spelt as it would be in a cell."""
+    try:
+        if is_missing(value) or (isinstance(value, str) and not value.strip()):
+            raise must("filled in", None)
+        return field.parse(value, notation)
+    except BadValueError as error:
+        raise InputError(error.about(field.name), fields=[field.name], hint=error.hint) from None
 
 
 def table_of(basis: Basis | Table) -> Table:
@@ -168,9 +169,9 @@ def birth_years_of(table: Table) -> list[str]:
 
 
 def class_name(cell: object) -> str:
-    """A risk class in any case and spacing. M and F are male and female."""
+    """A risk class in any case and spacing. Each word for a sex is that sex."""
     name = re.sub(r"[\s_]+", " ", as_text(cell)).strip().casefold()
-    return _SEXES.get(name, name)
+    return read_sex(name) or name
 
 
 def _names(option: str, given: object) -> tuple[str, ...]:
@@ -181,12 +182,13 @@ def _names(option: str, given: object) -> tuple[str, ...]:
     return tuple(map(str, given))
 
 
-def _bases(given: Bases, by: tuple[str, ...], fractional: str | None) -> dict[RiskClass, Any]:
+def _bases(given: Bases, by: tuple[str, ...], fractional: str | None) -> dict[ClassKey, Any]:
     if isinstance(given, Mapping) != bool(by) or (by and not given):
         raise InputError(
-            'Several bases and by= go together, as in {"male": a, "female": b} and by="sex".'
+            f"Several bases and {Mention('by')} go together, as in bases for male and female, and "
+            f"{Mention('by', 'sex')}."
         )
-    bases: dict[RiskClass, Basis | Table] = {}
+    bases: dict[ClassKey, Basis | Table] = {}
     for key, basis in given.items() if isinstance(given, Mapping) else [((), given)]:
         parts: Iterable[object] = key if isinstance(key, tuple) else (key,)
         risk_class = tuple(map(class_name, parts))
@@ -210,14 +212,15 @@ def _checked(basis: Any, fractional: str | None) -> Basis | Table:
     return basis  # type: ignore[no-any-return]
 
 
-def _costs(expenses: Expenses | Mapping[str, Expenses] | None) -> dict[str, Expenses]:
+def _expenses(expenses: Expenses | Mapping[str, Expenses] | None) -> dict[str, Expenses]:
     """The expenses of each product."""
     if expenses is None:
         return {}
     given = expenses if isinstance(expenses, Mapping) else dict.fromkeys(PRODUCTS, expenses)
-    return {
-        choice("The product of some expenses", product, PRODUCTS): instance(
-            "expenses", own, Expenses
-        )
+    found = {
+        _parsed(COLUMNS["product"], product, Notation("file")): instance("expenses", own, Expenses)
         for product, own in given.items()
     }
+    if len(found) < len(given):
+        raise InputError("expenses names a product twice.")
+    return found

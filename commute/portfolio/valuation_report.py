@@ -1,22 +1,21 @@
-"""The record of a run: how the file was read, its totals, and every assumption."""
+"""The report of a run: how the file was read, its totals, and every assumption."""
 
 from __future__ import annotations
 
 import codecs
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
 
 import pandas as pd
 
 from commute.basis.basis import Basis
-from commute.books.wording import every_exit, likely_cause
+from commute.books.wording import every_exit, expense_facts, likely_cause, reserve_phrases
 from commute.contracts.expenses import Expenses
+from commute.contracts.products import DEATH, PRODUCTS
+from commute.errors import Mention, worded
 from commute.mortality.dates import BIRTHDAYS
-from commute.parsing.cell_columns import as_text
-from commute.parsing.fields import DEATH, kind_of
-from commute.parsing.number_columns import MONEY
+from commute.parsing.fields import RESERVE
 from commute.portfolio.policy_rows import SPANS
-from commute.portfolio.run_options import RunOptions, table_of
+from commute.portfolio.run_options import RunOptions, column_field, table_of
 from commute.portfolio.valuer import COUNTS, Valuer
 from commute.spreadsheets.batches import RecordFile
 from commute.spreadsheets.house_style import Book, Exact, decimals, set_up_printing
@@ -28,7 +27,7 @@ _TEXT_WIDTH = 100
 def reading_notes(
     source: RecordFile, valuer: Valuer, rows: int, valued: int, rejected: int
 ) -> dict[str, str]:
-    plan, reader = valuer.plan, valuer.reader
+    options, reader = valuer.options, valuer.reader
     used = [
         field if source.headers[at] == field else f'{field} ("{source.headers[at]}")'
         for field, at in reader.positions.items()
@@ -36,23 +35,25 @@ def reading_notes(
     notes = {"Policies": source.name, "Columns": ", ".join(used)}
     if not codecs.lookup(source.style.encoding).name.startswith("utf"):
         notes["Encoding"] = source.style.encoding
-    if reader.numerals.mark == ",":
+    if reader.numbers.mark == ",":
         notes["Decimal mark"] = "comma"
-    if order := reader.calendar.order_used:
+    if order := reader.dates.order_used:
         notes["Dates"] = "day first" if order == "dmy" else "month first"
     for span in reader.spans:
-        rule = plan.duration_basis if span == "duration" else plan.age_basis
+        rule = options.birthday_for(span)
         day = "anniversary" if span == "duration" else "birthday"
         counted = "exact" if rule == "exact" else f"by {rule} {day}"
-        start, end = (plan.defaults.get(name, name) for name in SPANS[span])
+        start, end = (options.defaults.get(name, name) for name in SPANS[span])
         where = "" if span in reader.worked_out else "where blank, "
         notes[span.replace("_", " ").capitalize()] = f"{where}from {start} to {end}, {counted}"
-    if "age" in reader.spans and (others := _birthdays_of_tables(plan) - {plan.age_basis}):
-        notes["Age"] += f" (but the table is by age {min(others)} birthday: see --age-basis)"
+    if "age" in reader.spans and (others := _birthdays_of_tables(options) - {options.age_basis}):
+        notes["Age"] += worded(
+            f" (but the table is by age {min(others)} birthday: see {Mention('age_basis')})"
+        )
     if "interest" in reader.positions:
         notes["Interest"] = "each row's own, where it has one"
-    if plan.approximation:
-        notes["Reserves"] = f"{plan.approximation}, in place of the exact value"
+    if approximation := options.defaults.get("approximation"):
+        notes["Reserves"] = f"{approximation}, in place of the exact value"
     if causes := list(valuer.exits):
         notes["Exits"] = (
             f"{every_exit(causes)} To pay it on one cause only, give the amount in a column "
@@ -61,9 +62,9 @@ def reading_notes(
     return notes | {"Rows": f"{rows:,} read, {valued:,} valued, {rejected:,} rejected"}
 
 
-def _birthdays_of_tables(plan: RunOptions) -> set[str]:
+def _birthdays_of_tables(options: RunOptions) -> set[str]:
     """How the tables count ages, where their sources say."""
-    described = " ".join(f"{table.name} {table.source}" for table in plan.tables).lower()
+    described = " ".join(f"{table.name} {table.source}" for table in options.tables).lower()
     return {rule for rule in BIRTHDAYS if f"age {rule} birthday" in described}
 
 
@@ -73,12 +74,14 @@ def number_formats(valuer: Valuer, headers: list[str], title: str) -> dict[int, 
         return {at: decimals(0 if name in COUNTS else 2) for at, name in enumerate(headers)}
     if title != "Policies":
         return {}
-    plan, positions = valuer.plan, valuer.reader.positions
-    formats = {at: decimals(2) for field, at in positions.items() if kind_of(field) == MONEY}
+    options, positions = valuer.options, valuer.reader.positions
+    formats = {
+        at: decimals(2) for field, at in positions.items() if column_field(field).parse.is_money
+    }
     for at, name in enumerate(valuer.added.values(), len(headers) - len(valuer.added)):
-        if name in plan.results:
+        if name in options.results:
             formats[at] = decimals(2)
-        elif (plan.duration_basis if name == "duration" else plan.age_basis) == "exact":
+        elif options.birthday_for(name) == "exact":
             formats[at] = decimals(4)
     return formats
 
@@ -86,7 +89,7 @@ def number_formats(valuer: Valuer, headers: list[str], title: str) -> dict[int, 
 def add_sheets(book: Book, valuer: Valuer, totals: pd.DataFrame, notes: Mapping[str, str]) -> None:
     _add_totals(book, totals)
     warnings = [("Warning", str(warning)) for warning in valuer.warnings()]
-    lines = [*notes.items(), *_assumptions(valuer.plan), *warnings]
+    lines = [*notes.items(), *_assumptions(valuer.options), *warnings]
     _add_basis(book, [*lines, ("Written by", f"commute {__version__}")])
 
 
@@ -121,28 +124,29 @@ def _add_basis(book: Book, lines: list[tuple[str, str]]) -> None:
     set_up_printing(sheet, landscape=True)
 
 
-def _assumptions(plan: RunOptions) -> Iterator[tuple[str, str]]:
-    for risk_class, basis in plan.bases.items():
+def _assumptions(options: RunOptions) -> Iterator[tuple[str, str]]:
+    for risk_class, basis in options.bases.items():
         table, of = table_of(basis), f" ({', '.join(risk_class)})" if risk_class else ""
         yield f"Table{of}", f"{table.name}. {table.source}".rstrip(". ")
         yield f"Checksum{of}", table.checksum
         if isinstance(basis, Basis):
             yield f"Interest{of}", str(basis.interest)
-        rule = basis.fractional if isinstance(basis, Basis) else plan.fractional
+        rule = basis.fractional if isinstance(basis, Basis) else options.fractional
         yield f"Between ages{of}", rule or ("the law" if getattr(table, "law", None) else "udd")
-    if isinstance(plan.expenses, Expenses):
-        yield "Expenses", _listed(plan.expenses)
-    else:
-        yield from ((f"Expenses ({name})", _listed(own)) for name, own in plan.costs.items())
-    if plan.method:
-        method = "each row's own, or else " * ("method" in plan.columns) + plan.defaults["method"]
-        on = f", on the {plan.zillmer_on.replace('_', ' ')}" * ("zillmer" in method)
-        yield "Reserve method", method + on + ", never below 0" * plan.floor
-    for name, value in plan.defaults.items():
-        if name not in ("method", "valuation_date"):
-            yield f"Default {name}", as_text(value)
+    yield from _expenses(options.expenses)
+    if options.has_reserves:
+        method = "each row's own, or else " * ("method" in options.columns)
+        method += options.defaults["method"]
+        yield "Reserve method", ", ".join([method, *reserve_phrases(options.defaults)])
+    for name, value in options.defaults.items():
+        field = column_field(name)
+        if name != "valuation_date" and (field.of != RESERVE or field.in_books != ""):
+            yield f"Default {name.replace('_', ' ')}", field.parse.show(value)
 
 
-def _listed(expenses: Expenses) -> str:
-    values = ((own.name, getattr(expenses, own.name), own.default) for own in fields(expenses))
-    return ", ".join(f"{name} {value}" for name, value, usual in values if value != usual) or "none"
+def _expenses(by_product: Mapping[str, Expenses]) -> Iterator[tuple[str, str]]:
+    if by_product.keys() == PRODUCTS.keys() and len(set(map(id, by_product.values()))) == 1:
+        yield from expense_facts(next(iter(by_product.values())))
+        return
+    for product, expenses in by_product.items():
+        yield from ((f"{label} ({product})", text) for label, text in expense_facts(expenses))

@@ -1,4 +1,4 @@
-"""A frame of policies, valued."""
+"""The public functions, for a frame of policies and for a file."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from commute.arrays.arguments import choice, instance
-from commute.errors import InputError
+from commute.errors import InputError, Mention
 from commute.parsing.numbers import Mark
 from commute.portfolio.header_matching import count_known
-from commute.portfolio.policy_rows import Listing
+from commute.portfolio.policy_rows import RowFaults
 from commute.portfolio.run_options import Bases, RunOptions
 from commute.portfolio.valuation_report import add_sheets, number_formats, reading_notes
 from commute.portfolio.valuer import Valued, Valuer
@@ -33,6 +33,8 @@ from commute.spreadsheets.write_records import (
 
 # Enough that each distinct cell is priced only a few times, and few enough to bound the memory.
 ROWS_AT_ONCE = 2**20
+# How many rejected rows an error lists, and how many valued rows a Summary holds.
+LISTED, HEAD = 20, 1_000
 
 
 def value_portfolio(
@@ -47,7 +49,7 @@ def value_portfolio(
     basis           a Basis; a table, if interest is a column; or a mapping of either, with `by`
     by              the column, or columns, whose values are the keys of that mapping
     expenses        an Expenses, or a mapping from product to Expenses
-    method          with `zillmer`, `zillmer_on` and `floor`, as in `reserve`; None for no reserve
+    method          as in `reserve`, and so are its other options, such as `floor`; None for none
     approximation   "interpolated" or "mean" in place of the exact reserve, as in `reserve`
     fractional      the fractional-age rule of a bare table
     valuation_date  gives durations from a column `issue_date`; `birth_date` then gives ages
@@ -72,7 +74,7 @@ def value_portfolio(
     """
     valuer = _valuer(frame, basis, options)
     marks = choice("bad_rows", bad_rows, ("stop", "mark")) == "mark"
-    reason = f"{valuer.plan.prefix}reason"
+    reason = f"{valuer.options.prefix}reason"
     valuer.require_new(list(frame.columns), *[reason] * marks)
     added, reasons = _valued(frame, valuer, marks)
     if marks:
@@ -99,27 +101,47 @@ def portfolio_totals(frame: pd.DataFrame, basis: Bases, **options: Any) -> pd.Da
 
 def _valuer(frame: pd.DataFrame, basis: Bases, options: dict[str, Any]) -> Valuer:
     instance("frame", frame, pd.DataFrame, "For a file, use value_portfolio_file.")
-    return Valuer(RunOptions.of(basis, options), [str(header) for header in frame.columns])
+    return Valuer(RunOptions(basis, options), [str(header) for header in frame.columns])
 
 
 def _valued(frame: pd.DataFrame, valuer: Valuer, marks: bool) -> tuple[dict[str, Any], Any]:
     """The new columns, and the reason of each row."""
-    batches, listing = [], Listing()
+    batches, listing = [], _RejectedRows()
     for start in range(0, max(len(frame), 1), ROWS_AT_ONCE):
         part = frame.iloc[start : start + ROWS_AT_ONCE]
         batches.append(valuer.value([column for _, column in part.items()]))
         listing.add(batches[-1].faults, part.index)
     if listing.count and not marks:
-        advice = 'Mend them, or value the rest with bad_rows="mark".'
+        advice = f"Correct them, or value the rest with {Mention('bad_rows', 'mark')}."
         error = listing.error("the frame", len(frame), advice)
         error.where = np.concatenate([batch.faults.bad for batch in batches])
         raise error
     valuer.give_warnings()
     added = {name: np.concatenate([b.added[name] for b in batches]) for name in valuer.added}
-    return added, np.concatenate([batch.faults.reasons for batch in batches]) if marks else None
+    return added, np.concatenate([batch.faults.worded() for batch in batches]) if marks else None
 
 
-HEAD = 1_000
+@dataclass
+class _RejectedRows:
+    """The first rejected rows of a run, and how many there are."""
+
+    count: int = 0
+    first: list[str] = field(default_factory=list)
+
+    def add(self, faults: RowFaults, labels: Any) -> None:
+        at = np.flatnonzero(faults.bad)
+        self.count += len(at)
+        for row in at[: LISTED - len(self.first)]:
+            label = labels[row]
+            label = label.item() if isinstance(label, np.generic) else label
+            self.first.append(f"  row {label!r}: {faults.reasons[row]}")
+
+    def error(self, name: str, rows: int, advice: str) -> InputError:
+        more = [f"  and {self.count - LISTED:,} more."] * (self.count > LISTED)
+        counted = f"{self.count:,} of {rows:,} {'row' if rows == 1 else 'rows'}"
+        return InputError(
+            "\n".join([f"{counted} in {name} cannot be valued:", *self.first, *more, advice])
+        )
 
 
 @dataclass(frozen=True)
@@ -163,10 +185,10 @@ def value_portfolio_file(
     >>> cm.value_portfolio_file("in.csv", cm.Basis(cm.load_table("sult"), 0.05), "out.xlsx")
     Summary(rows=1, valued=1, rejected=0)
     """
-    plan = RunOptions.of(basis, options)
+    checked = RunOptions(basis, options)
     _check_outputs([output, rejects, totals], [policies, *inputs])
-    source = open_records(policies, partial(count_known, plan), sheet, encoding)
-    run = _Run(source, plan)
+    source = open_records(policies, partial(count_known, checked), sheet, encoding)
+    run = _FileRun(source, checked)
     if output is not None:
         require_room(output, source)
     # The output is entered last and so closed first: if it fails, the others are not written.
@@ -196,14 +218,14 @@ def _check_outputs(paths: Iterable[PathLike | None], inputs: list[object]) -> No
         seen.add(real)
 
 
-class _Run:
-    def __init__(self, source: RecordFile, plan: RunOptions) -> None:
+class _FileRun:
+    def __init__(self, source: RecordFile, options: RunOptions) -> None:
         self.source = source
         try:
-            self.valuer = Valuer(plan, source.headers, source.style.decimal)
+            self.valuer = Valuer(options, source.headers, source.style.decimal)
             self.valuer.require_new(source.headers)
         except InputError as error:
-            raise InputError(f"{source.name}: {error}") from None
+            raise InputError(f"{source.name}: {error.marked}", fields=error.fields) from None
         self.headers = [*source.headers, *self.valuer.added]
         own = [unique_name(name, source.headers) for name in ("row", "reason")]
         self.reject_headers = [*source.headers, *own]
@@ -215,7 +237,7 @@ class _Run:
         style = self.source.style
         if self._decimal is None:
             usual: Mark = "," if style.separator == ";" else "."
-            self._decimal = (self.valuer.reader.numerals.mark or usual) if style.is_text else "."
+            self._decimal = (self.valuer.reader.numbers.mark or usual) if style.is_text else "."
         return self._decimal
 
     def writer(
@@ -234,7 +256,7 @@ class _Run:
         rejects: RecordWriter | None,
         progress: Callable[[float], object] | None,
     ) -> Summary:
-        count, listing, head = 0, Listing(), list[pd.DataFrame]()
+        count, listing, head = 0, _RejectedRows(), list[pd.DataFrame]()
         for batch in self.source.batches():
             valued = self.valuer.value(batch.columns, batch.damaged)
             count += len(batch.rows)
@@ -253,7 +275,7 @@ class _Run:
                 progress(batch.done)
         if listing.count and not rejects:
             advice = (
-                "Nothing is written. Mend them, or value the rest with rejects= (--rejects FILE)."
+                f"Nothing is written. Correct them, or value the rest with {Mention('rejects')}."
             )
             raise listing.error(self.source.name, count, advice)
         shown = pd.concat([*filter(len, head)] or head, ignore_index=True)
@@ -263,9 +285,9 @@ class _Run:
 
     def _accepted(self, batch: Batch, valued: Valued) -> OutputBatch:
         added = [pd.Series(values) for values in valued.added.values()]
-        rows = OutputBatch([*batch.columns, *added], valued.meanings, self.decimal)
+        rows = OutputBatch([*batch.columns, *added], valued.typed, self.decimal)
         return rows.only(~valued.faults.bad)
 
     def _rejected(self, batch: Batch, valued: Valued) -> OutputBatch:
-        own = [pd.Series(batch.rows), text_column(valued.faults.reasons)]
+        own = [pd.Series(batch.rows), text_column(valued.faults.worded())]
         return OutputBatch([*batch.columns, *own], decimal=self.decimal).only(valued.faults.bad)

@@ -12,8 +12,10 @@ import pandas as pd
 
 from commute.arrays.types import Floats, Index
 from commute.books import wording
-from commute.books.book import NO_TIME, UNIT, Product
-from commute.books.wording import capital, money
+from commute.books.book import UNIT, Product
+from commute.books.wording import capital
+from commute.contracts.products import NO_TIME
+from commute.parsing.spelling import money
 from commute.rate_sheets.pricing import SINGLE_MODE, Priced, instalment_terms
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,6 @@ import pandas as pd
 from commute.arrays.types import Floats, Mask, Result
 from commute.basis.frequency import CONTINUOUS
 from commute.books.book import (
-    LIFE,
     UNIT,
     Band,
     Product,
@@ -25,6 +24,7 @@ from commute.books.book import (
 )
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
+from commute.contracts.products import LIFE
 from commute.errors import InputError, collected_warnings
 from commute.parsing.spelling import mode_name
 from commute.valuation.nonforfeiture import cash_value
@@ -121,21 +121,10 @@ class _Pricer:
         return rates, pd.concat(map(self._factors, _by_mode(factors)))
 
     def _policy(self, cells: pd.DataFrame) -> Policy:
-        product, size = self.product, cells["sum_assured"].to_numpy()
         given: dict[str, Any] = {n: cells[n].to_numpy() for n in _POLICY_COLUMNS if n in cells}
-        given |= product.options
         given |= {f"{who}rating": life.rating for who, life in self.lives.items()}
-        for name, multiple in product.benefits.items():
-            if isinstance(multiple, Mapping):
-                given[name] = {cause: size * one for cause, one in multiple.items()}
-            elif multiple:
-                given[name] = size * multiple
-        if "refund_years" in given:
-            # One number serves all terms, some of which may be shorter.
-            given["refund_years"] = np.minimum(
-                given["refund_years"], given["deferral"] + given["term"]
-            )
-        return Policy(**given, premium_frequency=cells["frequency"].iloc[0])
+        given["premium_frequency"] = cells["frequency"].iloc[0]
+        return self.product.policy(cells["sum_assured"].to_numpy(), **given)
 
     def _per_unit(self, money: Result, cells: pd.DataFrame) -> Floats:
         rate = money * (UNIT / cells["sum_assured"].to_numpy())

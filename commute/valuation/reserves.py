@@ -18,7 +18,7 @@ from commute.basis.interest import DECIMALS
 from commute.contracts.cash_flows import Role
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.errors import InputError
+from commute.errors import InputError, Mention
 from commute.mortality.fractional import SNAP, split_year
 from commute.mortality.lives import time_key
 from commute.valuation.inputs import NO_EXPENSES, ValuationInputs
@@ -100,7 +100,10 @@ class Valuation:
         method = choice("method", method, METHODS)
         on_premiums = choice("zillmer_on", zillmer_on, ("sum", "premium_sum")) == "premium_sum"
         if (method == "zillmer") != (zillmer is not None) or (on_premiums and zillmer is None):
-            raise InputError('method="zillmer" and zillmer=, its rate, must be given together.')
+            raise InputError(
+                f"{Mention('method', 'zillmer')} and {Mention('zillmer')}, its rate, must be given "
+                "together."
+            )
         if method == "zillmer":
             _add_zillmer(inputs, zillmer, on_premiums)
         if method == "crvm":

@@ -57,7 +57,7 @@ WHOLE_LIFE = '[[product]]\nkind = "whole_life"\nages = 40\n'
         (BOOK + "issue_year = 2020", "no table here is generational"),
         (BOOK + 'status = "joint_life"', "two lives need a class with second"),
         (TOP + 'second = { table = "sult" }\n' + ENDOWMENT, "needs a status"),
-        (TOP + 'scale = "1%"\n' + ENDOWMENT, "base_year="),
+        (TOP + 'scale = "1%"\n' + ENDOWMENT, "scale and base_year"),
         (TOP + 'scale = "1%"\nbase_year = 2000\n' + ENDOWMENT, "either issue_year or birth_year"),
         (BOOK + "expenses = { per_policy = 20 }", "Say which sums to price with bands"),
         (BOOK + "bands = [5000, 1000]", "rising sums"),

@@ -3,7 +3,7 @@ import subprocess
 import pytest
 
 import commute as cm
-from commute.cli import tables
+from commute.cli import commands
 from tests.cli.running import COMMAND, ENVIRONMENT, run, run_apart
 
 
@@ -45,7 +45,7 @@ def test_each_command_has_help(capsys, command):
         "rates --table sult -i 4% --product endowmnet --ages 40",
         "rates --table sult -i 4% --product whole_life --ages 60-40",
         "rates --table sult -i 4% --product whole_life --ages 40 --per-policy 1,500",
-        "rates --table sult -i 4% --product whole_life --ages 40 --per-premium 2,5%",
+        "rates --table sult -i 4% --product whole_life --ages 40 --per-premium 0,5%",
         "rates --table sult -i 4% --product whole_life --ages 40 --bands 100,000",
     ],
 )
@@ -62,7 +62,7 @@ def test_bad_data_exits_with_1_and_one_line(capsys):
 
 
 def test_a_fault_of_our_own_has_a_traceback_only_on_request(capsys, monkeypatch):
-    monkeypatch.setattr(tables, "print_table", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(commands, "print_table", lambda *_, **__: 1 / 0)
     status, _, err = run(capsys, "tables")
     assert status == 1
     assert "a fault in commute itself: ZeroDivisionError" in err

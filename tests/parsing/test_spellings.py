@@ -5,17 +5,19 @@ import pandas as pd
 import pytest
 
 import commute as cm
-from commute.parsing.date_columns import Calendar
-from commute.parsing.number_columns import MONEY, PLAIN, RATE, Numerals
+from commute.parsing.cell_columns import DateReader, NumberReader
+from commute.parsing.spelling import Money, Number, Share
+
+PLAIN, MONEY, RATE = Number(), Money(), Share()
 
 
 def numbers(texts, kind=PLAIN, numerals=None):
-    reading = (numerals or Numerals()).read({"x": (pd.Series(texts, dtype=object), kind)})["x"]
+    reading = (numerals or NumberReader()).read({"x": (pd.Series(texts, dtype=object), kind)})["x"]
     return [reading.reasons.get(code, reading.levels[code]) for code in reading.codes]
 
 
 def dates(texts, calendar=None):
-    reading = (calendar or Calendar()).read({"x": pd.Series(texts, dtype=object)})["x"]
+    reading = (calendar or DateReader()).read({"x": pd.Series(texts, dtype=object)})["x"]
     return [reading.reasons.get(code, str(reading.levels[code])) for code in reading.codes]
 
 
@@ -44,17 +46,17 @@ def test_a_number_that_fits_both_marks_needs_other_numbers_or_an_option():
     assert "only one way" in numbers(["100.000"])[0]
     assert numbers(["100.000", "0,5"]) == [100_000, 0.5]
     assert numbers(["100.000", "0.5"]) == [100, 0.5]
-    assert numbers(["100.000"], numerals=Numerals(",")) == [100_000]
-    assert numbers(["100,000"], numerals=Numerals(assumed=".")) == [100_000]
+    assert numbers(["100.000"], numerals=NumberReader(",")) == [100_000]
+    assert numbers(["100,000"], numerals=NumberReader(assumed=".")) == [100_000]
 
 
 def test_one_slip_does_not_change_the_mark_of_a_comma_separated_file():
-    found = numbers(["100,000", "10,0000"], numerals=Numerals(assumed="."))
+    found = numbers(["100,000", "10,0000"], numerals=NumberReader(assumed="."))
     assert all(isinstance(reason, str) for reason in found)
 
 
 def test_the_mark_holds_for_later_batches():
-    numerals = Numerals()
+    numerals = NumberReader()
     assert numbers(["0,5"], numerals=numerals) == [0.5]
     assert numbers(["1.000"], numerals=numerals) == [1000]
     assert 'decimal mark ","' in numbers(["1.5"], numerals=numerals)[0]
@@ -62,7 +64,9 @@ def test_the_mark_holds_for_later_batches():
 
 def test_a_column_with_marks_unlike_the_rest_is_not_read_by_theirs():
     columns = {"sum": ["1.000.000", "100.000", "7"], "rate": ["0.04"] * 3}
-    found = Numerals().read({name: (pd.Series(texts), MONEY) for name, texts in columns.items()})
+    found = NumberReader().read(
+        {name: (pd.Series(texts), MONEY) for name, texts in columns.items()}
+    )
     np.testing.assert_array_equal(found["sum"].values, [np.nan, np.nan, 7])
 
 
@@ -105,19 +109,19 @@ def test_day_or_month_doubt_is_refused_unless_something_settles_it():
     assert dates(["01/02/2024", "31/12/2024"])[0] == "2024-02-01"
     assert dates(["01/02/2024", "12/31/2024"])[0] == "2024-01-02"
     assert "cannot be confused" in dates(["01/02/2024", "31/12/2024", "12/31/2024"])[0]
-    settled = dates(["01/02/2024", "31/12/2024"], Calendar("mdy"))
+    settled = dates(["01/02/2024", "31/12/2024"], DateReader("mdy"))
     assert settled[0] == "2024-01-02" and "month first" in settled[1]
 
 
 def test_later_batches_keep_the_order_and_may_settle_it():
-    calendar = Calendar()
+    calendar = DateReader()
     assert "cannot be confused" in dates(["01/02/2024"], calendar)[0]
     assert dates(["01/02/2024", "31/12/2024"], calendar) == ["2024-02-01", "2024-12-31"]
     assert dates(["03/04/2024", "01/02/2024"], calendar) == ["2024-04-03", "2024-02-01"]
 
 
 def test_a_later_batch_that_shows_the_other_order_stops_the_run():
-    calendar = Calendar()
+    calendar = DateReader()
     dates(["01/02/2024", "31/12/2024"], calendar)
     with pytest.raises(cm.InputError, match='"31/12/2024", and also the month first'):
         dates(["12/31/2024"], calendar)

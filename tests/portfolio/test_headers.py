@@ -1,16 +1,9 @@
-from dataclasses import fields
-
 import pytest
 
 import commute as cm
-from commute.parsing.fields import FIELDS
 from tests.portfolio.samples import BASIS, assert_values, direct, one
 
 VALUES = [direct("endowment", 40, 20, 1000, 10)]
-
-
-def test_every_argument_of_a_policy_is_a_field():
-    assert {field.name for field in fields(cm.Policy) if field.init} <= set(FIELDS)
 
 
 @pytest.mark.parametrize(
@@ -77,5 +70,5 @@ def test_two_columns_for_one_field_are_refused():
 
 
 def test_a_missing_column_is_named_with_the_likely_header():
-    with pytest.raises(cm.InputError, match='--map "duration=duraton"'):
+    with pytest.raises(cm.InputError, match=r'columns=\{"duration": "duraton"\}'):
         cm.value_portfolio(one(duration=..., duraton=3), BASIS)

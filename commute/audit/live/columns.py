@@ -11,7 +11,8 @@ from commute.audit.live.mortality import Mortality
 from commute.audit.live.page import LiveBook
 from commute.audit.live.refusals import require_basis, require_workbook
 from commute.basis.basis import Basis
-from commute.books.book import BENEFITS, Product
+from commute.books.book import Product
+from commute.contracts.products import PRODUCTS
 from commute.errors import collected_warnings, warn
 from commute.mortality.lives import Life
 from commute.spreadsheets.house_style import writing_workbook
@@ -64,7 +65,8 @@ def write_live_columns(
 
 def _product(kind: str, basis: Basis) -> Product:
     name = kind.replace("_", " ").capitalize()
-    return Product(name, kind, (), basis.interest, (), BENEFITS[kind], {}, {})
+    benefits = dict.fromkeys(PRODUCTS[kind].benefits, 1)
+    return Product(name, kind, (), basis.interest, (), benefits, {}, {})
 
 
 def _example(mortality: Mortality, age: int | None) -> dict[str, float]:

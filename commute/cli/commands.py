@@ -1,0 +1,489 @@
+"""The six commands. What they print comes from `printing`, and their flags from `flags`."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from commute.arrays.types import Floats
+from commute.basis.basis import Basis
+from commute.books import keys
+from commute.books.book import RateBook
+from commute.books.toml_sections import Parsed
+from commute.cli.flags import (
+    EXPENSE_FLAGS,
+    LIVES_FLAGS,
+    SECOND,
+    TABLE_FLAGS,
+    GivenFlags,
+    announce,
+    as_usage,
+    flag_of,
+    option,
+    with_flags,
+)
+from commute.cli.printing import figures, in_plain_letters, note, print_table
+from commute.contracts.products import BENEFITS, PRODUCTS
+from commute.errors import InputError, TableError, collected_warnings
+from commute.mortality.generational import GenerationalTable
+from commute.mortality.select import SelectTable
+from commute.mortality.two_lives import TwoLives
+from commute.parsing.fields import (
+    ADJUSTING,
+    BASIS,
+    CALENDAR_YEAR,
+    COUPLE,
+    DATES,
+    DATING,
+    POLICY,
+    PRODUCT,
+    READING,
+    RESERVE,
+    WHOLE_AGE,
+    Field,
+    fields_of,
+    rows,
+)
+from commute.parsing.spelling import Choice, Name, Number, Several, Switch, Text
+from commute.spreadsheets.output import check_output
+from commute.valuation.methods import METHODS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from commute.rate_sheets.grids import Grid
+
+_CONTRACT, _BASIS, _RESERVE = fields_of(PRODUCT, POLICY), fields_of(BASIS), fields_of(RESERVE)
+_TABLE_HELP = 'A bundled table, "soa:ID", or a file.'
+_NEEDS_WORKBOOK = "--live writes a workbook, so it needs -o FILE.xlsx."
+
+TableArgument = Annotated[
+    str, typer.Argument(help=_TABLE_HELP, metavar="TABLE", show_default=False)
+]
+OutputOption = Annotated[Path | None, option("The file to write.", "--output", "-o", kind="FILE")]
+LiveOption = Annotated[bool, option("Write Excel formulas, which follow their inputs.", "--live")]
+
+
+@with_flags()
+def tables(
+    _: GivenFlags,
+    file: Annotated[
+        str | None, typer.Argument(help='A file, or "soa:ID".', metavar="[FILE]")
+    ] = None,
+    search: Annotated[
+        str | None, option("Find bundled and SOA tables by name.", kind="WORDS")
+    ] = None,
+) -> None:
+    """List the bundled tables, or those that a file holds."""
+    from commute.table_files.catalogue import list_tables
+
+    if file is not None and search is not None:
+        raise typer.BadParameter("Give a FILE or --search, not both.")
+    found = list_tables(file, search=search)
+    if found.empty:
+        raise TableError(f'No table has all the words "{search}" in its name or description.')
+    cells = {
+        str(name): [str(cell) for cell in column.astype(object).where(column.notna(), "")]
+        for name, column in found.items()
+        if name != "source"
+    }
+    ends = zip(cells["min_age"], cells.pop("max_age"), strict=True)
+    cells["min_age"] = [f"{first}-{last}" if first else "" for first, last in ends]
+    headings = {"min_age": "ages", "arguments": "choose with"}
+    listed = {headings.get(name, name): column for name, column in cells.items() if any(column)}
+    print_table(listed, left=list(listed))
+
+
+_WHOSE = "write_table"
+_WHOSE_COLUMNS = rows(
+    _WHOSE,
+    "Whose columns",
+    Field("age", WHOLE_AGE, "Of a life selected at this age."),
+    Field("second_age", WHOLE_AGE, "Of two lives, the second of this age."),
+    Field("age_gap", Number(-200, 200, whole=True), "Of two lives, the second so much older."),
+    Field("birth_year", CALENDAR_YEAR, "Of a generation."),
+)
+
+
+@with_flags(_BASIS["interest"], *_WHOSE_COLUMNS, *LIVES_FLAGS, required=["interest"])
+def columns(
+    given: GivenFlags, table: TableArgument, output: OutputOption = None, live: LiveOption = False
+) -> None:
+    """Print or write a commutation table: q, l, d, D, N, S, C, M and R by age."""
+    life = given.of(_WHOSE)
+    if live and output is None:
+        raise typer.BadParameter(_NEEDS_WORKBOOK)
+    if "second_age" in life and ("age" not in life or "age_gap" in life):
+        raise typer.BadParameter("--second-age goes with --age, in place of --age-gap.")
+    if output:
+        check_output(output, inputs=given.input_files(table))
+    two_lives = "age_gap" in life or "second_age" in life
+    basis = Basis(given.table(table, two_lives), **given.of(BASIS))
+    if isinstance(basis.table, TwoLives) and not two_lives:
+        raise InputError("Columns for two lives need --age-gap, or --age and --second-age.")
+    if isinstance(basis.table, GenerationalTable) and "birth_year" not in life:
+        raise InputError(f'"{basis.table.name}" is generational, so its columns need --birth-year.')
+    if isinstance(basis.table, SelectTable) and "age" not in life and not live:
+        note("These are the ultimate columns. --age gives those of a life selected at that age.")
+    if output is None:
+        _print_columns(basis, life)
+    else:
+        _write_columns(basis, life, output, live)
+
+
+def _print_columns(basis: Basis, life: dict[str, Any]) -> None:
+    frame = basis.to_frame(**life)
+    chosen = "".join(f", {name.replace('_', ' ')} {value}" for name, value in life.items())
+    print(f"{basis.table.name}: commutation columns at {basis.interest}{chosen}\n")
+    cells = {str(name): _column(str(name), values.to_numpy()) for name, values in frame.items()}
+    print_table({"age": list(map(str, frame.index)), **cells})
+
+
+def _column(name: str, values: Floats) -> list[str]:
+    """Nine digits of the largest figure; where fixed decimals would show 0, the exponent."""
+    largest = math.floor(math.log10(values.max() or 1))
+    places = 8 if name == "q" else min(max(8 - largest, 2), 8)
+    fixed = zip(figures(values, places), values, strict=True)
+    return [f"{value:.2e}" if 0 < value < 10.0 ** (2 - places) else text for text, value in fixed]
+
+
+def _write_columns(basis: Basis, life: dict[str, Any], output: Path, live: bool) -> None:
+    if live:
+        from commute.audit.live.columns import write_live_columns
+
+        write_live_columns(basis, output, **life)
+    else:
+        from commute.table_files.write_table import write_table
+
+        write_table(basis.table, output, basis.interest, **life)
+    note(f"Wrote {output}")
+
+
+@with_flags(*TABLE_FLAGS)
+def convert(
+    given: GivenFlags,
+    table: TableArgument,
+    output: Annotated[Path, option("An .xlsx, .csv or .xml file.", "--output", "-o", kind="FILE")],
+    improvement: Annotated[bool, option("TABLE is an improvement scale.", "--improvement")] = False,
+) -> None:
+    """Write a table as .xlsx, .csv or XTbML."""
+    from commute.table_files.catalogue import read_scale
+    from commute.table_files.write_table import write_table
+
+    check_output(output, inputs=given.input_files(table))
+    if improvement:
+        reading = given.of(READING, ADJUSTING)
+        if unused := reading.keys() - {"sheet", "sex", "column", "unit", "encoding", "decimal"}:
+            raise typer.BadParameter(f"{flag_of(min(unused))} is not for a scale.")
+        write_table(read_scale(table, **reading), output)
+    else:
+        write_table(given.table(table), output)
+    note(f"Wrote {output}")
+
+
+# The flags of `rates` are the keys of a book with one class. Those of _CLASS cannot go with a file.
+_CLASS, _KEYS = "a book's class", "a book's product"
+_RATES_FLAGS = (
+    *_BASIS.values(),
+    *rows(
+        _CLASS,
+        "The contract",
+        Field("product", Several(_CONTRACT["product"].parse), "The kinds of product, with commas."),
+        _CONTRACT["rating"],
+        _CONTRACT["second_rating"],
+    ),
+    *(
+        replace(field, of=_KEYS)
+        for name, field in (keys.POLICY_KEYS | keys.BENEFIT_KEYS | keys.OFFER_KEYS).items()
+        if name not in ("fractional", "modal_loadings")
+    ),
+    *rows(_KEYS, "What is offered", Field("title", Name(), "Of the workbook.")),
+    *rows(
+        _KEYS,
+        "The reserve",
+        Field("reserves", _RESERVE["method"].parse, "Add reserves by this method."),
+        Field("cash_values", Switch(), "Add minimum cash values."),
+    ),
+    *(field for name, field in keys.RESERVE_KEYS.items() if name != "method"),
+)
+
+
+@with_flags(
+    *_RATES_FLAGS, *EXPENSE_FLAGS, *LIVES_FLAGS, renamed=keys.KEY_FOR | {"method": "reserves"}
+)
+def rates(
+    given: GivenFlags,
+    book: Annotated[Path | None, typer.Argument(help="A TOML file.", metavar="[BOOK]")] = None,
+    table: Annotated[str | None, option(_TABLE_HELP, "--table", kind="TABLE")] = None,
+    output: OutputOption = None,
+    factors: Annotated[
+        bool, option("Print, or write to CSV, the factors in place of the rates.", "--factors")
+    ] = False,
+    live: LiveOption = False,
+) -> None:
+    """Print or write premium rates per 1,000, from a rate book or from flags.
+
+    With a BOOK, the flags for interest, the product and expenses replace the book's keys.
+    """
+    if live and (output is None or output.suffix.lower() != ".xlsx"):
+        raise typer.BadParameter(_NEEDS_WORKBOOK)
+    with collected_warnings() as warnings:
+        parsed = _book_of_flags(given, table) if book is None else _book_in_file(given, table, book)
+    from commute.rate_books import run_book
+
+    run = run_book(parsed, output, warnings, factors, live)
+    if output is None:
+        for number, grid in enumerate(g for g in run.grids() if (g.subject != "rates") == factors):
+            print(end="\n" * bool(number))
+            _print_grid(grid)
+    else:
+        note(f"Wrote {output}")
+    if parsed.has_factors and not factors and (not output or output.suffix.lower() == ".csv"):
+        note(
+            "The reserves and cash values are left out. --factors gives them, as does -o FILE.xlsx."
+        )
+
+
+def _product_keys(given: GivenFlags) -> dict[str, Any]:
+    found = given.of(_KEYS)
+    changes: dict[str, Any] = {name: Parsed(value) for name, value in found.items()}
+    if options := given.of(RESERVE):
+        if "reserves" not in found:
+            raise typer.BadParameter(f"{flag_of(min(options))} needs --reserves METHOD.")
+        options["method"] = found["reserves"]
+        changes["reserves"] = {name: Parsed(value) for name, value in options.items()}
+    return changes | {"expenses": given.expenses()}
+
+
+def _book_in_file(given: GivenFlags, table: str | None, book: Path) -> RateBook:
+    from commute.books.read_book import read_book
+
+    for name in ["table"] * (table is not None) + [
+        *given.of(_CLASS, READING, ADJUSTING, COUPLE, SECOND)
+    ]:
+        raise typer.BadParameter(f"{flag_of(name)} cannot go with a BOOK.")
+    parsed = read_book(book, **_product_keys(given), **given.of(BASIS))
+    for used in parsed.tables:
+        announce(used)
+    return parsed
+
+
+def _book_of_flags(given: GivenFlags, table: str | None) -> RateBook:
+    from commute.books.read_book import book_on_basis
+
+    named = given.of(BASIS, _CLASS, _KEYS).keys()
+    if table is None or not named >= {"interest", "product", "ages"}:
+        raise typer.BadParameter("Give a BOOK, or --table, --interest, --product and --ages.")
+    two_lives = "second_ages" in named or "age_gaps" in named
+    basis = Basis(given.table(table, two_lives), **given.of(BASIS))
+    own = {name: Parsed(value) for name, value in given.of(_CLASS).items()}
+    with as_usage():
+        parsed = book_on_basis(basis, **own, **_product_keys(given))
+    return replace(parsed, inputs=tuple(given.input_files(table)))
+
+
+def _print_grid(grid: Grid) -> None:
+    print(grid.title, *grid.lines, sep="\n")
+    for part in grid.parts:
+        for block, start in zip(grid.blocks, grid.starts, strict=True):
+            cells = {
+                header.text: figures(part.values[:, at], grid.places)
+                for at, header in enumerate(block.headers, start)
+            }
+            if any(map(any, cells.values())):
+                print("\n" + ". ".join(filter(None, (part.title, block.title))))
+                print_table({"Age": list(map(str, part.ages)), **cells})
+    if grid.notes:
+        print("", *grid.notes, sep="\n")
+
+
+_FILE = "value_portfolio_file"
+_VALUE_FLAGS = (
+    *_BASIS.values(),
+    *rows(
+        _FILE,
+        "Reading the policies",
+        replace(_CONTRACT["product"], help="The product of rows that name none."),
+        *(
+            replace(fields_of(READING)[name], name=f"policy_{name}")
+            for name in ("sheet", "encoding", "decimal")
+        ),
+    ),
+    # It is parsed later, once --date-order is known.
+    replace(fields_of(DATES)["valuation_date"], parse=Text()),
+    *fields_of(DATING).values(),
+    replace(_RESERVE["method"], parse=Choice(*METHODS, "none")),
+    *(field for name, field in _RESERVE.items() if name not in ("method", "duration", "premium")),
+)
+# While the policies are read, a message about these is not about the table's file.
+_OF_POLICIES = {name: f"policy_{name}" for name in ("sheet", "encoding", "decimal")}
+
+
+def _reading(text: str, *names: str, kind: str) -> Any:
+    return option(text, *names, kind=kind, panel="Reading the policies")
+
+
+@with_flags(
+    *_VALUE_FLAGS, *EXPENSE_FLAGS, *LIVES_FLAGS, renamed={"columns": "map", "defaults": "default"}
+)
+def value(
+    given: GivenFlags,
+    policies: Annotated[
+        Path, typer.Argument(help="CSV, Excel or Parquet.", metavar="POLICIES", show_default=False)
+    ],
+    table: Annotated[
+        list[str], option(f"{_TABLE_HELP} With --by, one CLASS=TABLE for each class.", kind="TABLE")
+    ],
+    output: OutputOption = None,
+    by: Annotated[list[str] | None, option("A column that picks the table.", kind="HEADER")] = None,
+    rejects: Annotated[
+        Path | None, option("Put rejected rows here, and value the rest.", kind="FILE")
+    ] = None,
+    totals: Annotated[Path | None, option("Write the totals here too.", kind="FILE")] = None,
+    prefix: Annotated[str, option("Goes before the names of the new columns.", kind="TEXT")] = "",
+    map: Annotated[list[str] | None, _reading("A field's column.", kind="FIELD=HEADER")] = None,
+    ignore: Annotated[
+        list[str] | None, _reading("A column that is no field.", kind="HEADER")
+    ] = None,
+    default: Annotated[
+        list[str] | None, _reading("A value for blank or absent cells.", kind="FIELD=VALUE")
+    ] = None,
+) -> None:
+    """Premiums and reserves for a file of policies, with totals by product.
+
+    A row has product, age, term, sum_assured and duration, and any other argument of a policy.
+    Dates may stand for age and duration, and a column may give the interest.
+    """
+    from commute.portfolio.run_options import RunOptions
+    from commute.portfolio.value_portfolio import value_portfolio_file
+
+    options = {
+        n.removeprefix("policy_"): v for n, v in given.of(_FILE, DATES, DATING, RESERVE).items()
+    }
+    options |= {"columns": _pairs("--map", map), "defaults": _pairs("--default", default)}
+    options |= {"by": by, "ignore": ignore, "prefix": prefix, "expenses": given.expenses()}
+    if options.get("method") == "none":
+        options["method"] = None
+    sources, basis = _sources(given, table, by or []), given.of(BASIS)
+    bases: Any = {key: flags.table(source) for key, (source, flags) in sources.items()}
+    if "interest" in basis:
+        bases = {key: Basis(loaded, **basis) for key, loaded in bases.items()}
+    else:
+        options |= basis
+    bases = bases if by else bases[()]
+    reading = {name: options.pop(name, None) for name in ("sheet", "encoding")}
+    with as_usage():
+        RunOptions(bases, options)
+    inputs = given.input_files(*(source for source, _ in sources.values()))
+    with _progress_bar() as progress, given.renaming(_OF_POLICIES):
+        files: dict[str, Any] = {"rejects": rejects, "totals": totals, "inputs": inputs, **reading}
+        summary = value_portfolio_file(
+            policies, bases, output, progress=progress, **files, **options
+        )
+    for label, text in summary.notes.items():
+        note(f"{label}: {text}")
+    if output is None:
+        _print_frame(summary.head, money=[prefix + str(name) for name in summary.totals.columns])
+        print()
+        if len(summary.head) < summary.valued:
+            note(f"Only the first {len(summary.head):,} rows are shown. For all, give -o FILE.")
+    _print_frame(summary.totals.reset_index(), money=list(summary.totals.columns))
+    for path in filter(None, (output, rejects, totals)):
+        note(f"Wrote {path}")
+
+
+def _pairs(flag: str, items: list[str] | None) -> dict[str, str]:
+    split = [item.partition("=") for item in items or ()]
+    pairs = {key.strip(): rest.strip() for key, _, rest in split}
+    if len(pairs) < len(split) or not all(pairs.values()):
+        raise typer.BadParameter(f"Each {flag} must be NAME=VALUE, with a name of its own.")
+    return pairs
+
+
+def _sources(
+    given: GivenFlags, tables: list[str], by: list[str]
+) -> dict[tuple[str, ...], tuple[str, GivenFlags]]:
+    """The table of each risk class, and how it is read."""
+    if not by:
+        if len(tables) > 1:
+            raise typer.BadParameter("Several --table need --by, the column that picks one.")
+        return {(): (tables[0], given)}
+    if len(tables) == len(by) == 1 and "=" not in tables[0] and "sex" not in given.of(READING):
+        return {(sex,): (tables[0], given.with_sex(sex)) for sex in ("male", "female")}
+    return {
+        tuple(key.split(",", len(by) - 1)): (source, given)
+        for key, source in _pairs("--table", tables).items()
+    }
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[float], object] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Valuing", total=1)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def _print_frame(frame: pd.DataFrame, money: list[str]) -> None:
+    from commute.parsing.cell_columns import as_text
+    from commute.spreadsheets.batches import unique_name
+
+    columns: dict[str, list[str]] = {}
+    words = []
+    for header, column in frame.items():
+        name = unique_name(str(header), list(columns))
+        if header in money and column.dtype == float:
+            # Policies of 1 unit need more places than real sums do.
+            columns[name] = figures(column.to_numpy(), 6 if column.abs().max() < 10 else 2)
+        else:
+            columns[name] = [as_text(cell) for cell in column.tolist()]
+            words += [name] * any(text[:1].isalpha() for text in columns[name])
+    print_table(columns, left=words)
+
+
+_USUAL_SUM = 1000
+_EXPLAIN_FLAGS = (
+    *_BASIS.values(),
+    *(_CONTRACT | {"sum_assured": replace(_CONTRACT["sum_assured"], default=_USUAL_SUM)}).values(),
+    replace(_RESERVE["duration"], help="By default 10 years, or half a shorter term."),
+    *(field for name, field in _RESERVE.items() if name not in ("duration", "approximation")),
+)
+
+
+@with_flags(*_EXPLAIN_FLAGS, *EXPENSE_FLAGS, *LIVES_FLAGS, required=["interest", "product", "age"])
+def explain(
+    given: GivenFlags, table: Annotated[str, option(_TABLE_HELP, "--table", kind="TABLE")]
+) -> None:
+    """Show one policy's premium and reserve: the formulas, the numbers and the result."""
+    from commute.audit.explain import explain as working
+
+    amounts, contract = given.of(PRODUCT), given.of(POLICY)
+    kind = PRODUCTS[amounts.pop("product")]
+    if kind.term == "forbidden" and contract.get("term", math.inf) != math.inf:
+        raise typer.BadParameter(
+            f"{kind.name} has no --term. To limit premiums, use --premium-term."
+        )
+    if kind.term == "needed" and "term" not in contract:
+        raise typer.BadParameter(f"{kind.name} needs --term.")
+    if len(amounts) > 1:
+        raise typer.BadParameter("Give --sum-assured or --payment, not both.")
+    if not kind.benefits and (amounts or not contract.keys() & BENEFITS):
+        flags = " or ".join(flag_of(name) for name in BENEFITS)
+        raise typer.BadParameter(f"{kind.name} has no sum. Give its amounts as {flags}.")
+    basis = Basis(given.table(table, "second_age" in contract), **given.of(BASIS))
+    with as_usage():
+        policy = kind.policy(next(iter(amounts.values()), _USUAL_SUM), **contract)
+    text = str(working(policy, basis, expenses=given.expenses(), **given.of(RESERVE)))
+    print(in_plain_letters(text, sys.stdout.encoding or "utf-8"))
