@@ -26,7 +26,6 @@ from commute.mortality.fractional import WOOLHOUSE, checked_rule
 from commute.mortality.lives import Life, Lives, guarantee_key, life_keys, term_key, time_key
 from commute.mortality.notebook import as_html
 from commute.mortality.table import Table
-from commute.mortality.two_lives import TwoLives
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -172,10 +171,11 @@ class Basis(Frozen):
         For two lives, `age_gap` is how much older the second is. It may stand for `second_age`.
         """
         if age_gap is not None:
-            if not isinstance(self.table, TwoLives) or life.get("second_age") is not None:
+            if not self.table.has_two_lives or life.get("second_age") is not None:
                 raise InputError("age_gap is for a table of two lives, in place of second_age.")
             gap = whole_number("age_gap", age_gap, -200, 200)
-            age = max(self.table.min_age, self.table.second.min_age - gap) if age is None else age
+            first, second = self.table.each_life
+            age = max(first.min_age, second.min_age - gap) if age is None else age
             life["second_age"] = whole_number("age", age, 0, inf) + gap
         if age is None and not life_keys(0, life).keys() - {"age"}:
             return self.columns.to_frame()
@@ -243,7 +243,7 @@ class Basis(Frozen):
         return not any(rate.values.ndim for rate in self.interest.keys.values())
 
     def _new_sheet(self) -> Sheet:
-        return Sheet(self.table.min_age, getattr(self.table, "max_issue_age", self.table.max_age))
+        return Sheet(self.table.min_age, self.table.max_issue_age)
 
     # What follows is how the rest of the package uses a basis.
 

@@ -14,30 +14,25 @@ from commute.arrays.types import Floats, Keys
 from commute.basis.columns import Columns
 from commute.basis.interest import Interest
 from commute.errors import InputError
-from commute.mortality.decrements import DecrementTable
-from commute.mortality.generational import GenerationalTable
 from commute.mortality.horizon import MOST_YEARS, horizon, whole_years
-from commute.mortality.life import LifeTable
 from commute.mortality.lives import LEANING
 from commute.mortality.models import Status
-from commute.mortality.rates import RADIX, survivors
-from commute.mortality.select import SelectTable
+from commute.mortality.rates import survivors
 from commute.mortality.table import Table
-from commute.mortality.two_lives import TwoLives
 
 
 def table_columns(table: Table, interest: Interest) -> Columns:
     """The columns that serve every age: those of the table, or of its ultimate part."""
-    if isinstance(table, SelectTable):
-        table = table.ultimate
-    needs = {GenerationalTable: ", birth_year=...", TwoLives: ", second_age=..."}
-    wanted = [more for kind, more in needs.items() if isinstance(table, kind)]
-    if wanted or not interest.is_flat:
+    shared = table.by_age
+    if shared is None or not interest.is_flat:
+        wanted = (
+            ", birth_year=..." * table.needs_birth_year + ", second_age=..." * table.has_two_lives
+        )
         raise InputError(
             "These columns differ from one life to the next. Ask for those of one: "
-            f"basis.columns_for(age{''.join(wanted)}), or to_frame with the same arguments."
+            f"basis.columns_for(age{wanted}), or to_frame with the same arguments."
         )
-    return _columns(table, interest, {"age": np.array(float(table.min_age))})
+    return _columns(shared, interest, {"age": np.array(float(shared.min_age))})
 
 
 def life_columns(table: Table, interest: Interest, keys: Mapping[str, Argument]) -> Columns:
@@ -70,11 +65,11 @@ def _columns(table: Table, interest: Interest, life: Keys) -> Columns:
         lifespan = max(float(model.lifespan(life)) for _, model in status)
         listed = whole_years(np.array(lifespan if lifespan < inf else table.max_age + 1 - age))
         years = listed if lifespan < inf else _enough_years(status, interest, life, listed)
-        causes = table.causes if isinstance(table, DecrementTable) else ()
+        causes = table.causes if table.has_decrements else ()
         times = np.arange(float(years))
         alive, q = _alive_and_rate(status, life, times)
         q_by_cause = {cause: status[0][1].rate(life, times, cause) for cause in causes}
-        l, v = _first_l(table, life) * alive, _discount(interest, age, years)
+        l, v = table.l_at_issue(life) * alive, _discount(interest, age, years)
         ages = range(age, age + listed)
         return Columns(ages, q, l, v, q_by_cause, _leans_on(status, life, alive))
 
@@ -119,33 +114,3 @@ def _leans_on(status: Status, life: Keys, alive: Floats) -> str | None:
             if end < len(alive) and alive[int(end)] > LEANING * alive[0]:
                 return name
     return None
-
-
-def _first_l(table: Table, life: Keys, prefix: str = "") -> float:
-    """l at the age of issue, on the scale of the table's own l."""
-    age = int(life[prefix + "age"])
-    if isinstance(table, TwoLives):
-        return _first_l(table.first, life) * _first_l(table.second, life, "second_") / RADIX
-    if isinstance(table, GenerationalTable):
-        table = table.cohort(int(life[prefix + "birth_year"]))
-    if isinstance(table, DecrementTable):
-        table = table.total
-    assert isinstance(table, LifeTable | SelectTable)
-    rated = table.scaled(float(life[prefix + "rating"])) if prefix + "rating" in life else table
-    assert isinstance(rated, LifeTable | SelectTable)
-    if isinstance(rated, LifeTable):
-        return _l_at(rated, age) or rated.radix
-    # Select l is built backwards from the ultimate l at the end of the select period.
-    q = rated.select_rates[age - rated.min_age]
-    q = q[~np.isnan(q)]
-    surviving, joining = float(np.prod(1 - q)), _l_at(rated.ultimate, age + len(q))
-    if surviving and joining:
-        return joining / surviving
-    return _l_at(rated.ultimate, age) or rated.ultimate.radix
-
-
-def _l_at(table: LifeTable, age: int) -> float:
-    """0 where the table has nobody."""
-    if not table.min_age <= age <= table.max_age + 1:
-        return 0.0
-    return table.radix * float(np.prod(1 - table.rates[: age - table.min_age]))

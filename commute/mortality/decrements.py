@@ -11,7 +11,7 @@ import numpy as np
 from commute.arrays.arguments import Argument, choice, number
 from commute.arrays.cells import Cells
 from commute.arrays.frozen import read_only
-from commute.arrays.types import Floats, Mask, Numbers
+from commute.arrays.types import Floats, Keys, Mask, Numbers
 from commute.arrays.user_functions import Function
 from commute.errors import InputError
 from commute.mortality.causes import SeveralCauses, Shares, closing_cause
@@ -259,6 +259,9 @@ class DecrementTable(Table):
 
     def _content(self) -> Iterable[object]:
         return self.min_age, self.causes, self.year_end, self._rates
+
+    def l_at_issue(self, life: Keys) -> float:
+        return self.total.l_at_issue(life)
 
     def check(self, keys: Mapping[str, Argument]) -> None:
         if "rating" in keys:

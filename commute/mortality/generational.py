@@ -11,7 +11,7 @@ import numpy as np
 from commute.arrays.arguments import Argument, whole_number
 from commute.arrays.cells import Cells, Check
 from commute.arrays.frozen import read_only
-from commute.arrays.types import Floats, Index, Numbers
+from commute.arrays.types import Floats, Index, Keys, Numbers
 from commute.errors import InputError
 from commute.mortality.laws import rated
 from commute.mortality.life import LifeTable
@@ -53,6 +53,13 @@ class GenerationalTable(SingleLife):
     @abstractmethod
     def by_cohort(self) -> CohortTable:
         """The rates written out for every year of birth."""
+
+    @property
+    def by_age(self) -> None:
+        return None
+
+    def l_at_issue(self, life: Keys) -> float:
+        return self.cohort(int(life["birth_year"])).l_at_issue(life)
 
     def first_age(self, birth_year: Numbers) -> int:
         return self.min_age if birth_year is None else self.cohort(birth_year).min_age

@@ -10,7 +10,7 @@ import numpy as np
 
 from commute.arrays.arguments import instance
 from commute.arrays.frozen import read_only
-from commute.arrays.types import Floats, Numbers
+from commute.arrays.types import Floats, Keys, Numbers
 from commute.errors import InputError
 from commute.mortality.frames import rates_in_frame
 from commute.mortality.laws import ExtraForce, Law, Rated, Shifted
@@ -161,6 +161,17 @@ class LifeTable(SingleLife):
 
     def lookup(self, age: Floats, years: Floats, birth_year: Floats | None = None) -> Floats:
         return self._padded.take(positions(age + years - (self.min_age - 1), len(self._padded)))
+
+    def l_at_issue(self, life: Keys) -> float:
+        if "rating" in life:
+            return self.scaled(float(life["rating"])).l_at_issue({"age": life["age"]})
+        return self.l_at(int(life["age"])) or self.radix
+
+    def l_at(self, age: int) -> float:
+        """l at a whole age, and 0 where the table has nobody."""
+        if not self.min_age <= age <= self.max_age + 1:
+            return 0.0
+        return self.radix * float(np.prod(1 - self.rates[: age - self.min_age]))
 
     def _content(self) -> Iterable[object]:
         return self.min_age, self.rates

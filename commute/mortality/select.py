@@ -10,7 +10,7 @@ import numpy as np
 from commute.arrays.arguments import instance
 from commute.arrays.cells import Cells, Check
 from commute.arrays.frozen import read_only
-from commute.arrays.types import Floats, Mask, Numbers
+from commute.arrays.types import Floats, Keys, Mask, Numbers
 from commute.errors import InputError
 from commute.mortality.life import LifeTable
 from commute.mortality.rates import by_age, positions, require_probabilities, spans, whole_age
@@ -112,6 +112,20 @@ class SelectTable(SingleLife):
             ages = ", ".join(str(self.min_age + row) for row in np.flatnonzero(self._offered)[:4])
             rule = f'{prefix}age must be an issue age that "{self.name}" has ({ages}, ...)'
             cells.flag_invalid(~self._offered[row], Check(rule, (prefix + "age",)))
+
+    @property
+    def by_age(self) -> LifeTable:
+        return self.ultimate
+
+    def l_at_issue(self, life: Keys) -> float:
+        """Select l is built backwards from the ultimate l at the end of the select period."""
+        if "rating" in life:
+            return self.scaled(float(life["rating"])).l_at_issue({"age": life["age"]})
+        age = int(life["age"])
+        q = self.select_rates[age - self.min_age]
+        q = q[~np.isnan(q)]
+        surviving, joining = float(np.prod(1 - q)), self.ultimate.l_at(age + len(q))
+        return joining / surviving if surviving and joining else self.ultimate.l_at_issue(life)
 
     def _content(self) -> Iterable[object]:
         return self.min_age, self.select_rates, self.ultimate.checksum

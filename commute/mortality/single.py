@@ -125,10 +125,6 @@ class SingleLife(Table):
 
     # What follows is how the rest of the package uses a table of one life.
 
-    @property
-    def max_issue_age(self) -> int:
-        return self.max_age
-
     @abstractmethod
     def lookup(self, age: Floats, years: Floats, birth_year: Floats | None) -> Floats:
         """q at whole `years` after issue at a whole `age`: 1 after the table, NaN before it."""

@@ -15,7 +15,7 @@ from commute.arrays.cache import Cache
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate
 from commute.arrays.frozen import Frozen, cached
-from commute.arrays.types import Floats, Numbers, Result
+from commute.arrays.types import Floats, Keys, Numbers, Result
 from commute.errors import InputError
 from commute.mortality.fractional import CURVES, checked_rule
 from commute.mortality.lives import Life, Lives, life_keys, time_key
@@ -201,6 +201,28 @@ class Table(Frozen, ABC):
         return as_html(self, [str(self.source)], self.to_frame())
 
     # What follows is how the rest of the package uses a table.
+
+    @property
+    def max_issue_age(self) -> int:
+        """The highest age at issue: of the first life, if there are two."""
+        return self.max_age
+
+    @property
+    def each_life(self) -> tuple[Table, ...]:
+        """The table of each life: this one alone, or those of the first and the second."""
+        return (self,)
+
+    @property
+    def by_age(self) -> Table | None:
+        """The table whose columns serve every age: this one, or its ultimate part.
+
+        None if the columns differ with the year of birth or with a second life.
+        """
+        return self
+
+    @abstractmethod
+    def l_at_issue(self, life: Keys) -> float:
+        """l of one life or couple at its age of issue, on the scale of the table's own l."""
 
     @abstractmethod
     def check(self, keys: Mapping[str, Argument]) -> None:

@@ -9,9 +9,11 @@ import numpy as np
 
 from commute.arrays.arguments import Argument, choice, number
 from commute.arrays.cells import Cells, Check
+from commute.arrays.types import Keys
 from commute.errors import InputError
 from commute.mortality.generational import GenerationalTable
 from commute.mortality.models import Competing, Force, Model, Status, Statuses
+from commute.mortality.rates import RADIX
 from commute.mortality.single import SingleLife
 from commute.mortality.source import Source
 from commute.mortality.table import Table
@@ -88,6 +90,24 @@ class TwoLives(Table):
     def _content(self) -> Iterable[object]:
         tables = self.first.checksum, self.second.checksum
         return *tables, self.status, self.common_shock, self.share, self.reduces_on
+
+    @property
+    def max_issue_age(self) -> int:
+        return self.first.max_issue_age
+
+    @property
+    def each_life(self) -> tuple[SingleLife, SingleLife]:
+        return self.first, self.second
+
+    @property
+    def by_age(self) -> None:
+        return None
+
+    def l_at_issue(self, life: Keys) -> float:
+        second = {
+            name.removeprefix("second_"): life[name] for name in life if name.startswith("second_")
+        }
+        return self.first.l_at_issue(life) * self.second.l_at_issue(second) / RADIX
 
     def check(self, keys: Mapping[str, Argument]) -> None:
         if "second_age" not in keys:
