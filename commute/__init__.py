@@ -30,8 +30,7 @@ _MODULES = {
     "mortality.table": "Table",
     "mortality.two_lives": "joint_and_survivor joint_life last_survivor reversionary",
     "audit": "plot",
-    "audit.live.columns": "write_live_columns",
-    "audit.live.rates": "write_live_rates",
+    "audit.live.live_workbook": "write_live_columns write_live_rates",
     "audit.explain": "explain",
     "portfolio.value_portfolio": "portfolio_totals value_portfolio value_portfolio_file",
     "rate_books": "rate_sheet",
@@ -55,8 +54,10 @@ if TYPE_CHECKING:
     from commute import identities as identities
     from commute.audit import plot as plot
     from commute.audit.explain import explain as explain
-    from commute.audit.live.columns import write_live_columns as write_live_columns
-    from commute.audit.live.rates import write_live_rates as write_live_rates
+    from commute.audit.live.live_workbook import (
+        write_live_columns as write_live_columns,
+        write_live_rates as write_live_rates,
+    )
     from commute.basis.basis import Basis as Basis
     from commute.basis.frequency import CONTINUOUS as CONTINUOUS
     from commute.basis.interest import Interest as Interest

@@ -16,9 +16,14 @@ from commute.books.book import RateBook
 from commute.books.keys import as_key
 from commute.books.read_book import book_from_mapping, book_on_basis, read_book
 from commute.errors import CommuteWarning, InputError, collected_warnings, warn, worded
-from commute.rate_sheets.frames import long_frame, write_csv
-from commute.rate_sheets.grids import Grid, grids_of
-from commute.rate_sheets.pricing import Priced, price, without_positions
+from commute.rate_sheets.pricing import (
+    PricedProduct,
+    long_frame,
+    price,
+    without_positions,
+    write_csv,
+)
+from commute.rate_sheets.rate_grids import RateGrid, grids_of
 from commute.rate_sheets.rate_workbook import write_workbook
 from commute.spreadsheets.output import PathLike, check_output
 
@@ -67,16 +72,16 @@ def _book(book: object, keys: dict[str, Any]) -> RateBook:
 
 
 @dataclass(frozen=True)
-class Run:
+class PricedBook:
     """A book once priced. `factors` says whether those were asked for in place of the rates."""
 
-    priced: list[Priced]
+    priced: list[PricedProduct]
     factors: bool
 
     def frame(self) -> pd.DataFrame:
         return long_frame(self.priced, self.factors)
 
-    def grids(self) -> list[Grid]:
+    def grids(self) -> list[RateGrid]:
         return [grid for one in self.priced for grid in grids_of(one)]
 
 
@@ -86,15 +91,17 @@ def run_book(
     earlier: list[CommuteWarning],
     factors: bool = False,
     live: bool = False,
-) -> Run:
+) -> PricedBook:
     """Price a book and write it. `earlier` are the warnings that came from reading its tables."""
-    form = _form(book, output, live)
+    form = _output_suffix(book, output, live)
     if factors and not book.has_factors:
         raise InputError("There are no factors: no product has reserves or cash_values.")
     with collected_warnings() as later:
-        run = Run(price(book, with_factors=factors or (form == ".xlsx" and not live)), factors)
+        run = PricedBook(
+            price(book, with_factors=factors or (form == ".xlsx" and not live)), factors
+        )
     if output is not None and live:
-        from commute.audit.live.rates import write_live_rates
+        from commute.audit.live.live_workbook import write_live_rates
 
         # It gives the warnings of the pricing again, with its own.
         with collected_warnings() as later:
@@ -109,7 +116,7 @@ def run_book(
     return run
 
 
-def _form(book: RateBook, output: PathLike | None, live: bool) -> str | None:
+def _output_suffix(book: RateBook, output: PathLike | None, live: bool) -> str | None:
     """The output's suffix, once it is known that the file can be written."""
     form = None
     if output is not None:

@@ -11,12 +11,17 @@ import numpy as np
 
 from commute.arrays.arguments import number
 from commute.arrays.cells import Cells
-from commute.audit.explaining.algebra import Formula, Given, Operation, Quantity, lines_behind
-from commute.audit.explaining.columns import Shelf
-from commute.audit.explaining.digits import printed
-from commute.audit.explaining.facts import facts
-from commute.audit.explaining.page import Column, Explanation, Step
-from commute.audit.explaining.working import Working, result
+from commute.audit.explaining.algebra import (
+    Expression,
+    Given,
+    NamedValue,
+    Operation,
+    printed,
+    steps_to,
+)
+from commute.audit.explaining.column_formulas import ColumnValues
+from commute.audit.explaining.derivation import Derivation, result
+from commute.audit.explaining.explanation import Explanation, QuotedColumn, Step, facts
 from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
@@ -89,24 +94,26 @@ def explain(
         retrospective=retrospective,
         alive=alive,
     )
-    asked = Asked(duration, method, premium, zillmer, zillmer_on, floor, retrospective, alive)
+    options = ReserveOptions(
+        duration, method, premium, zillmer, zillmer_on, floor, retrospective, alive
+    )
     with np.errstate(all="ignore"):
-        shelf, results = _worked(issue, asked, [*values, float(value)])
-    lines = list(dict.fromkeys(line for found in results for line in lines_behind(found)))
+        looked_up, results = _worked(issue, options, [*values, float(value)])
+    lines = list(dict.fromkeys(line for found in results for line in steps_to(found)))
     texts = printed(lines)
     return Explanation(
         net_premium=values[0],
         gross_premium=None if expenses is None else values[1],
         reserve=float(value),
         duration=duration,
-        facts=tuple(facts(policy, basis, expenses, shelf.direct)),
-        columns=tuple(_columns(shelf, texts)),
+        facts=tuple(facts(policy, basis, expenses, looked_up.direct)),
+        columns=tuple(_columns(looked_up, texts)),
         sections=tuple(_sections(results, [*values, float(value)], texts)),
     )
 
 
 @dataclass(frozen=True)
-class Asked:
+class ReserveOptions:
     """The reserve that is to be explained."""
 
     duration: float
@@ -118,8 +125,8 @@ class Asked:
     retrospective: bool
     alive: str
 
-    def result(self, working: Working, value: float) -> Quantity:
-        now = working.at(self.duration, self.alive)
+    def result(self, derivation: Derivation, value: float) -> NamedValue:
+        now = derivation.at(self.duration, self.alive)
         title = f"{METHOD_NAMES[self.method]} reserve at duration {self.duration:.10g}"
         if self.alive != "both":
             title += f", with only the {self.alive} life alive"
@@ -127,13 +134,13 @@ class Asked:
             why = "after the contract" if self.duration > now.end else "at the end of the table"
             return result("V", f"{title}, {why}", Given(value))
         if self.zillmer is None:
-            formula: Formula = getattr(working, self.method)(now)
+            formula: Expression = getattr(derivation, self.method)(now)
         else:
-            formula = working.zillmer(now, self.zillmer, self.zillmer_on == "premium_sum")
+            formula = derivation.zillmer(now, self.zillmer, self.zillmer_on == "premium_sum")
         if self.retrospective and self.premium is not None and self.zillmer is None:
-            at_issue = getattr(working, self.method)(working.issue)
+            at_issue = getattr(derivation, self.method)(derivation.issue)
             formula, title = (
-                working.retrospective(now, formula, at_issue),
+                derivation.retrospective(now, formula, at_issue),
                 f"{title}, retrospective",
             )
         return result("V", title, Operation("max", formula, Given(0)) if self.floor else formula)
@@ -155,36 +162,40 @@ def _midway(issue: PolicyValues) -> float:
     return min(float(issue.terms.end), float(lifespan), 20.0) // 2
 
 
-def _worked(issue: PolicyValues, asked: Asked, values: list[float]) -> tuple[Shelf, list[Quantity]]:
+def _worked(
+    issue: PolicyValues, options: ReserveOptions, values: list[float]
+) -> tuple[ColumnValues, list[NamedValue]]:
     """The formulas for these results of the library, on columns from which they do follow."""
     for direct in (False, True):
-        shelf = Shelf(issue.basis, issue.present.lives, direct)
-        working = Working(issue, shelf, asked.premium)
+        looked_up = ColumnValues(issue.basis, issue.present.lives, direct)
+        derivation = Derivation(issue, looked_up, options.premium)
         # A sum for life may not converge where the policy's own years are no trouble.
         with suppress(InputError):
-            results = [_confirmed(working.net_premium, values[0], direct)]
+            results = [_confirmed(derivation.net_premium, values[0], direct)]
             if len(values) > 2:
-                results.append(_confirmed(working.gross_premium, values[1], direct))
-            reserve = asked.result(working, values[-1])
-            return shelf, [*results, _confirmed(reserve, values[-1], direct)]
+                results.append(_confirmed(derivation.gross_premium, values[1], direct))
+            reserve = options.result(derivation, values[-1])
+            return looked_up, [*results, _confirmed(reserve, values[-1], direct)]
     raise InputError(NO_FORMULA)
 
 
-def _confirmed(found: Quantity, value: float, direct: bool) -> Quantity:
+def _confirmed(found: NamedValue, value: float, direct: bool) -> NamedValue:
     """A result, provided that its formula gives the library's value."""
     assert found.formula is not None
     allowed = AGREEMENT * found.formula.size * (100 if direct else 1)
-    finite = all(isfinite(line.value) for line in lines_behind(found))
+    finite = all(isfinite(line.value) for line in steps_to(found))
     if not (finite and abs(found.value - value) <= allowed):
         raise InputError(NO_FORMULA)
     return found
 
 
-def _columns(shelf: Shelf, texts: dict[Quantity, str]) -> Iterator[Column]:
-    used = sorted((found for found in shelf.times if found in texts), key=shelf.times.__getitem__)
-    for name, meaning in sorted(shelf.meanings.items(), key=_order):
+def _columns(looked_up: ColumnValues, texts: dict[NamedValue, str]) -> Iterator[QuotedColumn]:
+    used = sorted(
+        (found for found in looked_up.times if found in texts), key=looked_up.times.__getitem__
+    )
+    for name, meaning in sorted(looked_up.meanings.items(), key=_order):
         if numbers := tuple((one.symbol, texts[one]) for one in used if one.meaning == name):
-            yield Column(name, meaning, numbers)
+            yield QuotedColumn(name, meaning, numbers)
 
 
 def _order(column: tuple[str, str]) -> int:
@@ -193,17 +204,17 @@ def _order(column: tuple[str, str]) -> int:
 
 
 def _sections(
-    results: list[Quantity], values: list[float], texts: dict[Quantity, str]
+    results: list[NamedValue], values: list[float], texts: dict[NamedValue, str]
 ) -> Iterator[tuple[str, tuple[Step, ...]]]:
-    shown: set[Quantity] = set()
+    shown: set[NamedValue] = set()
     for found, value in zip(results, values, strict=True):
-        lines = [line for line in lines_behind(found) if line.formula and line not in shown]
+        lines = [line for line in steps_to(found) if line.formula and line not in shown]
         shown.update(lines)
         *steps, last = (_step(line, texts) for line in lines)
         yield found.meaning, (*steps, last._replace(value=value))
 
 
-def _step(line: Quantity, texts: dict[Quantity, str]) -> Step:
+def _step(line: NamedValue, texts: dict[NamedValue, str]) -> Step:
     assert line.formula is not None
     formula = line.formula.written(lambda quantity: quantity.symbol)
     numbers = line.formula.written(texts.__getitem__)

@@ -58,7 +58,7 @@ from commute.valuation.methods import METHODS
 if TYPE_CHECKING:
     import pandas as pd
 
-    from commute.rate_sheets.grids import Grid
+    from commute.rate_sheets.rate_grids import RateGrid
 
 _CONTRACT, _BASIS, _RESERVE = fields_of(PRODUCT, POLICY), fields_of(BASIS), fields_of(RESERVE)
 _TABLE_HELP = 'A bundled table, "soa:ID", or a file.'
@@ -156,7 +156,7 @@ def _column(name: str, values: Floats) -> list[str]:
 
 def _write_columns(basis: Basis, life: dict[str, Any], output: Path, live: bool) -> None:
     if live:
-        from commute.audit.live.columns import write_live_columns
+        from commute.audit.live.live_workbook import write_live_columns
 
         write_live_columns(basis, output, **life)
     else:
@@ -289,7 +289,7 @@ def _book_of_flags(given: GivenFlags, table: str | None) -> RateBook:
     return replace(parsed, inputs=tuple(given.input_files(table)))
 
 
-def _print_grid(grid: Grid) -> None:
+def _print_grid(grid: RateGrid) -> None:
     print(grid.title, *grid.lines, sep="\n")
     for part in grid.parts:
         for block, start in zip(grid.blocks, grid.starts, strict=True):

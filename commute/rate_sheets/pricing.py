@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,11 +22,13 @@ from commute.books.book import (
     check_size,
     offered,
 )
+from commute.books.wording import plan_name
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.contracts.products import LIFE
 from commute.errors import InputError, collected_warnings
 from commute.parsing.spelling import mode_name
+from commute.spreadsheets.output import PathLike, guard_text, replacing
 from commute.valuation.nonforfeiture import cash_value
 from commute.valuation.premiums import gross_premium, net_premium
 from commute.valuation.reserves import reserve
@@ -39,7 +41,7 @@ _POLICY_COLUMNS = ("age", "second_age", "birth_year", "term", "premium_term", "d
 
 
 @dataclass(frozen=True)
-class Priced:
+class PricedProduct:
     """One product for one class. `rates` has a row for each cell, `factors` for each duration."""
 
     product: Product
@@ -48,9 +50,9 @@ class Priced:
     factors: pd.DataFrame | None
 
 
-def price(book: RateBook, with_factors: bool = True) -> list[Priced]:
+def price(book: RateBook, with_factors: bool = True) -> list[PricedProduct]:
     check_size(book)
-    priced: list[Priced] = []
+    priced: list[PricedProduct] = []
     room = MOST_FACTORS
     for product in book.products:
         before = len(priced)
@@ -63,7 +65,7 @@ def price(book: RateBook, with_factors: bool = True) -> list[Priced]:
             except InputError as error:
                 place = product.place, risk_class.name and f'class "{risk_class.name}"'
                 raise _placed(without_positions(str(error)), *place) from None
-            priced.append(Priced(product, risk_class, rates, factors))
+            priced.append(PricedProduct(product, risk_class, rates, factors))
             room -= 0 if factors is None else len(factors)
         if len(priced) == before:
             advice = "Look at the ages, the terms, the premium terms and max_expiry_age."
@@ -198,3 +200,48 @@ class _Pricer:
 
 def _by_mode(cells: pd.DataFrame) -> Iterator[pd.DataFrame]:
     return (part for _, part in cells.groupby("mode", sort=False))
+
+
+_TEXT = ("product", "class", "plan", "mode")
+_WHOLE = ("age", "second_age", "birth_year", "term", "premium_term", "deferral", "duration")
+_ORDER = (
+    *("product", "class", "plan", "age", "second_age", "birth_year", "term", "premium_term"),
+    *("deferral", "mode", "band", "sum_assured", "duration"),
+    *("net_rate", "gross_rate", "premium", "reserve", "cash_value"),
+)
+
+
+def long_frame(priced: Sequence[PricedProduct], factors: bool = False) -> pd.DataFrame:
+    """A row for each cell, or each cell and duration, with the columns that some product has."""
+    parts = [(one, one.factors if factors else one.rates) for one in priced]
+    frame = pd.concat([_labelled(one, part) for one, part in parts if part is not None])
+    frame = frame[[name for name in _ORDER if name in frame]].reset_index(drop=True)
+    whole = [n for n in _WHOLE if n in frame and np.isfinite(frame[n]).all()]
+    return frame.astype(dict.fromkeys(whole, "int64"))
+
+
+def _labelled(priced: PricedProduct, cells: pd.DataFrame) -> pd.DataFrame:
+    product = priced.product
+    plans = np.array([plan_name(product, plan) for plan in product.plans], object)
+    cells = cells.assign(product=product.name, plan=plans[cells["plan"].to_numpy()])
+    if priced.risk_class.name:
+        cells["class"] = priced.risk_class.name
+    unused = [] if product.bands else ["band", "sum_assured", "premium"]
+    return cells.drop(columns=unused, errors="ignore")
+
+
+def write_csv(frame: pd.DataFrame, path: PathLike, inputs: Iterable[object] = ()) -> None:
+    """All digits are kept. A term for life is an empty cell."""
+    cells = frame.replace(np.inf, np.nan)
+    is_ascii = True
+    for name in cells.columns:
+        if name in _TEXT:
+            guarded = {text: guard_text(text) for text in cells[name].unique()}
+            cells[name] = cells[name].map(guarded)
+            is_ascii &= all(text.isascii() for text in guarded)
+        elif name in (*_WHOLE, "band", "sum_assured") and (cells[name].dropna() % 1 == 0).all():
+            cells[name] = cells[name].astype("Int64")
+    with replacing(path, inputs=inputs) as temporary:
+        # Without a byte-order mark, Excel takes UTF-8 for the local code page.
+        encoding = "utf-8" if is_ascii else "utf-8-sig"
+        cells.to_csv(temporary, index=False, encoding=encoding, lineterminator="\n")

@@ -25,8 +25,8 @@ def paid(letter: str, frequency: float) -> str:
     return letter if frequency == 1 else letter + raised
 
 
-def annuity(flow: Payments) -> str:
-    return paid("a" if flow.immediate or flow.frequency == inf else "ä", flow.frequency)
+def annuity(payments: Payments) -> str:
+    return paid("a" if payments.immediate or payments.frequency == inf else "ä", payments.frequency)
 
 
 def age(table: Table, at_issue: float, time: float) -> str:
@@ -42,59 +42,67 @@ def discounted(interest: Interest, from_issue: bool) -> str:
     return "the number alive at age x, discounted to the start"
 
 
-def column(flow: Payments, twice: bool = False) -> tuple[str, str]:
+def column(payments: Payments, twice: bool = False) -> tuple[str, str]:
     """The name and the definition of N, S, M or R for a flow."""
-    once, again = (_name(letter, flow) for letter in ("MR" if flow.on_death else "NS"))
+    once, again = (_name(letter, payments) for letter in ("MR" if payments.on_death else "NS"))
     if twice:
         return again, f"the sum of {once}(z) for z = x, x+1, ..."
-    return once, f"the sum, for z = x, x+1, ..., of {_one_year(flow)}"
+    return once, f"the sum, for z = x, x+1, ..., of {_one_year(payments)}"
 
 
-def weighted_column(flow: Payments, mark: str, end: float) -> tuple[str, str]:
+def weighted_column(payments: Payments, mark: str, end: float) -> tuple[str, str]:
     until = f" up to duration {end:.12g}" if end < inf else ""
-    name = _name("M" if flow.on_death else "N", flow, mark)
-    return name, f"the sum, for z = x, x+1, ...{until}, of {_one_year(flow)}{_weights(flow)}"
-
-
-def part_year(flow: Payments, mark: str) -> tuple[str, str]:
-    what = "claims" if flow.on_death else "payments"
-    return "Δ" + _name("M" if flow.on_death else "N", flow, mark), (
-        f"D(x) × the value at x of the {what} in the rest of the year that is under way"
-        + _weights(flow)
+    name = _name("M" if payments.on_death else "N", payments, mark)
+    return (
+        name,
+        f"the sum, for z = x, x+1, ...{until}, of {_one_year(payments)}{_weights(payments)}",
     )
 
 
-def _name(letter: str, flow: Payments, mark: str = "") -> str:
-    arrears = "ᵃ" if flow.immediate else ""
-    return paid(letter, flow.frequency) + arrears + mark + (f"[{flow.cause}]" if flow.cause else "")
+def part_year(payments: Payments, mark: str) -> tuple[str, str]:
+    what = "claims" if payments.on_death else "payments"
+    return "Δ" + _name("M" if payments.on_death else "N", payments, mark), (
+        f"D(x) × the value at x of the {what} in the rest of the year that is under way"
+        + _weights(payments)
+    )
 
 
-def _one_year(flow: Payments) -> str:
-    m = flow.frequency
-    if flow.on_death:
+def _name(letter: str, payments: Payments, mark: str = "") -> str:
+    arrears = "ᵃ" if payments.immediate else ""
+    return (
+        paid(letter, payments.frequency)
+        + arrears
+        + mark
+        + (f"[{payments.cause}]" if payments.cause else "")
+    )
+
+
+def _one_year(payments: Payments) -> str:
+    m = payments.frequency
+    if payments.on_death:
         when = {1: "at the end of the year", inf: "at once"}.get(m, f"at the end of the 1/{m} year")
-        if m == 1 and not flow.cause:
+        if m == 1 and not payments.cause:
             return "C(z) = v q(z) D(z)"
-        event = f'exit by the cause "{flow.cause}"' if flow.cause else "death"
+        event = f'exit by the cause "{payments.cause}"' if payments.cause else "death"
         return f"D(z) × the value at z of 1 paid {when} on {event} within a year"
     if m == 1:
-        return "D(z+1)" if flow.immediate else "D(z)"
-    how = f"in {m} instalments in {'arrears' if flow.immediate else 'advance'}"
+        return "D(z+1)" if payments.immediate else "D(z)"
+    how = f"in {m} instalments in {'arrears' if payments.immediate else 'advance'}"
     return f"D(z) × the value at z of that year's 1, paid {'continuously' if m == inf else how}"
 
 
-def _weights(flow: Payments) -> str:
+def _weights(payments: Payments) -> str:
     weights = []
-    if flow.refunding is not None:
+    if payments.refunding is not None:
         weights.append("the premiums paid by the time of death")
-    elif isinstance(flow.pattern, Whenever):
-        weights += ["0 where no benefit is paid"] * (flow.pattern.pattern != LEVEL)
-    elif flow.pattern != LEVEL:
-        weights.append(f"the amount ({pattern(flow.pattern)})")
-    if flow.by_policy_year != LEVEL:
-        weights.append(f"the policy year's figure ({pattern(flow.by_policy_year)})")
-    if flow.inflation:
-        weights.append(f"inflation of {100 * flow.inflation:.10g}% a year since issue")
+    elif isinstance(payments.pattern, Whenever):
+        weights += ["0 where no benefit is paid"] * (payments.pattern.pattern != LEVEL)
+    elif payments.pattern != LEVEL:
+        weights.append(f"the amount ({pattern(payments.pattern)})")
+    if payments.by_policy_year != LEVEL:
+        weights.append(f"the policy year's figure ({pattern(payments.by_policy_year)})")
+    if payments.inflation:
+        weights.append(f"inflation of {100 * payments.inflation:.10g}% a year since issue")
     return ", times " + " and ".join(weights) if weights else ""
 
 

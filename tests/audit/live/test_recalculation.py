@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import commute as cm
-from commute.audit.live.columns import write_live_columns
-from commute.audit.live.rates import write_live_rates
 from commute.errors import collected_warnings
 from tests.audit.live.office import Workbook, recalculated
 from tests.audit.live.samples import CLOSED, COSTS, IMPROVING, OPEN, SELECT, SELECT_Q, Q, book_of
@@ -91,14 +89,16 @@ def files(tmp_path_factory):
     tables = {"sult": cm.load_table("sult"), "closed": CLOSED, "open": OPEN, "select": SELECT}
     with collected_warnings():
         for name, table in tables.items():
-            write_live_columns(cm.Basis(table, 0.04), folder / f"{name}.xlsx")
-        write_live_rates(book_of(OPEN, "whole_life", expenses=COSTS), folder / "open rates.xlsx")
-    write_live_rates(rich_book(), folder / "rich.xlsx")
+            cm.write_live_columns(cm.Basis(table, 0.04), folder / f"{name}.xlsx")
+        cm.write_live_rates(book_of(OPEN, "whole_life", expenses=COSTS), folder / "open rates.xlsx")
+    cm.write_live_rates(rich_book(), folder / "rich.xlsx")
     first, second = book_of(SELECT, terms=5), book_of(CLOSED, "annuity", 0.02, guarantee=30)
-    write_live_rates(replace(first, products=first.products + second.products), folder / "two.xlsx")
+    cm.write_live_rates(
+        replace(first, products=first.products + second.products), folder / "two.xlsx"
+    )
     banded = {"bands": [5000, 50_000], "rounding": 0.05, "policy_fee": 30, "tax": 0.04}
     book = book_of(IMPROVING, terms=10, issue_year=2030, expenses=COSTS, **banded)
-    write_live_rates(book, folder / "banded.xlsx")
+    cm.write_live_rates(book, folder / "banded.xlsx")
     return {path.stem: path for path in folder.iterdir()}
 
 

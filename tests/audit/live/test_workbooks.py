@@ -9,8 +9,6 @@ import pandas as pd
 import pytest
 
 import commute as cm
-from commute.audit.live.columns import write_live_columns
-from commute.audit.live.rates import write_live_rates
 from tests.audit.live.office import Workbook, cells
 from tests.audit.live.samples import CLOSED, COSTS, IMPROVING, OPEN, SELECT, book_of
 
@@ -21,14 +19,14 @@ def path(tmp_path):
 
 
 def test_pandas_sees_the_published_factors(path):
-    write_live_columns(cm.Basis(cm.load_table("ilt"), 0.06), path)
+    cm.write_live_columns(cm.Basis(cm.load_table("ilt"), 0.06), path)
     at_40 = pd.read_excel(path, "Columns", header=3, index_col="Age", engine="openpyxl").loc[40]
     assert at_40["N"] / at_40["D"] == pytest.approx(14.816606, abs=5e-7)
     assert at_40["M"] / at_40["D"] == pytest.approx(0.161324, abs=5e-7)
 
 
 def test_q_and_interest_are_numbers_and_every_column_is_formulas(path):
-    write_live_columns(cm.Basis(CLOSED, 0.04), path)
+    cm.write_live_columns(cm.Basis(CLOSED, 0.04), path)
     book = openpyxl.load_workbook(path)
     assert [cell.value for cell in cells(book, "q_input")] == list(CLOSED.rates)
     assert cells(book, "interest")[0].value == 0.04
@@ -41,7 +39,7 @@ def test_names_are_legal_in_excel_and_differ_in_more_than_case(path):
         book_of(table, terms=5, expenses=COSTS, interest=i)
         for table, i in [(SELECT, 0.01), (CLOSED, 0.02)]
     ]
-    write_live_rates(replace(books[0], products=books[0].products + books[1].products), path)
+    cm.write_live_rates(replace(books[0], products=books[0].products + books[1].products), path)
     names = [name.lower() for name in openpyxl.load_workbook(path).defined_names]
     assert {"interest", "interest_2", "d_select", "d_x_2"} <= set(names)
     assert len(set(names)) == len(names)
@@ -54,7 +52,7 @@ def test_a_users_text_is_never_a_formula_nor_part_of_one(path):
     hostile = "=SUM(1)'\"[x]"
     book = book_of(CLOSED.named(hostile), terms=5)
     product = replace(book.products[0], name=hostile)
-    write_live_rates(
+    cm.write_live_rates(
         replace(book, title=hostile, notes=hostile, products=(product, replace(product))), path
     )
     found = [cell for sheet in openpyxl.load_workbook(path) for row in sheet.rows for cell in row]
@@ -62,25 +60,25 @@ def test_a_users_text_is_never_a_formula_nor_part_of_one(path):
 
 
 def test_one_issue_age_of_a_select_table_can_be_chosen(path):
-    write_live_columns(cm.Basis(SELECT, 0.04), path, age=51)
+    cm.write_live_columns(cm.Basis(SELECT, 0.04), path, age=51)
     assert set(Workbook(path)["issue_ages"]) == {51}
 
 
 def test_a_generation_and_a_rating_have_their_own_columns(path):
-    write_live_columns(cm.Basis(IMPROVING, 0.04), path, birth_year=1980, rating=2)
+    cm.write_live_columns(cm.Basis(IMPROVING, 0.04), path, birth_year=1980, rating=2)
     assert Workbook(path)["q_x"][0] == pytest.approx(2 * 0.004 * 0.98**10)
 
 
 def test_an_open_table_warns_once_and_says_so_in_the_workbook(path):
     with pytest.warns(cm.OpenTableWarning) as caught:
-        write_live_columns(cm.Basis(OPEN, 0.04), path)
+        cm.write_live_columns(cm.Basis(OPEN, 0.04), path)
     assert len(caught) == 1
     assert any("never reaches q = 1" in str(v) for v in Workbook(path).all_values().values())
 
 
 def test_tables_of_factors_are_left_out_with_a_warning(path):
     with pytest.warns(cm.CommuteWarning, match="reserve and cash-value factors"):
-        write_live_rates(book_of(CLOSED, terms=5, reserves=True), path)
+        cm.write_live_rates(book_of(CLOSED, terms=5, reserves=True), path)
 
 
 DECREMENTS = cm.DecrementTable.from_rates({"death": [0.1, 0.5], "lapse": [0.1, 0.5]})
@@ -100,7 +98,7 @@ DECREMENTS = cm.DecrementTable.from_rates({"death": [0.1, 0.5], "lapse": [0.1, 0
 )
 def test_a_basis_with_no_live_columns_is_refused_by_name(basis, named, path):
     with pytest.raises(cm.InputError, match=named):
-        write_live_columns(basis, path)
+        cm.write_live_columns(basis, path)
     assert not path.exists()
 
 
@@ -115,22 +113,22 @@ def test_a_basis_with_no_live_columns_is_refused_by_name(basis, named, path):
 )
 def test_a_contract_that_is_not_annual_is_refused_by_name(keys, named, path):
     with pytest.raises(cm.InputError, match=named):
-        write_live_rates(book_of(CLOSED, terms=5, **keys), path)
+        cm.write_live_rates(book_of(CLOSED, terms=5, **keys), path)
 
 
 def test_a_rate_that_the_columns_cannot_give_leaves_the_old_file_whole(path):
     path.write_text("old")
     with pytest.raises(cm.InputError, match="net rate at age 72"):
-        write_live_rates(book_of(CLOSED, "whole_life", ages=72, rating=20), path)
+        cm.write_live_rates(book_of(CLOSED, "whole_life", ages=72, rating=20), path)
     assert path.read_text() == "old"
 
 
 def test_only_xlsx_can_be_live(tmp_path):
     with pytest.raises(cm.InputError, match=r"must end in \.xlsx"):
-        write_live_columns(cm.Basis(CLOSED), tmp_path / "columns.csv")
+        cm.write_live_columns(cm.Basis(CLOSED), tmp_path / "columns.csv")
 
 
 def test_the_table_that_was_read_is_not_replaced(path):
     cm.write_table(CLOSED, path)
     with pytest.raises(cm.InputError, match="one of the inputs"):
-        write_live_columns(cm.Basis(cm.load_table(path)), path, inputs=[path])
+        cm.write_live_columns(cm.Basis(cm.load_table(path)), path, inputs=[path])

@@ -16,7 +16,7 @@ from commute.books.book import UNIT, Product
 from commute.books.wording import capital
 from commute.contracts.products import NO_TIME
 from commute.parsing.spelling import money
-from commute.rate_sheets.pricing import SINGLE_MODE, Priced, instalment_terms
+from commute.rate_sheets.pricing import SINGLE_MODE, PricedProduct, instalment_terms
 
 
 class Header(NamedTuple):
@@ -27,14 +27,14 @@ class Header(NamedTuple):
     form: str = "0"
 
 
-class Block(NamedTuple):
+class ColumnGroup(NamedTuple):
     """Columns of one kind of figure, such as the monthly gross rates of a band."""
 
     title: str
     headers: tuple[Header, ...]
 
 
-class Part(NamedTuple):
+class RowGroup(NamedTuple):
     """Rows under one title, with a value in each column of every block: NaN if not on offer."""
 
     title: str
@@ -43,14 +43,14 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class RateGrid:
     """What one sheet shows. `subject` is "rates", "reserves" or "cash values"."""
 
-    priced: Priced
+    priced: PricedProduct
     subject: str
     lines: tuple[str, ...]
-    blocks: tuple[Block, ...]
-    parts: tuple[Part, ...]
+    blocks: tuple[ColumnGroup, ...]
+    parts: tuple[RowGroup, ...]
     notes: tuple[str, ...]
 
     @property
@@ -73,7 +73,7 @@ class Grid:
         ]
 
 
-def grids_of(priced: Priced) -> Iterator[Grid]:
+def grids_of(priced: PricedProduct) -> Iterator[RateGrid]:
     yield _rate_grid(priced)
     product = priced.product
     for subject, column, factors, default in (
@@ -90,7 +90,7 @@ def grids_of(priced: Priced) -> Iterator[Grid]:
             yield _factor_grid(priced, subject, column, lines, by_band)
 
 
-def _rate_grid(priced: Priced) -> Grid:
+def _rate_grid(priced: PricedProduct) -> RateGrid:
     product, rates = priced.product, priced.rates
     records = _first_band(rates).assign(kind="net", value=lambda cells: cells["net_rate"])
     if "gross_rate" in rates:
@@ -115,12 +115,12 @@ def _rate_grid(priced: Priced) -> Grid:
     has_blanks = any(np.isnan(part.values).any() for part in laid[1])
     exits = wording.exit_notes(product, [priced.risk_class])
     notes = (*exits, *_premium_notes(priced), *["A blank cell is not on offer."] * has_blanks)
-    return Grid(priced, "rates", _rate_lines(priced, modes), *laid, notes)
+    return RateGrid(priced, "rates", _rate_lines(priced, modes), *laid, notes)
 
 
 def _factor_grid(
-    priced: Priced, subject: str, column: str, lines: tuple[str, ...], by_band: bool
-) -> Grid:
+    priced: PricedProduct, subject: str, column: str, lines: tuple[str, ...], by_band: bool
+) -> RateGrid:
     product, factors = priced.product, priced.factors
     assert factors is not None
     records = (factors if by_band else _first_band(factors)).assign(
@@ -142,7 +142,7 @@ def _factor_grid(
     blocks = _Coded(np.zeros(len(records), int), ["Years since issue"])
     note = "Each value is taken just before any premium or annuity payment that is then due."
     notes = (*wording.exit_notes(product, [priced.risk_class]), note)
-    return Grid(priced, subject, lines, *_lay_out(records, parts, blocks, across), notes)
+    return RateGrid(priced, subject, lines, *_lay_out(records, parts, blocks, across), notes)
 
 
 def _first_band(cells: pd.DataFrame) -> pd.DataFrame:
@@ -194,12 +194,14 @@ def _lay_out(
     blocks: _Coded,
     across: _Coded,
     ages: list[int] | None = None,
-) -> tuple[tuple[Block, ...], tuple[Part, ...]]:
+) -> tuple[tuple[ColumnGroup, ...], tuple[RowGroup, ...]]:
     """Every part has all of `ages`; without them, only those at which it has a figure."""
     count = len(across.labels)
     columns, column = np.unique(blocks.codes * count + across.codes, return_inverse=True)
     laid_blocks = tuple(
-        Block(title, tuple(across.labels[at] for at in columns[columns // count == code] % count))
+        ColumnGroup(
+            title, tuple(across.labels[at] for at in columns[columns // count == code] % count)
+        )
         for code, title in enumerate(blocks.labels)
     )
     age, value = records["age"].to_numpy(int), records["value"].to_numpy(float)
@@ -210,11 +212,11 @@ def _lay_out(
         rows = np.array(ages) if ages else np.unique(age[own])
         values = np.full((len(rows), len(columns)), np.nan)
         values[np.searchsorted(rows, age[own]), column[own]] = value[own]
-        laid_parts.append(Part(title, tuple(rows.tolist()), values))
+        laid_parts.append(RowGroup(title, tuple(rows.tolist()), values))
     return laid_blocks, tuple(laid_parts)
 
 
-def _rate_lines(priced: Priced, modes: list[str]) -> tuple[str, ...]:
+def _rate_lines(priced: PricedProduct, modes: list[str]) -> tuple[str, ...]:
     product = priced.product
     regular = [mode for mode in modes if mode != SINGLE_MODE]
     first = f"{'Yearly' if regular else 'Single'} premiums {wording.unit(product)}"
@@ -237,7 +239,7 @@ def _rate_lines(priced: Priced, modes: list[str]) -> tuple[str, ...]:
     return tuple(lines)
 
 
-def _premium_notes(priced: Priced) -> Iterator[str]:
+def _premium_notes(priced: PricedProduct) -> Iterator[str]:
     """How to get from a rate to a bill."""
     product, rates = priced.product, priced.rates
     if "gross_rate" not in rates:

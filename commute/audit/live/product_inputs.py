@@ -6,10 +6,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from commute.audit.live.factors import Amounts, Contract
+from commute.audit.live.flow_formulas import Amounts, Contract
 from commute.audit.live.formulas import ABS, IF, LN, MAX, NOTHING, ONE, Formula, lift
-from commute.audit.live.inputs import GROWTH, MONEY, SHARE, Inputs
-from commute.audit.live.page import FIRST, HEADER, Limits, LiveBook, Page, suffix
+from commute.audit.live.worksheets import (
+    FIRST,
+    GROWTH,
+    HEADER,
+    MONEY,
+    SHARE,
+    InputSheet,
+    Limits,
+    LiveBook,
+    LiveSheet,
+    suffix,
+)
 from commute.basis.frequency import CONTINUOUS
 from commute.basis.patterns import LEVEL, Arithmetic, ByYear, Geometric, Pattern, as_pattern
 from commute.books.book import Product
@@ -28,16 +38,16 @@ EXPENSES = {
 LIFE = 9999
 
 
-class Years:
+class YearSheet:
     """The sheet of amounts by year. It comes into being with the first that is needed."""
 
     def __init__(self, book: LiveBook, count: int) -> None:
         self.book, self.count, self.used = book, count, 0
 
     @cached_property
-    def page(self) -> Page:
+    def page(self) -> LiveSheet:
         note = "A benefit's years count from the start of the cover, and all others from issue."
-        return Page(self.book, "Years", "Amounts by year", note)
+        return LiveSheet(self.book, "Years", "Amounts by year", note)
 
     @cached_property
     def _cells(self) -> list[Formula]:
@@ -73,11 +83,11 @@ class Charges:
     tax: Formula
 
 
-class Assumptions:
+class ProductInputs:
     """Writes the inputs of one product."""
 
     def __init__(
-        self, product: Product, number: int, inputs: Inputs, years: Years, v: Formula
+        self, product: Product, number: int, inputs: InputSheet, years: YearSheet, v: Formula
     ) -> None:
         self.product, self.tag, self.inputs, self.years = product, suffix(number), inputs, years
         inputs.heading(product.name)

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from math import inf
 
-from commute.audit.live.assumptions import Assumptions
-from commute.audit.live.commutation import Ranges
-from commute.audit.live.factors import FACTORS, Balance, Dates, Factors
+from commute.audit.live.column_sheets import ColumnRanges
+from commute.audit.live.flow_formulas import FACTORS, Balance, Dates, Factors
 from commute.audit.live.formulas import IF, IFERROR, MATCH, MIN, ONE, ROUND, Formula, lift
-from commute.audit.live.inputs import Inputs
-from commute.audit.live.page import FIRST, HEADER, LiveBook, Page, suffix
+from commute.audit.live.product_inputs import ProductInputs
+from commute.audit.live.worksheets import FIRST, HEADER, InputSheet, LiveBook, LiveSheet, suffix
 from commute.books.book import UNIT, Band, Plan, Product, RiskClass, offered
 from commute.spreadsheets.house_style import decimals
 
@@ -35,14 +34,14 @@ class RateSheets:
         self._rates: dict[tuple[str, Band], dict[tuple[int, int], Formula]] = {}
         unit = "a year of annuity" if product.kind == "annuity" else "of sum assured"
         note = f"Yearly premiums for {UNIT:,} {unit}. An empty cell is not on offer."
-        self.grid = Page(book, f"Rates {self.label}", self.label, note)
+        self.grid = LiveSheet(book, f"Rates {self.label}", self.label, note)
 
     def add_factor_sheet(self) -> None:
         note = "Rows are those of the named columns in which each date is looked up."
         name = f"Factors{suffix(self.number, ' ')}"
-        self.page = Page(self.book, name, f"{self.label}: factors and rates", note)
+        self.page = LiveSheet(self.book, name, f"{self.label}: factors and rates", note)
 
-    def write(self, assumptions: Assumptions, ranges: Ranges) -> None:
+    def write(self, assumptions: ProductInputs, ranges: ColumnRanges) -> None:
         self.assumptions, self.ranges = assumptions, ranges
         for row, cell in enumerate(self.cells, FIRST):
             self._row = row
@@ -105,7 +104,7 @@ class RateSheets:
             rounded = IFERROR(ROUND(exact / step, 0) * step, NONE)
             published = self._put(f"{label}, rounded", rounded, self._number)
         self.unrounded[kind, band.lowest, *place] = exact.value
-        self._rates.setdefault((kind, band), {})[place] = self.page.from_afar(published)
+        self._rates.setdefault((kind, band), {})[place] = self.page.with_sheet_name(published)
         return exact, published
 
     def _heading(self, kind: str, band: Band) -> str:
@@ -135,7 +134,9 @@ class RateSheets:
                 )
                 for age, row in rows.items():
                     rate = rates.get((plan, age))
-                    page.put(row, column, IF(Inputs.are_valid, rate, NONE) if rate else "", style)
+                    page.put(
+                        row, column, IF(InputSheet.are_valid, rate, NONE) if rate else "", style
+                    )
         count = len(plans) * len(self._rates)
         width = 13 if len(plans) > 1 or not self.product.bands else 24
         page.as_table([7, *[width] * count], pages_wide=(count - 1) // 14 + 1)

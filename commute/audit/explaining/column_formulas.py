@@ -1,0 +1,337 @@
+"""The commutation columns of one life or couple, looked up at any time since issue."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from math import ceil, floor, inf, isclose
+from typing import NamedTuple
+
+import numpy as np
+
+from commute.arrays.types import ZERO
+from commute.audit.explaining import notation
+from commute.audit.explaining.algebra import NOTHING, Expression, Given, NamedValue, weighted
+from commute.basis.basis import Basis
+from commute.basis.patterns import Arithmetic
+from commute.basis.payments import Payments
+from commute.basis.present_values import PresentValues
+from commute.mortality.fractional import SNAP
+from commute.mortality.lives import Lives
+from commute.mortality.models import CERTAIN, Competing, Model, Status
+from commute.mortality.rates import RADIX
+from commute.mortality.table import Table
+from commute.mortality.two_lives import TwoLives
+
+
+@dataclass
+class ColumnValues:
+    """Every number that an explanation looks up, and what each column means.
+
+    If `direct`, the columns start from a round number at issue, and each flow has a sum of its own.
+    That is for a basis on which sums for life do not converge, or swamp the policy's own years.
+    """
+
+    basis: Basis
+    lives: Lives
+    direct: bool = False
+    numbers: dict[str, NamedValue] = field(default_factory=dict)
+    meanings: dict[str, str] = field(default_factory=dict)
+    times: dict[NamedValue, float] = field(default_factory=dict)
+    _first_D: dict[Model, float] = field(default_factory=dict)
+    _marks: dict[object, str] = field(default_factory=dict)
+
+    def keep(self, column: str, meaning: str, at: str, time: float, value: float) -> NamedValue:
+        """The one quantity for a place in a column."""
+        self.meanings.setdefault(column, meaning)
+        symbol = f"{column}({at})"
+        found = self.numbers.setdefault(symbol, NamedValue(symbol, float(value), column))
+        self.times.setdefault(found, time)
+        return found
+
+    def mark(self, what: object) -> str:
+        """A number that tells one weighted column from the others."""
+        return self._marks.setdefault(what, notation.subscript(len(self._marks) + 1))
+
+    def first_D(self, model: Model) -> float:
+        """D at issue, on the scale of the printed commutation table."""
+        if self.direct:
+            return RADIX
+        if model not in self._first_D:
+            prefixes, cells = prefixes_of(model), self.lives.cells
+            l = RADIX * np.prod([self._first_l(prefix) / RADIX for prefix in prefixes])
+            v = 1 / (1 + cells.get("interest", ZERO))
+            self._first_D[model] = float(l * v ** cells[prefixes[0] + "age"])
+        return self._first_D[model]
+
+    def table_of(self, prefix: str) -> Table:
+        table = self.basis.table
+        if isinstance(table, TwoLives):
+            return table.second if prefix else table.first
+        return table
+
+    def _first_l(self, prefix: str) -> float:
+        table, cells = self.table_of(prefix), self.lives.cells
+        generational = getattr(table, "needs_birth_year", False)
+        born = cells.get(prefix + "birth_year") if generational else None
+        age, rating = float(cells[prefix + "age"]), cells.get(prefix + "rating", 1)
+        x = floor(age)
+        l = Basis(table).columns_for(x, birth_year=born, rating=rating).l[x]
+        rule = self.basis.fractional
+        return float(l * table.survival(x, age - x, 0, rule, birth_year=born, rating=rating))
+
+
+def prefixes_of(model: Model) -> list[str]:
+    """The lives that a model follows: "" for the first, and "second_"."""
+    if not isinstance(model, Competing) or not {"first", "second"} & set(dict(model.causes)):
+        return [""]
+    return [prefix for prefix in ("", "second_") if prefix + "age" in model.keys]
+
+
+class ColumnReader:
+    """The columns of one model, for a valuation at `present.time`."""
+
+    def __init__(self, looked_up: ColumnValues, model: Model, present: PresentValues) -> None:
+        self.looked_up, self.model, self.status, self.now = (
+            looked_up,
+            model,
+            ((1.0, model),),
+            present,
+        )
+        # A curve that starts at the valuation makes new columns for each date.
+        origin = present.time if looked_up.basis.interest.starts_at_valuation else ZERO
+        self._origin = looked_up.basis.present(looked_up.lives, origin)
+        self._scale = looked_up.first_D(model) * float(
+            looked_up.lives.survival(model, ZERO, origin)
+        )
+        self._dated = f"@{float(origin):.10g}" if origin else ""
+        self.lifespan = float(model.lifespan(looked_up.lives.cells))
+
+    def D(self, time: float) -> NamedValue:
+        survival = self._origin.pure_endowment(self.status, np.array(time))
+        meaning = notation.discounted(self.looked_up.basis.interest, self.looked_up.direct)
+        return self._keep("D", meaning, time, self._scale * survival)
+
+    def sums(self, payments: Payments, time: float, twice: bool = False) -> NamedValue:
+        """N or M of a flow, or if summed `twice` S or R."""
+        plain = Payments(
+            payments.on_death, payments.frequency, payments.immediate, cause=payments.cause
+        )
+        if payments.frequency == 1 and payments.immediate:
+            plain, time = plain._replace(immediate=False), time + 1
+        if payments.frequency == inf:
+            plain = plain._replace(immediate=False)
+        summed = plain._replace(pattern=Arithmetic(1)) if twice else plain
+        value = self._value(summed, time, inf, 0, inf) if time < self.lifespan - SNAP else 0
+        return self._keep(*notation.column(plain, twice), time, value)
+
+    def weighted_sums(
+        self, payments: Payments, start: float, term: float, first: float, last: float
+    ) -> NamedValue:
+        """The years `first` to `last` of a flow, each weighted by its own amount."""
+        value = self._value(payments, start, term, first, last)
+        mark = self.looked_up.mark((payments, start, term, last))
+        name, meaning = notation.weighted_column(payments, mark, start + last)
+        return self._keep(name, meaning, start + first, value)
+
+    def rest_of_year(
+        self, payments: Payments, start: float, term: float, year: float
+    ) -> NamedValue:
+        """What is left of a flow's year that is under way, with that year's amount."""
+        time = float(self.now.time)
+        value = self.now.value(
+            payments,
+            self.status,
+            np.array(start),
+            np.array(term),
+            np.array(year),
+            np.array(year + 1),
+        )
+        name, meaning = notation.part_year(
+            payments, self.looked_up.mark((payments, start, term, "rest"))
+        )
+        return self._keep(name, meaning, time, self.D(time).value * value)
+
+    def _value(
+        self, payments: Payments, start: float, term: float, first: float, last: float
+    ) -> float:
+        years = (np.array(float(each)) for each in (start, term, first, last))
+        return self._scale * float(self._origin.value(payments, self.status, *years))
+
+    def _keep(self, column: str, meaning: str, time: float, value: object) -> NamedValue:
+        if self._dated:
+            meaning += f", with the curve starting at duration {self._dated[1:]}"
+        number = float(np.asarray(value))
+        return self.looked_up.keep(column + self._dated, meaning, self._place(time), time, number)
+
+    def _place(self, time: float) -> str:
+        """50, [40]+10, 50:45, or for one of two lives x=50 or y=45."""
+        prefixes, looked_up = prefixes_of(self.model), self.looked_up
+        ages = [
+            notation.age(
+                looked_up.table_of(prefix), float(looked_up.lives.cells[prefix + "age"]), time
+            )
+            for prefix in prefixes
+        ]
+        if isinstance(looked_up.basis.table, TwoLives) and len(ages) == 1:
+            return f"{'y' if prefixes[0] else 'x'}={ages[0]}"
+        return ":".join(ages)
+
+
+# With more runs than this, a column of weighted sums is easier to read than the formula.
+MOST_RUNS = 6
+
+# Longer than any list by year, so the last run that is found goes on for ever.
+YEARS_EXAMINED = 2_000
+
+
+class LinearRun(NamedTuple):
+    """The years `first` to `last` of a flow, over which its amount follows a straight line."""
+
+    first: float
+    last: float
+    amount: float
+    step: float = 0.0
+
+
+class FactorFormulas:
+    """Formulas for what is still to be paid at `present.time`. Times count from issue."""
+
+    def __init__(self, looked_up: ColumnValues, present: PresentValues) -> None:
+        self.looked_up, self.present, self.time = looked_up, present, float(present.time)
+
+    def value(
+        self,
+        payments: Payments,
+        status: Status,
+        start: float,
+        term: float,
+        skip: float = 0,
+        stop: float = inf,
+    ) -> Expression:
+        """A flow from `start` for a term; or only its years `skip` to `stop`."""
+        return weighted(
+            (weight, self._sums(columns, payments, start, term, skip, min(stop, term)) / D)
+            for weight, columns, D in self._parts(status)
+        )
+
+    def survival(self, status: Status, date: float) -> Expression:
+        """D(date) / D(now), or nothing once the date is past."""
+        if date == inf or self.time > date + SNAP:
+            return NOTHING
+        parts = self._parts(status)
+        return weighted((weight, own.D(max(date, self.time)) / D) for weight, own, D in parts)
+
+    def certain(self, payments: Payments, start: float, term: float, years: float) -> Expression:
+        """The first years of an annuity, which are certain once it has begun."""
+        begun, present = max(start, self.time), self.present
+        if begun >= start + years - SNAP:
+            return NOTHING
+        value = present.value(
+            payments, CERTAIN, np.array(start), np.array(term), stop=np.array(years)
+        )
+        value = value / present.pure_endowment(CERTAIN, np.array(begun))
+        dated = self.time and self.looked_up.basis.interest.starts_at_valuation
+        name = f"{notation.annuity(payments)}ᶜ" + (f"@{self.time:.10g}" if dated else "")
+        meaning = "the guaranteed payments of the last x years, at interest only"
+        left = f"{start + years - begun:.12g}"
+        certain = self.looked_up.keep(name, meaning, left, begun, float(value))
+        if begun == self.time:
+            return certain
+        return certain * self.survival(present.statuses.in_force, begun)
+
+    def _parts(self, status: Status) -> list[tuple[float, ColumnReader, Expression]]:
+        parts = (
+            (weight, ColumnReader(self.looked_up, model, self.present)) for weight, model in status
+        )
+        return [(weight, columns, columns.D(self.time)) for weight, columns in parts]
+
+    def _sums(
+        self,
+        columns: ColumnReader,
+        payments: Payments,
+        start: float,
+        term: float,
+        skip: float,
+        last: float,
+    ) -> Expression:
+        """The numerator: the rest of any year that is under way, and then the whole years."""
+        elapsed = self.time - start
+        year = max(ceil(elapsed - SNAP), 0)
+        total: Expression = NOTHING
+        if year - elapsed > SNAP and skip < year <= last:
+            rest = columns.rest_of_year(payments, start, term, year - 1.0)
+            total = rest if rest.value else NOTHING
+        first = max(year, skip)
+        lasting = min(last, np.ceil(columns.lifespan - start - SNAP))
+        if first >= lasting:
+            return total
+        runs = None if self.looked_up.direct else _runs(payments, start, term, first, lasting)
+        if runs is None:
+            return total + columns.weighted_sums(payments, start, term, first, last)
+        runs[-1] = runs[-1]._replace(last=last)
+        return sum((_run(columns, payments, start, run) for run in runs), total)
+
+
+def _run(columns: ColumnReader, payments: Payments, start: float, run: LinearRun) -> Expression:
+    """Written for an annuity. An insurance has M and R in place of N and S."""
+
+    def N(year: float) -> Expression:
+        return columns.sums(payments, start + year) if year < inf else NOTHING
+
+    def S(year: float) -> Expression:
+        return columns.sums(payments, start + year, twice=True) if year < inf else NOTHING
+
+    x, end, amount, step = run
+    n = end - x
+    if n == 1 and payments.frequency == 1 and not payments.on_death:
+        return Given(amount) * columns.D(start + x + payments.immediate)
+    if not step:
+        return Given(amount) * (N(x) - N(end))
+    if amount == step:
+        return Given(step) * (S(x) - S(end) - Given(n) * N(end))
+    if amount == -step * n:
+        return Given(-step) * (Given(n) * N(x) - (S(x + 1) - S(end + 1)))
+    rising = S(x + 1) - S(end) - Given(n - 1) * N(end)
+    return weighted([(amount, N(x) - N(end)), (step, rising)])
+
+
+def _runs(
+    payments: Payments, start: float, term: float, first: float, last: float
+) -> list[LinearRun] | None:
+    """The flow's amounts as a few straight lines, or None if they are not."""
+    stepwise = payments.pattern.is_stepwise and payments.refunding in (None, 1)
+    if not stepwise or payments.pattern.growth or payments.inflation:
+        return None
+    years = np.arange(first, min(last, first + YEARS_EXAMINED), dtype=float)
+    at = {"year": years, "term": np.array(term), "time": start + years, "phase": np.zeros(())}
+    amounts = np.broadcast_to(payments.amount(at, np.zeros(()), np.ones(())), years.shape).tolist()
+    runs: list[LinearRun] = []
+    done = 0
+    while done < len(amounts) and len(runs) <= MOST_RUNS:
+        length, step = _straight(amounts[done:])
+        runs.append(
+            LinearRun(
+                first + done,
+                first + done + length,
+                _without_noise(amounts[done]),
+                _without_noise(step),
+            )
+        )
+        done += length
+    return runs if len(runs) <= MOST_RUNS else None
+
+
+def _straight(amounts: list[float]) -> tuple[int, float]:
+    """The length and the step of the first run. Any two amounts make a line, so a slope needs 3."""
+    step = amounts[1] - amounts[0] if len(amounts) > 1 else 0.0
+    length = 1
+    while length < len(amounts) and isclose(
+        amounts[length], amounts[0] + step * length, rel_tol=1e-12, abs_tol=1e-13 * amounts[0]
+    ):
+        length += 1
+    return (1, 0.0) if step and length < 3 else (length, step)
+
+
+def _without_noise(number: float) -> float:
+    """Without the rounding error of a product or a difference: 0.1, not 0.09999999999999998."""
+    return float(f"{number:.14g}")

@@ -1,0 +1,242 @@
+"""Each part of a policy at one moment, as a formula: benefits, premiums and expenses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import groupby
+from math import inf
+
+import numpy as np
+
+from commute.audit.explaining import notation
+from commute.audit.explaining.algebra import NOTHING, Expression, Given, NamedValue, Operation, step
+from commute.audit.explaining.column_formulas import ColumnValues, FactorFormulas
+from commute.basis.patterns import ByYear
+from commute.basis.payments import Payments
+from commute.contracts.cash_flows import BENEFITS, CashFlow, Role
+from commute.valuation.methods import CAP_PREMIUM_YEARS
+from commute.valuation.policy_values import PolicyValues
+
+EXPENSE_STEPS = {
+    "per_policy": ("Xp", "Expenses per policy"),
+    "per_sum": ("Xs", "Expenses on the sum"),
+    "per_sum_paid_up": ("Xs", "Expenses on the sum"),
+    "settlement": ("Xc", "Expenses of settlement"),
+}
+
+
+class SymbolicValues:
+    """A policy's cash flows as formulas. Only dates and amounts are taken from `values`.
+
+    `tag` follows each symbol, to tell the moments apart: A at issue, A(10) ten years on.
+    """
+
+    def __init__(self, values: PolicyValues, looked_up: ColumnValues, tag: str = "") -> None:
+        self.values, self.tag, self.policy = values, tag, values.policy
+        self.cells = {name: float(value) for name, value in values.cells.items()}
+        self.factors, self.statuses = (
+            FactorFormulas(looked_up, values.present),
+            values.present.statuses,
+        )
+        self.end = float(values.terms.end)
+
+    def step(self, symbol: str, meaning: str, formula: Expression) -> Expression:
+        return step(symbol + self.tag, meaning, formula)
+
+    def _factor(self, flow: CashFlow) -> Expression:
+        """The value of 1 of a cash flow."""
+        start, term, skip, stop = map(float, self.values.terms.dates(flow))
+        if stop <= skip:
+            return NOTHING
+        payments, status = flow.payments, self.values.present.status(flow.status)
+        if payments.once:
+            return self.factors.survival(status, start)
+        if payments.guaranteed:
+            return self.factors.certain(payments._replace(guaranteed=False), start, term, stop)
+        return self.factors.value(payments, status, start, term, skip, stop)
+
+    def _amount(self, flow: CashFlow) -> Expression:
+        return Given(float(self.values.terms.amount(flow)))
+
+    def _value(self, flows: Iterable[CashFlow]) -> Expression:
+        return sum((self._amount(flow) * self._factor(flow) for flow in flows), NOTHING)
+
+    @cached_property
+    def benefits(self) -> Expression:
+        total: Expression = NOTHING
+        for _, group in groupby(self.values.having(*BENEFITS), lambda flow: flow.name):
+            first, *rest = group
+            factor = sum(map(self._factor, rest), self._factor(first))
+            total = total + self._amount(first) * self.step(*_named(first), factor)
+        return self.step("B", "Value of the benefits", total)
+
+    @cached_property
+    def premiums(self) -> Expression:
+        flows = self.values.having(Role.PREMIUM)
+        paid = next(flow for flow in flows if self.values.terms.dates(flow)[3])
+        return self.step(
+            notation.annuity(paid.payments), "Premiums of 1 a year", self._value(flows)
+        )
+
+    @cached_property
+    def first_year_premiums(self) -> Expression:
+        flows = self.values.premiums_with(by_policy_year=ByYear((1, 0)))
+        return self.step("ä¹", "The first year's premiums", self._value(flows))
+
+    @cached_property
+    def refunds(self) -> Expression:
+        refunds = self._value(self.values.having(Role.REFUND))
+        return self.step("F", "Premiums refunded on death, for 1 a year", refunds)
+
+    @cached_property
+    def costs(self) -> Expression:
+        """The expenses that do not depend on the premium."""
+        flows, total = [flow for flow in self.values.having(Role.EXPENSE) if not flow.per], []
+        for (symbol, meaning), own in groupby(flows, lambda flow: EXPENSE_STEPS[flow.name]):
+            total.append(self.step(symbol, meaning, self._value(own)))
+        return self.step("X", "Value of the expenses", sum(total, NOTHING))
+
+    @cached_property
+    def premium_sum(self) -> Expression:
+        """The total of premiums of 1 a year, with no interest or deaths."""
+        return Given(float(self.values.terms.premium_sum))
+
+    @cached_property
+    def premium_costs(self) -> Expression:
+        total = self._value(flow for flow in self.values.having(Role.EXPENSE) if flow.per)
+        return self.step("K", "Expenses on premiums of 1 a year", total)
+
+    # What the CRVM allowance is made of
+
+    @property
+    def annual_premiums(self) -> Expression:
+        if self.policy.premium_frequency == 1:
+            return self.premiums
+        annual = self._value(self.values.premiums_with(frequency=1))
+        return self.step("ä", "Premiums of 1 a year, if they were annual", annual)
+
+    def cover(self, years: float) -> Expression:
+        """1 paid on death within so many years from now."""
+        claim = Payments(True, self.policy.benefit_frequency)
+        return self.factors.value(claim, self.values.present.cover, self.factors.time, years)
+
+    def life_annuity(self, years: float) -> Expression:
+        return self.factors.value(Payments(), self.values.present.cover, self.factors.time, years)
+
+
+def _named(benefit: CashFlow) -> tuple[str, str]:
+    """The symbol and the meaning of a benefit's factor."""
+    payments = benefit.payments
+    if payments.once:
+        return "E", "Pure endowment of 1"
+    if not payments.on_death:
+        return notation.annuity(payments) + "ᵇ", "Annuity of 1 a year"
+    symbol = notation.paid("A", payments.frequency)
+    if cause := payments.cause:
+        return f"{symbol}[{cause}]", f'Cover of 1 for the cause "{cause}"'
+    return symbol, "Death cover of 1"
+
+
+def result(symbol: str, meaning: str, formula: Expression) -> NamedValue:
+    return NamedValue(symbol, formula.exact, meaning, formula)
+
+
+class Derivation:
+    """`premium` is the one that is charged, if it is not the method's own."""
+
+    def __init__(self, issue: PolicyValues, looked_up: ColumnValues, premium: float | None) -> None:
+        self.looked_up, self.issue = looked_up, SymbolicValues(issue, looked_up)
+        self.charged = None if premium is None else Given(premium)
+        self._by_time = {(0.0, "both"): self.issue}
+
+    def at(self, time: float, alive: str = "both") -> SymbolicValues:
+        if (time, alive) not in self._by_time:
+            tag = f"({time:.10g})" if alive == "both" else f"({time:.10g}; {alive})"
+            later = self.issue.values.at(np.array(time), alive)
+            self._by_time[time, alive] = SymbolicValues(later, self.looked_up, tag)
+        return self._by_time[time, alive]
+
+    @cached_property
+    def net_premium(self) -> NamedValue:
+        return result("P", "Net premium", self.issue.benefits / _net_income(self.issue))
+
+    @cached_property
+    def gross_premium(self) -> NamedValue:
+        issue = self.issue
+        return result("G", "Gross premium", self._gross_outgo(issue) / _gross_income(issue))
+
+    def _gross_outgo(self, values: SymbolicValues) -> Expression:
+        outgo = values.benefits + values.costs
+        if values.policy.refund == "net":
+            return outgo + self.net_premium * values.refunds
+        return outgo
+
+    # The reserve by each method
+
+    def net(self, now: SymbolicValues) -> Expression:
+        return now.benefits - (self.charged or self.net_premium) * _net_income(now)
+
+    def gross(self, now: SymbolicValues) -> Expression:
+        return self._gross_outgo(now) - (self.charged or self.gross_premium) * _gross_income(now)
+
+    def zillmer(self, now: SymbolicValues, rate: float, on_premiums: bool) -> Expression:
+        if on_premiums:
+            base = (self.charged or self.gross_premium) * self.issue.premium_sum
+        else:
+            base = Given(self.issue.cells["sum"])
+        return self._repaying(now, step("Z", "Zillmer allowance", Given(rate) * base))
+
+    def fpt(self, now: SymbolicValues) -> Expression:
+        if not self._has_renewals:
+            return self.net(now)
+        issue, later = self.issue, self.at(1.0)
+        beta = step("β", "Premium after the first year", self._outgo(later) / later.premiums)
+        gap = (beta - self.net_premium) * issue.premiums / issue.first_year_premiums
+        gap = step("Z", "First-year allowance", gap) if now.factors.time < 1 else NOTHING
+        return self._outgo(now) + gap * now.first_year_premiums - beta * now.premiums
+
+    def crvm(self, now: SymbolicValues) -> Expression:
+        if not self._has_renewals:
+            return Operation("max", self.net(now), NOTHING)
+        issue, later = self.issue, self.at(1.0)
+        death = Given(issue.cells["death_benefit"])
+        alpha = step("α", "Net one-year term premium", death * issue.cover(1))
+        beta = later.benefits / later.annual_premiums
+        beta = step("β", "Annual net premium for the benefits after the first year", beta)
+        whole_life = later.step("Aʷ", "Whole life cover of 1", later.cover(inf))
+        paying = later.life_annuity(float(CAP_PREMIUM_YEARS))
+        cap = death * whole_life / later.step("äʷ", "Nineteen annual premiums of 1", paying)
+        cap = step("Pʷ", "Cap: the 19-payment whole life premium, a year older", cap)
+        allowance = Operation("max", Operation("min", beta, cap) - alpha, NOTHING)
+        reserve = self._repaying(now, step("Z", "First-year allowance", allowance))
+        return Operation("max", reserve, NOTHING)
+
+    def retrospective(
+        self, now: SymbolicValues, reserve: Expression, at_issue: Expression
+    ) -> Expression:
+        """The past payments are all of them, which are worth the loss at issue, less the future."""
+        survival = self.issue.factors.survival(self.issue.statuses.in_force, now.factors.time)
+        loss = step("L", "Expected loss at issue", at_issue)
+        return reserve - loss / now.step("Eᵗ", "Pure endowment from issue", survival)
+
+    @cached_property
+    def _has_renewals(self) -> bool:
+        later = self.at(1.0)
+        return not later.values.nobody_left and later.premiums.exact > 0
+
+    def _repaying(self, now: SymbolicValues, allowance: Expression) -> Expression:
+        premium = self.net_premium + allowance / self.issue.premiums
+        return self._outgo(now) - step("Pᵛ", "Valuation premium", premium) * now.premiums
+
+    def _outgo(self, values: SymbolicValues) -> Expression:
+        return values.benefits + self.net_premium * values.refunds
+
+
+def _net_income(values: SymbolicValues) -> Expression:
+    return values.premiums - values.refunds
+
+
+def _gross_income(values: SymbolicValues) -> Expression:
+    kept = _net_income(values) if values.policy.refund == "paid" else values.premiums
+    return kept - values.premium_costs

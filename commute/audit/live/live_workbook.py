@@ -1,0 +1,413 @@
+"""The commutation table as a live workbook."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import isclose
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+
+from commute.arrays.arguments import instance
+from commute.audit.live.column_sheets import ColumnRanges, ColumnSheets, LiveTable, MortalitySheets
+from commute.audit.live.factor_sheets import RateSheets
+from commute.audit.live.formulas import ONE, Formula
+from commute.audit.live.lookup_sheet import LookUpSheet, ProductChoice
+from commute.audit.live.product_inputs import ProductInputs, YearSheet, pattern_of
+from commute.audit.live.worksheets import (
+    INTEREST,
+    LOWEST_INTEREST,
+    InputSheet,
+    Limits,
+    LiveBook,
+    LiveSheet,
+    suffix,
+)
+from commute.basis.basis import Basis
+from commute.basis.interest import Interest
+from commute.books.book import Product, RateBook
+from commute.contracts.products import PRODUCTS
+from commute.errors import CommuteWarning, InputError, collected_warnings, warn
+from commute.mortality.fractional import CURVES
+from commute.mortality.life import LawTable
+from commute.mortality.lives import HIGHEST_RATING, Life
+from commute.mortality.rates import RADIX
+from commute.mortality.single import SingleLife
+from commute.mortality.table import Table
+from commute.mortality.two_lives import TwoLives
+from commute.parsing.spelling import mode_name, percent
+from commute.rate_sheets.pricing import PricedProduct, price, without_positions
+from commute.spreadsheets.house_style import writing_workbook
+from commute.spreadsheets.output import PathLike
+from commute.version import __version__
+
+# The look-up sheet offers these, and starts with the first.
+KINDS = ("endowment", "term_life", "whole_life", "pure_endowment", "annuity")
+
+
+def write_live_columns(
+    basis: Basis,
+    path: PathLike,
+    *,
+    age: int | None = None,
+    age_gap: int | None = None,
+    inputs: Iterable[object] = (),
+    **life: Unpack[Life],
+) -> None:
+    """Write l, d, D, N, S, C, M and R as Excel formulas over input cells for q and the interest.
+
+    A look-up sheet gives the net premium and reserves of one policy. A select table has columns
+    for every issue age, or only for `age`. A generational table needs `birth_year`. `inputs` are
+    files that must not be replaced.
+
+    >>> write_live_columns(cm.Basis(cm.load_table("sult"), 0.05), "columns.xlsx")
+    """
+    require_workbook(path)
+    table = require_basis(instance("basis", basis, Basis).table, basis.interest)
+    with collected_warnings() as warnings:
+        # This refuses what the table has no use for, and finds whether it leans on an open end.
+        basis.to_frame(age, age_gap=age_gap, **life)
+    born = life.get("birth_year")
+    mortality = LiveTable(table, None if born is None else int(born))
+    rating = None if life.get("rating") is None else float(life["rating"])
+    lives = ColumnBasis("", mortality, rating, float(basis.interest.i))
+    ages = None if age is None else {int(age)}
+    example = _example(mortality, age)
+    lines = [
+        ProductLine(product.name, product, lives, example, ages)
+        for product in (_product(kind, basis) for kind in KINDS)
+    ]
+    title = f"Commutation columns: {mortality.name}"
+    with writing_workbook(path, title=title, inputs=[table.source.file, *inputs]) as book:
+        WorkbookWriter(LiveBook(book), title).write(
+            lines, [("Warning", str(warning)) for warning in warnings]
+        )
+    for warning in warnings:
+        warn(warning)
+
+
+def _product(kind: str, basis: Basis) -> Product:
+    name = kind.replace("_", " ").capitalize()
+    benefits = dict.fromkeys(PRODUCTS[kind].benefits, 1)
+    return Product(name, kind, (), basis.interest, (), benefits, {}, {})
+
+
+def _example(mortality: LiveTable, age: int | None) -> dict[str, float]:
+    """Twenty years from age 40, or as near to that as the table allows."""
+    table = mortality.plain
+    if age is None:
+        ages = mortality.select(None) or range(table.min_age, table.max_age + 1)
+        age = min(
+            ages, key=lambda found: abs(found - min(40, (table.min_age + table.max_age) // 2))
+        )
+    return {"age": age, "term": max(min(20, table.max_age - age), 1), "deferral": 0}
+
+
+# The length of the look-up's formulas sets the first; the time to recalculate, the second.
+MOST_SHEETS = 40
+MOST_RATES = 100_000
+AGREEMENT = 1e-9
+
+
+def write_live_rates(book: RateBook, path: PathLike, *, inputs: Iterable[object] = ()) -> None:
+    """Write a book's net and gross rates as Excel formulas over input cells.
+
+    It is for annual contracts on one life, and refuses the rest by name. Before the file is kept,
+    each formula's rate is compared with the library's. `inputs` are files that must not be
+    replaced, beside the book's own.
+    """
+    require_workbook(path)
+    for product in book.products:
+        require_product(product)
+    with collected_warnings() as warnings:
+        unrounded = tuple(replace(product, rounding=None) for product in book.products)
+        priced = price(replace(book, products=unrounded), with_factors=False)
+    warnings += _left_out(book)
+    _check_size(priced)
+    products = dict(zip(map(id, unrounded), book.products, strict=True))
+    distinct = {without_positions(str(warning)): type(warning) for warning in warnings}
+    with writing_workbook(path, title=book.title, inputs=[*book.inputs, *inputs]) as workbook:
+        model = WorkbookWriter(LiveBook(workbook), book.title)
+        sheets = [
+            RateSheets(model.book, at, products[id(one.product)], one.risk_class)
+            for at, one in enumerate(priced)
+        ]
+        model.write([_line(own) for own in sheets], _facts(book, distinct))
+        for own, one in zip(sheets, priced, strict=True):
+            _confirm(own, one)
+    for text, kind in distinct.items():
+        warn(kind(text))
+
+
+def _line(sheets: RateSheets) -> ProductLine:
+    product, insured = sheets.product, sheets.risk_class.first
+    table = require_basis(insured.table, product.interest)
+    mortality = LiveTable(table)
+    if table.needs_birth_year:
+        issued = None if product.birth_year else product.issue_year
+        mortality = LiveTable(table, product.birth_year, issued)
+    lives = ColumnBasis(
+        sheets.risk_class.name, mortality, insured.rating, float(product.interest.i)
+    )
+    example = dict(min(sheets.cells, key=lambda cell: abs(cell["age"] - 40)))
+    if product.plans[int(example["plan"])].premium_term is None:
+        del example["premium_term"]
+    ages = {int(cell["age"]) for cell in sheets.cells}
+    return ProductLine(sheets.label, product, lives, example, ages, sheets)
+
+
+def _check_size(priced: Sequence[PricedProduct]) -> None:
+    counts = (
+        (len(priced), MOST_SHEETS, "pairs of a product and a class"),
+        (sum(len(one.rates) for one in priced), MOST_RATES, "cells"),
+    )
+    for count, most, what in counts:
+        if count > most:
+            raise InputError(
+                f"The book has {count:,} {what}, and {most:,} is the most for a live workbook. "
+                "Narrow it, or split it."
+            )
+
+
+def _left_out(book: RateBook) -> Iterator[CommuteWarning]:
+    def asks(product: Product) -> bool:
+        return bool(product.reserves or product.cash_values)
+
+    if names := ", ".join(f'"{product.name}"' for product in book.products if asks(product)):
+        yield CommuteWarning(
+            f"The tables of reserve and cash-value factors of {names} are not in a live workbook. "
+            "Its look-up sheet gives one policy's net and gross reserves, on the pricing basis."
+        )
+
+
+def _facts(book: RateBook, warnings: Iterable[str]) -> Iterator[tuple[str, str]]:
+    if book.file:
+        yield "Rate book", f"{book.file.name}, SHA-256 {book.checksum}"
+    if book.changes:
+        yield "Changed from that file", ", ".join(book.changes)
+    if book.notes:
+        yield "Notes", book.notes
+    yield from (("Warning", warning) for warning in warnings)
+
+
+def _confirm(sheets: RateSheets, priced: PricedProduct) -> None:
+    """Columns from the table's first age cannot price everything that the library can."""
+    rates = priced.rates
+    for kind in ("net", "gross")[: 1 + ("gross_rate" in rates)]:
+        columns = (rates[name].tolist() for name in ("band", "plan", "age", f"{kind}_rate"))
+        for band, plan, age, expected in zip(*columns, strict=True):
+            found = sheets.unrounded.get((kind, band, plan, age), expected)
+            if not isinstance(found, float | int) or not isclose(
+                found, expected, rel_tol=AGREEMENT, abs_tol=AGREEMENT
+            ):
+                raise InputError(
+                    f"{sheets.label}: commutation columns cannot give the {kind} rate at age "
+                    f"{age:g}, which is {expected:.10g}; they give {found}. That happens where "
+                    "nobody from the table's first age is left. Narrow the ages."
+                )
+
+
+RATING = Limits(0, HIGHEST_RATING, "0.0#%")
+RADIX_LIMITS = Limits(1e-9, 1e15, "#,##0.00")
+
+
+@dataclass(frozen=True)
+class ColumnBasis:
+    """Those who share one set of columns. With no `rating`, q is an input among the columns."""
+
+    name: str
+    mortality: LiveTable
+    rating: float | None
+    interest: float
+
+
+@dataclass
+class ProductLine:
+    """A product for some lives. With `rates` it has sheets of its own; without, only a look-up."""
+
+    label: str
+    product: Product
+    lives: ColumnBasis
+    example: dict[str, float]
+    ages: set[int] | None = None
+    rates: RateSheets | None = None
+
+
+class WorkbookWriter:
+    """Sheets are added in the order of reading, and filled in that of their formulas."""
+
+    def __init__(self, book: LiveBook, title: str) -> None:
+        self.book, self.inputs = book, InputSheet(book, title)
+        note = "Enter a policy in the yellow cells. Reserves are taken just before the premium."
+        self.lookup = LiveSheet(book, "Look-up", "One policy", note)
+
+    def write(self, lines: Sequence[ProductLine], facts: Iterable[tuple[str, str]]) -> None:
+        sheets = [line.rates for line in lines if line.rates]
+        for rates in sheets:
+            rates.add_factor_sheet()
+        tables = self._tables(lines)
+        columns = {
+            lives: ColumnSheets(self.book, at, _title(lives, lines), tables[lives.mortality])
+            for at, lives in enumerate(dict.fromkeys(line.lives for line in lines))
+        }
+        for cells in tables.values():
+            own = (found for lives, found in columns.items() if lives.rating is None)
+            cells.write_ultimate(
+                next((found.by_age for found in own if found.rates is cells), None)
+            )
+            cells.write_select()
+        ranges = self._write_columns(columns, lines)
+        years = YearSheet(self.book, _longest(lines, ranges) + 1)
+        offers = list(self._write_products(lines, ranges, years))
+        LookUpSheet(self.lookup, offers, years.count - 1)
+        years.finish()
+        self._write_contents(tables, facts)
+
+    def _tables(self, lines: Sequence[ProductLine]) -> dict[LiveTable, MortalitySheets]:
+        ages: dict[LiveTable, set[int]] = {}
+        for line in lines:
+            ages.setdefault(line.lives.mortality, set()).update(line.ages or ())
+        return {
+            mortality: MortalitySheets(self.book, at, mortality, own or None)
+            for at, (mortality, own) in enumerate(ages.items())
+        }
+
+    def _write_columns(
+        self, columns: dict[ColumnBasis, ColumnSheets], lines: Sequence[ProductLine]
+    ) -> dict[ColumnBasis, ColumnRanges]:
+        inputs, discount = self.inputs, dict[float, Formula]()
+        inputs.heading("Interest")
+        rates = list(dict.fromkeys(lives.interest for lives in columns))
+        for at, rate in enumerate(rates):
+            users = dict.fromkeys(one.product.name for one in lines if one.lives.interest == rate)
+            label = "Interest" + f" for {', '.join(users)}" * (len(rates) > 1)
+            i = inputs.one(f"interest{suffix(at)}", label, rate, INTEREST)
+            discount[rate] = inputs.derived(f"v{suffix(at)}", "Discount factor", ONE / (ONE + i))
+        inputs.heading("Mortality")
+        radices, ranges = {}, {}
+        ratings: dict[object, Formula] = {}
+        for lives, sheets in columns.items():
+            mortality, insured = lives.mortality, (lives.name, lives.mortality, lives.rating)
+            if mortality not in radices:
+                radix = getattr(mortality.ultimate, "radix", RADIX)
+                name, label = f"radix{suffix(sheets.rates.number)}", f"First l of {mortality.name}"
+                radices[mortality] = inputs.one(name, label, radix, RADIX_LIMITS)
+            if insured not in ratings and lives.rating is not None:
+                label = "Multiple of q" + f" for {lives.name}" * bool(lives.name)
+                name = f"rating{suffix(len(ratings))}"
+                ratings[insured] = inputs.one(name, label, lives.rating, RATING)
+            v = discount[lives.interest]
+            ranges[lives] = sheets.write(v, radices[mortality], ratings.get(insured))
+        return ranges
+
+    def _write_products(
+        self,
+        lines: Sequence[ProductLine],
+        ranges: dict[ColumnBasis, ColumnRanges],
+        years: YearSheet,
+    ) -> Iterable[ProductChoice]:
+        written: dict[int, ProductInputs] = {}
+        for line in lines:
+            if id(line.product) not in written:
+                new = ProductInputs(
+                    line.product, len(written), self.inputs, years, ranges[line.lives].v
+                )
+                written[id(line.product)] = new
+            assumptions, own = written[id(line.product)], ranges[line.lives]
+            if line.rates:
+                line.rates.write(assumptions, own)
+            yield ProductChoice(line.label, line.product, assumptions.contract, own, line.example)
+
+    def _write_contents(
+        self, tables: dict[LiveTable, MortalitySheets], facts: Iterable[tuple[str, str]]
+    ) -> None:
+        inputs = self.inputs
+        inputs.heading("Sheets")
+        for page in self.book.pages[1:]:
+            inputs.link(page)
+        inputs.heading("As it was written")
+        for mortality in tables:
+            table = mortality.table
+            inputs.fact(mortality.name, str(table.source) or "No source is recorded.")
+            inputs.fact("SHA-256 of its rates", table.checksum)
+        for label, text in (*facts, ("Written by", f"commute {__version__}")):
+            inputs.fact(label, text)
+        inputs.check([inputs.page, *(page for cells in tables.values() for page in cells.pages)])
+
+
+def _title(lives: ColumnBasis, lines: Sequence[ProductLine]) -> str:
+    """No rate is named, for it may be changed. Where there are several, the products tell which."""
+    title = ", ".join(filter(None, (lives.name, lives.mortality.name)))
+    if all(line.lives.interest == lives.interest for line in lines):
+        return title
+    return f"{title}, for {', '.join(line.product.name for line in lines if line.lives == lives)}"
+
+
+def _longest(lines: Sequence[ProductLine], ranges: dict[ColumnBasis, ColumnRanges]) -> int:
+    """The most years that any policy's rows can run."""
+    guarantee = max(line.product.options.get("guarantee", 0) for line in lines)
+    return int(max(guarantee, *(own.final_age - own.ages.value[0] for own in ranges.values())))
+
+
+SCOPE = "A live workbook is for annual contracts on one life, at one rate of interest"
+
+
+def require_workbook(path: PathLike) -> None:
+    if Path(path).suffix.lower() != ".xlsx":
+        raise InputError(f"A live workbook holds Excel formulas, so {path} must end in .xlsx.")
+
+
+def require_basis(table: Table, interest: Interest) -> SingleLife:
+    """The table, which is of one life."""
+    _refuse("this basis", list(_of_basis(table, interest)))
+    assert isinstance(table, SingleLife)
+    return table
+
+
+def require_product(product: Product) -> None:
+    tables = (product.table_for(risk_class) for risk_class in product.classes)
+    found = [fault for table in tables for fault in _of_basis(table, product.interest)]
+    _refuse(f'"{product.name}"', [*found, *_of_contract(product)])
+
+
+def _refuse(what: str, faults: list[str]) -> None:
+    if faults:
+        raise InputError(
+            f"{SCOPE}, but {what} has {' and '.join(dict.fromkeys(faults))}. Leave that out, or "
+            "write the values, without --live."
+        )
+
+
+def _of_basis(table: Table, interest: Interest) -> Iterator[str]:
+    if isinstance(table, TwoLives):
+        yield f"two lives ({table.name})"
+    elif table.causes:
+        yield f"a table of several decrements ({table.name})"
+    law = getattr(table, "ultimate", table)
+    if isinstance(law, LawTable) and law.end_age is None:
+        yield f"a law with no last age ({table.name})"
+    if not interest.is_flat:
+        yield "a yield curve"
+    elif np.ndim(interest.i):
+        yield "an array of interest rates"
+    elif not LOWEST_INTEREST <= interest.i <= 1:
+        yield f"interest of {interest}, outside {percent(LOWEST_INTEREST)} to 100%"
+
+
+def _of_contract(product: Product) -> Iterator[str]:
+    yield from (f"{mode_name(m)} premiums" for m in product.modes if m != 1)
+    if (m := product.options.get("benefit_frequency", 1)) != 1:
+        if product.is_annuity:
+            yield f"{mode_name(m)} annuity payments (benefit_frequency)"
+        elif not all(_is_uniform(product, found.first.table) for found in product.classes):
+            yield f'{mode_name(m)} claims (benefit_frequency) without fractional = "udd"'
+    for kind in ("benefit", "premium"):
+        if not pattern_of(product, kind).is_stepwise:
+            yield f"a continuous {kind}_pattern"
+
+
+def _is_uniform(product: Product, table: Table) -> bool:
+    has_law = getattr(table, "law", None) is not None
+    return product.fractional == "udd" or (product.fractional not in CURVES and not has_law)

@@ -1,0 +1,336 @@
+"""The cells in which a policy is entered on the look-up sheet, each with its own check."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from math import inf
+
+from commute.audit.live.column_sheets import FIGURES, ColumnRanges
+from commute.audit.live.flow_formulas import FACTORS, Amounts, Balance, Contract, Dates, Factors
+from commute.audit.live.formulas import (
+    IF,
+    INDEX,
+    ISNUMBER,
+    MATCH,
+    MAX,
+    MIN,
+    NOTHING,
+    ONE,
+    Formula,
+    Operand,
+    choose,
+    lift,
+)
+from commute.audit.live.product_inputs import EXPENSES, LIFE, pattern_of
+from commute.audit.live.worksheets import BAD_INPUT, InputSheet, LiveSheet
+from commute.books.book import UNIT, Product
+from commute.spreadsheets.house_style import decimals, set_up_printing
+
+FIRST_ROW = 3
+# The list of products is out of the way, to the right of any column of the table.
+LIST_COLUMN = 30
+
+
+@dataclass(frozen=True)
+class ProductChoice:
+    """A product for a class. `example` is one of its cells, with which the sheet may start."""
+
+    label: str
+    product: Product
+    contract: Contract
+    ranges: ColumnRanges
+    example: dict[str, float]
+
+
+class PolicyEntry:
+    """`problem` is empty, or says what is wrong with the first answer that is bad."""
+
+    def __init__(self, page: LiveSheet, offers: Sequence[ProductChoice]) -> None:
+        self.page, self.offers, self.row = page, offers, FIRST_ROW
+        self._checks: list[str] = []
+        example = offers[0].example
+        self._ask_product()
+        self._ask_age(example["age"])
+        self._ask_terms(example)
+        size = next((band.priced_at for band in offers[0].product.bands), UNIT)
+        self.size = self._ask("sum", "Sum assured", size, "or an annuity's yearly payment")
+        self._check(f"IF(ISNUMBER({self.size.text}),{self.size.text}>0)", "The sum must be above 0")
+        self.duration = self._ask("duration", "Duration", 1, "whole years since issue")
+        self._check(_whole(self.duration, 0), "The duration must be a whole number, 0 or more")
+        self._write_problem()
+
+    def _ask(self, name: str, label: str, value: float | str, hint: str) -> Formula:
+        page, self.row = self.page, self.row + 1
+        page.text(self.row - 1, 0, label, "label")
+        page.text(self.row - 1, 2, hint, "note", indent=1)
+        style = page.book.format("input", "#,##0.00" if name == "sum" else None, align="right")
+        return page.named(f"lookup_{name}", self.row - 1, 1, value, style)
+
+    def _check(self, test: str, message: str) -> None:
+        """Tests run in order, so each may rely on those before it."""
+        self._checks.append(f"IF(NOT({test}),{lift(message).text},")
+
+    def _of_product(self, choices: Sequence[Formula | float]) -> Formula:
+        return choose(self.offer, choices)
+
+    def _ask_product(self) -> None:
+        page, count = self.page, len(self.offers)
+        # The numbers keep the labels distinct, and keep any of them from reading as a formula.
+        labels = [f"{at}. {offer.label}" for at, offer in enumerate(self.offers, 1)]
+        page.text(FIRST_ROW - 1, LIST_COLUMN, "Products", "heading")
+        cells = [page.put(FIRST_ROW + at, LIST_COLUMN, label) for at, label in enumerate(labels)]
+        page.column("products", LIST_COLUMN, cells, FIRST_ROW)
+        style = page.book.format("input")
+        page.sheet.merge_range(self.row, 1, self.row, 4, "", style)
+        page.text(self.row, 0, "Product", "label")
+        page.named("lookup_product", self.row, 1, labels[0], style)
+        page.sheet.data_validation(
+            self.row, 1, self.row, 1, {"validate": "list", "source": "=products"}
+        )
+        # MATCH would take a * or a ? in a name for a wildcard.
+        number = Formula(f"SUMPRODUCT((products=lookup_product)*(ROW(products)-{FIRST_ROW}))", 1)
+        row = FIRST_ROW + count + 1
+        self.offer = page.named("product_number", row, LIST_COLUMN, number, None)
+        self.row += 1
+        self._check(InputSheet.are_valid.text, BAD_INPUT)
+        self._check(f"{self.offer.text}>0", "Choose the product from its list")
+
+    def _ask_age(self, example: float) -> None:
+        self.age = self._ask("age", "Age at issue", example, "")
+        self._check(_whole(self.age, 0), "The age must be a whole number")
+        ranges = [offer.ranges for offer in self.offers]
+        found = self._of_product([MATCH(self.age, own.ages, 0) for own in ranges])
+        self._check(ISNUMBER(found).text, "This workbook has no columns for that age at issue")
+        D = self._of_product(
+            [INDEX(own.columns["D"], MATCH(self.age, own.ages, 0)) for own in ranges]
+        )
+        self._check(f"{D.text}>0", "Nobody lives to that age on this table")
+
+    def _ask_terms(self, example: dict[str, float]) -> None:
+        products = [offer.product for offer in self.offers]
+        shown = {name: "life" if years == inf else years for name, years in example.items()}
+        term = self._ask("term", "Term", shown["term"], 'years, or "life"; whole life ignores it')
+        for_life = self._of_product([product.kind == "whole_life" for product in products])
+        for_life = for_life + term.join("=", "life")
+        self._check(
+            f"OR({for_life.text},{_whole(term, 1)})", 'The term must be whole years, or "life"'
+        )
+        self.cover_years = IF(for_life, LIFE, term)
+        hint = 'years, or "life"; if empty, the contract or an annuity\'s deferral'
+        paying = self._ask("premium_term", "Premium term", shown.get("premium_term", ""), hint)
+        self.deferral = self._ask(
+            "deferral", "Deferral", shown["deferral"], "years before the cover"
+        )
+        self._check(_whole(self.deferral, 0), "The deferral must be a whole number, 0 or more")
+        self._check(
+            f'OR({paying.text}="",{paying.text}="life",{_whole(paying, 1)})',
+            'The premium term must be whole years, "life" or empty',
+        )
+        contract = self.deferral + self.cover_years
+        annuity = self._of_product([product.is_annuity for product in products])
+        usual = IF(annuity, MAX(self.deferral, 1), contract) if annuity else contract
+        self.premium_years = IF(
+            paying.join("=", ""), usual, IF(paying.join("=", "life"), LIFE, paying)
+        )
+        self._check_terms(contract)
+
+    def _check_terms(self, contract: Formula) -> None:
+        cover, paying = self.cover_years, self.premium_years
+        self._check(f"{paying.text}<={contract.text}", "Premiums must not outlast the contract")
+        if guarantee := self._of_product([offer.contract.guarantee for offer in self.offers]):
+            self._check(f"{guarantee.text}<={cover.text}", "The term is shorter than the guarantee")
+        for kind, years in (("benefit", cover), ("premium", paying)):
+            patterns = [pattern_of(offer.product, kind) for offer in self.offers]
+            if needing := self._of_product([pattern.needs_term for pattern in patterns]):
+                test = f"OR({needing.text}=0,{years.text}<{LIFE})"
+                self._check(test, f"A decreasing {kind} needs a term")
+
+    def _write_problem(self) -> None:
+        text = "".join(self._checks) + '""' + ")" * len(self._checks)
+        formula = Formula(f'IFERROR({text},"An entry on this sheet is an error")', "")
+        style = self.page.book.format("heading", font_color="#C00000")
+        self.problem = self.page.named("lookup_problem", self.row, 1, formula, style)
+        self.is_valid = self.problem.join("=", "")
+
+
+def _whole(cell: Formula, lowest: int) -> str:
+    x = cell.text
+    return f"IF(ISNUMBER({x}),AND({x}>={lowest},{x}<{LIFE},{x}=INT({x})),FALSE)"
+
+
+RESULTS = FIRST_ROW + 9
+WORKINGS = 8
+TOP = RESULTS + 7
+NO_PREMIUM = "No premium pays for this policy"
+SHAPES = {"benefit": "Benefit in year t+1 of cover", "premium": "Premium", "paid": "Premiums paid"}
+
+# The columns of the table, from 0. Those that the products need follow these.
+DURATION, AGE, NET, GROSS = range(4)
+
+
+class LookUpSheet:
+    """The policy's own rows are copied here by duration, and valued as in the factor sheets."""
+
+    def __init__(self, page: LiveSheet, offers: Sequence[ProductChoice], years: int) -> None:
+        self.page, self.book, self.offers = page, page.book, offers
+        self.entry = PolicyEntry(page, offers)
+        self.contracts = [offer.contract for offer in offers]
+        self.has_gross = any("per_policy" in contract.amounts for contract in self.contracts)
+        self.labels = ["Duration t", "Age", "Net reserve", *["Gross reserve"] * self.has_gross]
+        self._working_row = FIRST_ROW
+        self._write_dates()
+        self.t = [self._duration(t) for t in range(years + 1)]
+        self.columns = {letter: self._copied(letter) for letter in "DNCM"}
+        self.contract = self._contract()
+        self._write_values(self._write_factors())
+        page.header(self.labels, TOP - 1, height=48)
+        page.sheet.set_column(0, 0, 22)
+        page.sheet.set_column(1, max(len(self.labels), WORKINGS + 2), 15)
+        page.sheet.print_area(0, 0, TOP + years, WORKINGS + 1)
+        set_up_printing(page.sheet, header_rows=(TOP - 1, TOP - 1))
+
+    def _of_product(self, choices: Sequence[Operand]) -> Formula:
+        return choose(self.entry.offer, choices)
+
+    def _working(self, name: str, label: str, formula: Formula) -> Formula:
+        """A named cell at the side, empty while a question has a bad answer."""
+        row, self._working_row = self._working_row, self._working_row + 1
+        self.page.text(row, WORKINGS, label, "note", align="right")
+        shown = IF(self.entry.is_valid, formula, "")
+        return self.page.named(f"policy_{name}", row, WORKINGS + 1, shown, self.book.format("note"))
+
+    def _write_dates(self) -> None:
+        entry, ranges, work = self.entry, [offer.ranges for offer in self.offers], self._working
+        first = self._of_product([MATCH(entry.age, found.ages, 0) for found in ranges])
+        self.first = work("row", "Row of its age in the columns", first)
+        left = self._of_product([found.final_age for found in ranges]) - entry.age
+        self.left = work("rows_left", "Rows after that", left)
+        lifespan = self._of_product([found.limit for found in ranges]) - entry.age
+        lifespan = work("lifespan", "Years until all have died", lifespan)
+        term = work("cover_years", f"Years of cover ({LIFE} is life)", entry.cover_years)
+        self.years = work("years", "Years of the contract", entry.deferral + term)
+        paying = work("premium_years", "Years of premiums", entry.premium_years)
+        rows = (
+            work(name, f"Line below at which {what}", MIN(years, self.left) + 1)
+            for name, what, years in (
+                ("cover_line", "cover starts", entry.deferral),
+                ("end_line", "it ends", self.years),
+                ("paid_up_line", "premiums stop", paying),
+            )
+        )
+        self.dates = Dates(ONE, next(rows), next(rows), next(rows), term, paying, lifespan)
+        self.v = self._of_product([found.v for found in ranges])
+
+    def _duration(self, t: int) -> Formula:
+        # A guarantee can outlast the table, and needs its amounts all the same.
+        guarantee = self._of_product([contract.guarantee for contract in self.contracts])
+        last = MIN(self.years, MAX(self.left, guarantee) if guarantee else self.left)
+        shown = IF(self.entry.is_valid, IF(lift(t).join("<=", last), t, ""), "")
+        cell = self.page.put(TOP + t, DURATION, shown, self.book.format(bold=True, align="right"))
+        self.page.put(TOP + t, AGE, IF(ISNUMBER(cell), self.entry.age + cell, ""))
+        return cell
+
+    def _column(self, label: str, formulas: Sequence[Formula], number: str) -> list[Formula]:
+        self.labels.append(label)
+        column, style = len(self.labels) - 1, self.book.format("number", number)
+        return [
+            self.page.put(TOP + t, column, IF(ISNUMBER(self.t[t]), formula, ""), style)
+            for t, formula in enumerate(formulas)
+        ]
+
+    def _range(self, name: str, label: str, formulas: Sequence[Formula], number: str) -> Formula:
+        cells = self._column(label, formulas, number)
+        return self.page.column(f"policy_{name}", len(self.labels) - 1, cells, TOP)
+
+    def _copied(self, letter: str) -> Formula:
+        sources = [offer.ranges.columns[letter] for offer in self.offers]
+        rows = (self.first + MIN(t, self.left) for t in self.t)
+        formulas = [self._of_product([INDEX(source, row) for source in sources]) for row in rows]
+        return self._range(letter, letter, formulas, FIGURES)
+
+    def _contract(self) -> Contract:
+        """The contract that is chosen. What none of the products has drops out."""
+        contracts = self.contracts
+        terms = {
+            field.name: self._of_product([getattr(contract, field.name) for contract in contracts])
+            for field in fields(Contract)
+            if field.name != "amounts"
+        }
+        amounts = {name: a for c in contracts for name, a in c.amounts.items() if name == "year"}
+        for name, label in (SHAPES | EXPENSES).items():
+            if any(name in contract.amounts for contract in contracts):
+                amounts[name] = self._amounts(name, label)
+        return Contract(**terms, amounts=amounts)
+
+    def _amounts(self, name: str, label: str) -> Amounts:
+        term = self.dates.term if name == "benefit" else self.dates.premium_term
+        absent = NOTHING if name in EXPENSES else ONE
+
+        def in_year(contract: Contract, t: Formula) -> Formula:
+            own = contract.amounts.get(name)
+            return own(lambda cells: INDEX(cells, t + 1), term) if own else absent
+
+        formulas = [self._of_product([in_year(c, t) for c in self.contracts]) for t in self.t]
+        column = self._range(f"{name}_by_year", label, formulas, "#,##0.00####")
+        return lambda pick, _: pick(column)
+
+    def _write_factors(self) -> list[Balance]:
+        def at(t: Formula) -> dict[str, Formula]:
+            found = Factors(self.contract, self.dates, self.columns, self.v, t + 1).all()
+            return {name: IF(self._is_alive(t), formula, "") for name, formula in found}
+
+        rows = [at(t) for t in self.t]
+        cells = {
+            name: self._column(FACTORS[name], [row[name] for row in rows], "#,##0.00000000")
+            for name in rows[0]
+        }
+        return [
+            Balance(self.contract, {name: cells[name][t] for name in cells}, self.entry.size)
+            for t in range(len(rows))
+        ]
+
+    def _is_alive(self, t: Formula) -> Formula:
+        return INDEX(self.columns["D"], t + 1).join(">", 0)
+
+    def _write_values(self, balances: Sequence[Balance]) -> None:
+        issue = balances[0]
+        self.page.text(RESULTS, 0, "Result", "heading")
+        P = self._premium(1, "Net premium", issue.benefits, issue.net_income)
+        self._reserves(2, NET, P, [now.benefits - P * now.net_income for now in balances])
+        if self.has_gross:
+            self.page.text(RESULTS + 3, 2, "before any policy fee and tax", "note", indent=1)
+            G = self._premium(3, "Gross premium", issue.gross_outgo(P), issue.gross_income)
+            self._reserves(4, GROSS, G, [b.gross_outgo(P) - G * b.gross_income for b in balances])
+
+    def _result(self, line: int, label: str, formula: Formula) -> Formula:
+        self.page.text(RESULTS + line, 0, label, "label")
+        style = self.book.format("heading", decimals(4))
+        shown = IF(self.entry.is_valid, formula, self.entry.problem)
+        return self.page.named(label.lower().replace(" ", "_"), RESULTS + line, 1, shown, style)
+
+    def _premium(self, line: int, label: str, outgo: Formula, income: Formula) -> Formula:
+        premium = IF(income.join(">", 1e-12), outgo / income, NO_PREMIUM)
+        if label.startswith("Gross"):
+            loaded = self._of_product(["per_policy" in c.amounts for c in self.contracts])
+            premium = premium if loaded.text == "1" else IF(loaded, premium, "It has no expenses")
+        return self._result(line, label, premium)
+
+    def _reserves(self, line: int, column: int, premium: Formula, values: list[Formula]) -> None:
+        """At the end of the table nobody is left, but a sum that falls due then is still due."""
+        style, cells = self.book.format("number", decimals(2)), []
+        maturity = self.entry.size * self.contract.maturity
+        for row, (t, value) in enumerate(zip(self.t, values, strict=True), TOP):
+            due = t.join("=", self.years) * t.join("<=", self.dates.lifespan) * maturity
+            # At issue the two sides differ only by rounding, which would show as -0.00.
+            reserve = IF(self._is_alive(t), value if row > TOP else NOTHING, due)
+            cells.append(
+                self.page.put(row, column, IF(ISNUMBER(t) * ISNUMBER(premium), reserve, ""), style)
+            )
+        label = self.labels[column]
+        reserves = self.page.column(f"{label.lower().replace(' ', '_')}s", column, cells, TOP)
+        duration = self.entry.duration
+        within = IF(
+            duration.join("<=", MIN(self.years, self.left)), INDEX(reserves, duration + 1), 0
+        )
+        self._result(line, label, IF(ISNUMBER(premium), within, premium))
