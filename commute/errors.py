@@ -99,7 +99,7 @@ class Problem(Exception):
         hint: str = "",
         where: NDArray[np.bool_] | None = None,
     ) -> None:
-        super().__init__(worded(message))
+        super().__init__(worded(message).rstrip())
         self.marked, self.fields, self.where = message, tuple(fields), where
         self.rule, self.hint = rule, hint
 

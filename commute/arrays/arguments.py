@@ -49,7 +49,8 @@ class Argument:
         if self._sample and self._sample != self._sampled():
             raise InputError(
                 f"{self.name} has been changed since the policy or basis was made from it. An "
-                f"array of more than {LONGEST_COPY:,} values is not copied: make the object again."
+                f"array of more than {LONGEST_COPY:,} values is not copied: make the object again.",
+                fields=[self.name],
             )
 
     def __setstate__(self, state: dict[str, object]) -> None:
@@ -162,7 +163,7 @@ def number(name: str, value: Numbers, low: float = -1e300, high: float = 1e300) 
     """An argument that is one finite number for the whole call."""
     argument = Argument(name, value)
     if argument.values.ndim:
-        raise InputError(f"{name} must be one number, but it has shape {argument.values.shape}.")
+        raise _refused(name, "be one number", f"has shape {argument.values.shape}")
     must = "" if high < 1e300 else "be finite" + (f", {show(low)} or more" if low > -1e300 else "")
     return float(argument.within(low, high, must).values)
 
@@ -171,7 +172,7 @@ def whole_number(name: str, value: Numbers, low: float, high: float) -> int:
     """An argument that is one whole number for the whole call."""
     found = number(name, value, low, high)
     if found != int(found):
-        raise InputError(f"{name} must be a whole number, but it is {show(found)}.")
+        raise _refused(name, "be a whole number", f"is {show(found)}")
     return int(found)
 
 
@@ -188,12 +189,14 @@ def broadcast(arguments: Iterable[Argument]) -> tuple[Shape, Labels]:
     except ValueError:
         raise InputError(
             f"The arguments must broadcast together, but {_shapes(arrays)}. Give them one length, "
-            "or write one as a column (x[:, None]) to get every combination."
+            "or write one as a column (x[:, None]) to get every combination.",
+            fields=[argument.name for argument in arrays],
         ) from None
     if prod(shape) > LARGEST_RESULT:
         raise InputError(
             f"The result would hold {prod(shape):,} values, and {LARGEST_RESULT:,} is the most, "
-            f"because {_shapes(arrays)}. Is one of them a column by mistake?"
+            f"because {_shapes(arrays)}. Is one of them a column by mistake?",
+            fields=[argument.name for argument in arrays],
         )
     return shape, common_labels({argument.name: argument.labels for argument in arrays}, shape)
 
@@ -211,14 +214,14 @@ def choice(name: str, value: object, allowed: Collection[str]) -> str:
         return value
     listed = ", ".join(f'"{word}"' for word in allowed)
     hint = suggestion(value, allowed) if isinstance(value, str) else ""
-    raise InputError(f"{name} must be one of {listed}, but it is {repr(value)[:60]}.{hint}")
+    raise _refused(name, f"be one of {listed}", f"is {repr(value)[:60]}", hint.strip())
 
 
 def flag(name: str, value: object) -> bool:
     """True or False, and nothing that is merely truthy."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
-    raise InputError(f"{name} must be True or False, but it is {repr(value)[:60]}.")
+    raise _refused(name, "be True or False", f"is {repr(value)[:60]}")
 
 
 def instance(name: str, value: T, kind: type, hint: str = "") -> T:
@@ -228,4 +231,10 @@ def instance(name: str, value: T, kind: type, hint: str = "") -> T:
     found = (
         repr(value)[:60] if isinstance(value, str | float | int | None) else type(value).__name__
     )
-    raise InputError(f"{name} must be of type {kind.__name__}, but it is {found}. {hint}".rstrip())
+    raise _refused(name, f"be of type {kind.__name__}", f"is {found}", hint)
+
+
+def _refused(name: str, must: str, found: str, hint: str = "") -> InputError:
+    rule = f"{name} must {must}"
+    message = f"{rule}, but it {found}. {hint}".rstrip()
+    return InputError(message, fields=[name], rule=rule, hint=hint)

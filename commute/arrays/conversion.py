@@ -18,11 +18,13 @@ def as_numbers(name: str, value: object) -> tuple[Array, Labels]:
     if isinstance(raw, np.ndarray) and (mask := getattr(raw, "mask", None)) is not None:
         raw = np.where(mask, np.nan, np.asarray(raw)) if np.any(mask) else np.asarray(raw)
     if isinstance(raw, range) and len(raw[: 2**30]) == 2**30:
-        raise InputError(f"{name} is {raw}, which has too many values.")
+        raise InputError(f"{name} is {raw}, which has too many values.", fields=[name])
     try:
         values = np.asarray(raw)
     except (ValueError, TypeError) as error:
-        raise InputError(f"{name} must be a number or a rectangular array of numbers.") from error
+        raise InputError(
+            f"{name} must be a number or a rectangular array of numbers.", fields=[name]
+        ) from error
     if values.dtype.kind in "iuf":
         usual = values.dtype.isnative and values.dtype.char not in "eg"
         return (values if usual else values.astype(float)), labels
@@ -45,7 +47,9 @@ def _from_objects(name: str, values: Array, labels: Labels) -> Array:
     try:
         return values.astype(float) if values.size else np.empty(values.shape)
     except (OverflowError, ValueError) as error:
-        raise InputError(f"{name} holds a number that is too large or has no value.") from error
+        raise InputError(
+            f"{name} holds a number that is too large or has no value.", fields=[name]
+        ) from error
 
 
 def _is_real(kind: type) -> bool:

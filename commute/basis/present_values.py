@@ -13,7 +13,7 @@ from commute.basis.interest import Interest
 from commute.basis.one_year import OneYear
 from commute.basis.payments import Payments
 from commute.basis.tracks import column_for
-from commute.errors import InputError
+from commute.errors import InputError, Mention
 from commute.mortality.fractional import SNAP
 from commute.mortality.lives import Lives
 from commute.mortality.models import CERTAIN, Force, Model, Status, Statuses
@@ -29,7 +29,7 @@ NEGATIVE_AMOUNT = Check(
 UNSOUND_WOOLHOUSE = Check(
     "Woolhouse's third term needs a force of mortality that is not huge",
     ("age", "duration"),
-    'At these ages use fractional="woolhouse2" or "udd".',
+    f"At these ages use {Mention('fractional', 'woolhouse2')} or {Mention('fractional', 'udd')}.",
 )
 
 

@@ -402,7 +402,8 @@ def _reserve_basis(section: BookSection, key: str, known: keys.Keys) -> ReserveB
 def _check_contract(section: BookSection, product: Product) -> None:
     kind = PRODUCTS[product.kind]
     if not any(product.benefits.values()):
-        raise section.error(f"it pays nothing. Give one of {', '.join(BENEFITS)}.", "kind")
+        benefits = ", ".join(str(named(name)) for name in BENEFITS)
+        raise section.error(f"it pays nothing. Give one of {benefits}.", "kind")
     if LIFE in product.terms and (kind.term == "needed" or MATURITY in product.benefits):
         fault = 'cannot be "life"' if "terms" in section else "is missing"
         needs = f"{default_name(kind)} needs years, as in 10, 20"

@@ -13,7 +13,7 @@ from commute.arrays.cells import Cells
 from commute.arrays.frozen import read_only
 from commute.arrays.types import Floats, Keys, Mask, Numbers
 from commute.arrays.user_functions import Function
-from commute.errors import InputError
+from commute.errors import InputError, Mention
 from commute.mortality.causes import SeveralCauses, Shares, closing_cause
 from commute.mortality.independence import ASSUMPTIONS, dependent, independent
 from commute.mortality.laws import ConstantForce, Law, rated
@@ -266,8 +266,8 @@ class DecrementTable(Table):
     def check(self, keys: Mapping[str, Argument]) -> None:
         if "rating" in keys:
             raise InputError(
-                f'rating does not say which cause of "{self.name}" it multiplies. Use '
-                "table.scaled(factor, cause)."
+                f'rating does not say which cause of "{self.name}" it multiplies.'
+                f"{Mention(None, python=' Use table.scaled(factor, cause).')}"
             )
         self.total.check(keys)
 

@@ -12,7 +12,7 @@ from commute.arrays.arguments import Argument, whole_number
 from commute.arrays.cells import Cells, Check
 from commute.arrays.frozen import read_only
 from commute.arrays.types import Floats, Index, Keys, Numbers
-from commute.errors import InputError
+from commute.errors import InputError, Mention
 from commute.mortality.laws import rated
 from commute.mortality.life import LifeTable
 from commute.mortality.rates import by_age, positions, require_probabilities, spans, whole_age
@@ -66,9 +66,10 @@ class GenerationalTable(SingleLife):
 
     def check_life(self, age: Argument, birth_year: Argument | None) -> None:
         if birth_year is None:
+            hint = " For an ordinary table, take table.cohort(birth_year) or table.period(year)."
             raise InputError(
-                f'"{self.name}" is generational, so it needs birth_year=. For an ordinary table, '
-                "take table.cohort(birth_year) or table.period(year)."
+                f'"{self.name}" is generational, so it needs {Mention("birth_year")}.'
+                f"{Mention(None, python=hint)}"
             )
         super().check_life(age, birth_year)
         low, high = self.first_birth_year, self.last_birth_year
@@ -148,9 +149,10 @@ class ImprovedTable(GenerationalTable):
 
     def by_cohort(self) -> CohortTable:
         if isinstance(self.base, SelectTable):
+            hint = " Blend it before improved(), or take table.cohort(birth_year) first."
             raise InputError(
-                f'"{self.name}" is both select and generational. Blend it before improved(), or '
-                "take table.cohort(birth_year) first."
+                f'"{self.name}" is both select and generational, and so has no one rate for each '
+                f"age and year of birth.{Mention(None, python=hint)}"
             )
         born = np.arange(self.first_birth_year, self.last_birth_year + 1.0)[:, None]
         ages = np.arange(self.min_age, self.max_age + 1.0)

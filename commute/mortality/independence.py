@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from commute.arrays.types import Floats, Mask
-from commute.errors import InputError
+from commute.errors import InputError, Mention, named
 
 ASSUMPTIONS = ("udd_single", "udd_combined", "constant_force")
 
@@ -71,7 +71,8 @@ def _in_proportion_to_force(alone: Floats, start_age: int) -> Floats:
     if (tied := certain.sum(axis=0) > 1).any():
         raise InputError(
             f"Two independent rates are 1 at age {start_age + tied.argmax()}, so their shares have "
-            'no value. Make one a year_end cause, or use assumption="udd_single".'
+            f"no value. Make one a {named('year_end')} cause, or use "
+            f"{Mention('assumption', 'udd_single')}."
         )
     with np.errstate(all="ignore"):
         forces = -np.log1p(-alone)

@@ -76,7 +76,7 @@ def time_key(name: str, value: Numbers) -> Argument:
 
 def term_key(name: str, value: Numbers, shortest: int = 0) -> Argument:
     """A whole number of years, with None or inf for life."""
-    hint = "Use None, or inf inside an array, for life."
+    hint = str(Mention(None, python="Use None, or inf inside an array, for life."))
     if isinstance(value, list | tuple) and any(item is None for item in value):
         value = [nan if item is None else item for item in value]  # So that it gets the hint.
     years = key(name, inf if value is None else value)

@@ -13,7 +13,7 @@ import numpy as np
 from commute.arrays.arguments import Argument, number, whole_number
 from commute.arrays.cells import Cells
 from commute.arrays.types import Floats, Numbers
-from commute.errors import InputError
+from commute.errors import InputError, Mention, named
 from commute.mortality.laws import Law, rated
 from commute.mortality.lives import HIGHEST_RATING
 from commute.mortality.models import OneLife, Statuses
@@ -135,23 +135,26 @@ class SingleLife(Table):
 
     def check(self, keys: Mapping[str, Argument]) -> None:
         if extra := [name for name in keys if name.startswith("second_")]:
+            hint = " Use joint_life(first, second) or last_survivor(first, second)."
             raise InputError(
-                f'{extra[0]} has no meaning on "{self.name}", a table of one life. Use '
-                "joint_life(first, second) or last_survivor(first, second)."
+                f'{named(extra[0])} has no meaning on "{self.name}", a table of one life.'
+                f"{Mention(None, python=hint)}"
             )
         self.check_life(keys["age"], keys.get("birth_year"))
 
     def check_life(self, age: Argument, birth_year: Argument | None) -> None:
         low, high = self.min_age, self.max_issue_age
         if not low <= age.bounds[0] <= age.bounds[1] < high + 1:
-            hint = "For a life past selection, use table.ultimate." * (high < self.max_age)
+            ultimate = Mention(None, python="For a life past selection, use table.ultimate.")
+            hint = str(ultimate) * (high < self.max_age)
             age.within(
                 low, nextafter(high + 1, 0), f'be from {low} to {high} on "{self.name}"', hint
             )
         if birth_year is not None and not self.needs_birth_year:
+            improve = Mention(None, python=", or use table.improved(scale, base_year)")
             raise InputError(
-                f'{birth_year.name} has no meaning on "{self.name}", which is not generational. '
-                "Leave it out, or use table.improved(scale, base_year)."
+                f'{named(birth_year.name)} has no meaning on "{self.name}", which is not '
+                f"generational. Leave it out{improve}."
             )
 
     def admit(self, cells: Cells, prefix: str = "") -> None:
@@ -162,5 +165,7 @@ class SingleLife(Table):
 
     def _statuses(self, curve: str | None, alive: str) -> Statuses:
         if alive != "both":
-            raise InputError(f'alive={alive!r} has no meaning on "{self.name}", of one life.')
+            raise InputError(
+                f'{Mention("alive", alive)} has no meaning on "{self.name}", of one life.'
+            )
         return Statuses.single(self.model(curve))

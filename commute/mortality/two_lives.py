@@ -10,7 +10,7 @@ import numpy as np
 from commute.arrays.arguments import Argument, choice, number
 from commute.arrays.cells import Cells, Check
 from commute.arrays.types import Keys
-from commute.errors import InputError
+from commute.errors import InputError, Mention
 from commute.mortality.generational import GenerationalTable
 from commute.mortality.models import Competing, Force, Model, Status, Statuses
 from commute.mortality.rates import RADIX
@@ -111,7 +111,9 @@ class TwoLives(Table):
 
     def check(self, keys: Mapping[str, Argument]) -> None:
         if "second_age" not in keys:
-            raise InputError(f'"{self.name}" is a table of two lives, so it needs second_age=.')
+            raise InputError(
+                f'"{self.name}" is a table of two lives, so it needs {Mention("second_age")}.'
+            )
         born, second_born = keys.get("birth_year"), keys.get("second_birth_year")
         follows = self.second.needs_birth_year and second_born is None and born is not None
         only_for_second = follows and not self.first.needs_birth_year
@@ -159,7 +161,7 @@ class TwoLives(Table):
         alive = choice("alive", alive, ("both", "first", "second"))
         if alive != "both" and self.status == "joint_life":
             raise InputError(
-                f"alive={alive!r} has no meaning: a joint life ends at the first death."
+                f"{Mention('alive', alive)} has no meaning: a joint life ends at the first death."
             )
         shock = (("both", Force(self.common_shock)),) if self.common_shock else ()
         one, other = (

@@ -33,6 +33,8 @@ Column: TypeAlias = "pd.Series[Any]"
 _BLANKS = frozenset({"", "-", "–", "na", "n/a", "nan", "nat", "null", "none", "<na>", "\\n"})
 # How many distinct cells of a column are asked which decimal mark they show.
 _VOTERS = 200
+# The codes of a column that holds numbers already: its levels are its rows, with no copy.
+_UNCODED: Index = np.empty(0, np.intp)
 _NOT_KNOWN = int(NO_DATE.view(np.int64))
 _MOST_KNOWN = 200_000
 
@@ -124,7 +126,7 @@ class ParsedColumn:
 
     @property
     def values(self) -> Array:
-        return self.levels[self.codes]
+        return self.levels if self.codes is _UNCODED else self.levels[self.codes]
 
     def fill(
         self,
@@ -180,7 +182,7 @@ class NumberReader:
                 column.dtype.kind in "iuf"
                 and not parser.is_doubtful(found := _floats(column)).any()
             ):
-                readings[name] = ParsedColumn(np.arange(len(column)), np.append(found, np.nan))
+                readings[name] = ParsedColumn(_UNCODED, found)
             else:
                 coded[name] = distinct(column)
         leads = {name: 0 if self._is_given else _lead(*found) for name, found in coded.items()}

@@ -77,8 +77,10 @@ class RowFaults:
 
     def worded(self) -> Array:
         """The reasons, with what they mention spelt out. A row with no fault has None."""
-        codes, reasons = pd.factorize(self.reasons)
-        return np.array([*map(worded, reasons), None], object)[codes]
+        codes, reasons = pd.factorize(self.reasons[self.bad])
+        spelt = self.reasons.copy()
+        spelt[self.bad] = np.array([*map(worded, reasons)], object)[codes]
+        return spelt
 
     def add_unreadable(self, reading: ParsedColumn, needed: Mask | bool = True) -> None:
         if reading.reasons:
@@ -161,7 +163,7 @@ class RowReader:
         codes, first = combinations([codes + 1 for codes, _ in coded], rows.count)
         listed = [(own, [*cells.tolist(), None]) for own, cells in coded]
         keys = [tuple(cells[own[row]] for own, cells in listed) for row in first]
-        classes = [tuple(map(class_name, key)) for key in keys]
+        classes = [tuple(map(class_name, self.options.by, key)) for key in keys]
         known = "; ".join(", ".join(risk_class) for risk_class in self.options.bases)
         reasons = {
             code: f"There is no table for {' and '.join(self.options.by)} "
@@ -380,7 +382,7 @@ def _fill_benefits(rows: PolicyRows) -> None:
         "for the sum; for none, give the product's other benefit by name, or another product.",
     )
     rows.faults.add(filled & np.isnan(total), "sum_assured is blank.")
-    rows.faults.add(~has_any, f"This product needs a {' or '.join(BENEFITS)}.")
+    rows.faults.add(~has_any, f"This product needs one of {', '.join(BENEFITS)}.")
     rows.faults.add(
         ~used & (_zero_if_blank(total) != 0),
         "sum_assured must be blank or agree where the row gives the product's benefits by name.",

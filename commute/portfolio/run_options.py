@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from commute.arrays.arguments import instance
@@ -26,7 +26,7 @@ from commute.parsing.fields import (
     fields_of,
 )
 from commute.parsing.numbers import Mark
-from commute.parsing.sexes import read_sex
+from commute.parsing.sexes import SEX_WORDS, UNISEX, read_sex
 from commute.parsing.spelling import BadValueError, Notation, must, plain, shown
 
 Bases: TypeAlias = Basis | Table | Mapping[Any, Basis | Table]
@@ -168,10 +168,12 @@ def birth_years_of(table: Table) -> list[str]:
     return [name for name, life in names if getattr(life, "needs_birth_year", False)]
 
 
-def class_name(cell: object) -> str:
+def class_name(header: str, cell: object) -> str:
     """A risk class in any case and spacing. Each word for a sex is that sex."""
     name = re.sub(r"[\s_]+", " ", as_text(cell)).strip().casefold()
-    return read_sex(name) or name
+    sex = read_sex(name)
+    # In another column, "U", "all" and "total" may be three different classes.
+    return sex if sex and (sex != UNISEX or header in SEX_WORDS) else name
 
 
 def _names(option: str, given: object) -> tuple[str, ...]:
@@ -190,9 +192,9 @@ def _bases(given: Bases, by: tuple[str, ...], fractional: str | None) -> dict[Cl
         )
     bases: dict[ClassKey, Basis | Table] = {}
     for key, basis in given.items() if isinstance(given, Mapping) else [((), given)]:
-        parts: Iterable[object] = key if isinstance(key, tuple) else (key,)
-        risk_class = tuple(map(class_name, parts))
-        if len(risk_class) != len(by) or risk_class in bases:
+        parts = key if isinstance(key, tuple) else (key,)
+        risk_class = tuple(map(class_name, by, parts))
+        if len(parts) != len(by) or risk_class in bases:
             raise InputError(
                 f"Each basis needs a key of its own, with one value for each of {', '.join(by)}, "
                 f"but one key is {shown(key)}."

@@ -15,7 +15,7 @@ from commute.basis.frequency import next_date
 from commute.basis.interest import DECIMALS
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.errors import InputError
+from commute.errors import InputError, Mention
 from commute.mortality.fractional import SNAP, split_year
 from commute.mortality.lives import time_key
 from commute.valuation.inputs import ValuationInputs, quiet
@@ -62,7 +62,7 @@ def cash_value(
     if unused := [name for name, value in given.items() if value is not None]:
         raise InputError(
             f"{unused[0]} has no part in the adjusted-premium method. For a share of a reserve "
-            'less a charge, name the reserve: method="net", for one.'
+            f"less a charge, name the reserve: {Mention('method', 'net')}, for one."
         )
     inputs = ValuationInputs(policy, basis)
     require_level_insurance(inputs, "The adjusted-premium method")

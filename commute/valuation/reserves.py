@@ -168,7 +168,8 @@ def _add_zillmer(inputs: ValuationInputs, rate: Numbers, on_premiums: bool) -> N
         return
     if (inputs.expenses is NO_EXPENSES) == ("premium" not in inputs.amounts):
         raise InputError(
-            'zillmer_on="premium_sum" needs the gross premium: give either expenses= or premium=.'
+            f"{Mention('zillmer_on', 'premium_sum')} needs the gross premium: give either "
+            f"{Mention('expenses')} or {Mention('premium')}."
         )
     inputs.keys["zillmer_on_premiums"] = share
     if "premium" in inputs.amounts:
@@ -176,12 +177,12 @@ def _add_zillmer(inputs: ValuationInputs, rate: Numbers, on_premiums: bool) -> N
 
 
 def _refuse_unused(inputs: ValuationInputs, method: str) -> None:
+    own, net, gross = (Mention("method", name) for name in (method, "net", "gross"))
     if inputs.expenses != NO_EXPENSES:
-        raise InputError(f'method="{method}" takes no expenses. Use method="gross", or drop them.')
+        raise InputError(f"{own} takes no expenses. Use {gross}, or drop them.")
     if "premium" in inputs.amounts and method != "net":
         raise InputError(
-            f'method="{method}" sets its own premiums. To value with a given premium, use '
-            'method="net" or "gross".'
+            f"{own} sets its own premiums. To value with a given premium, use {net} or {gross}."
         )
 
 

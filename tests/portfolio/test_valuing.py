@@ -72,6 +72,14 @@ def test_several_columns_pick_the_basis():
     assert 'no table for sex and smoker 2 and "no"' in valued["reason"].iloc[2]
 
 
+def test_words_for_both_sexes_are_one_class_only_in_a_column_of_sexes():
+    by_sex, by_smoker = (
+        cm.value_portfolio(one(**{by: "U"}), {"all": BASIS}, by=by, bad_rows="mark")["reason"]
+        for by in ("sex", "smoker")
+    )
+    assert by_sex.isna().all() and "no table for smoker" in by_smoker[0]
+
+
 def test_a_bare_table_takes_all_its_interest_from_the_rows():
     frame = pd.concat([one(interest=0.0), one(interest=None)])
     valued = cm.value_portfolio(frame, TABLE, bad_rows="mark")
@@ -230,7 +238,7 @@ def test_dates_that_cannot_be_right_are_bad_rows(cells, reason):
         ({"product": "whole_life", "term": None, "duration": 60}, "an age + duration that some"),
         ({"product": "endowmnt"}, 'Did you mean "endowment"?'),
         ({"product": None}, "product is blank"),
-        ({"product": "policy", "sum_assured": None}, "needs a death_benefit"),
+        ({"product": "policy", "sum_assured": None}, "needs one of death_benefit"),
         ({"sum_assured": None}, "sum_assured is blank"),
         ({"sum_assured": -5}, "sum_assured is -5"),
         ({"sum_assured": np.inf}, "sum_assured is inf"),
