@@ -33,12 +33,12 @@ from commute.parsing.fields import (
 from commute.parsing.spelling import (
     BOOK,
     YEARLY_RATE,
-    Choice,
     Frequency,
     Money,
     Multiple,
     Notation,
     Number,
+    OneOf,
     Parser,
     Several,
     Share,
@@ -189,7 +189,7 @@ BENEFIT_KEYS = {
 POLICY_KEYS, COUPLE_KEYS, EXPENSE_KEYS = _own_keys(POLICY), _own_keys(COUPLE), _own_keys(EXPENSES)
 TABLE_KEYS, RESERVE_KEYS = _own_keys(READING, ADJUSTING), _own_keys(RESERVE)
 CASH_VALUE_KEYS = _own_keys(RESERVE, CASH_VALUE) | {
-    "method": replace(RESERVE_KEYS["method"], parse=Choice("adjusted_premium", *METHODS))
+    "method": replace(RESERVE_KEYS["method"], parse=OneOf("adjusted_premium", *METHODS))
 }
 # The keys of a product that hold one value each.
 PLAIN_KEYS = OFFER_KEYS | BENEFIT_KEYS | POLICY_KEYS | COUPLE_KEYS

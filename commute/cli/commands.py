@@ -51,7 +51,7 @@ from commute.parsing.fields import (
     fields_of,
     rows,
 )
-from commute.parsing.spelling import Choice, Name, Number, Several, Switch, Text
+from commute.parsing.spelling import Name, Number, OneOf, Several, Switch, Text
 from commute.spreadsheets.output import check_output
 from commute.valuation.methods import METHODS
 
@@ -319,7 +319,7 @@ _VALUE_FLAGS = (
     # It is parsed later, once --date-order is known.
     replace(fields_of(DATES)["valuation_date"], parse=Text()),
     *fields_of(DATING).values(),
-    replace(_RESERVE["method"], parse=Choice(*METHODS, "none")),
+    replace(_RESERVE["method"], parse=OneOf(*METHODS, "none")),
     *(field for name, field in _RESERVE.items() if name not in ("method", "duration", "premium")),
 )
 # While the policies are read, a message about these is not about the table's file.

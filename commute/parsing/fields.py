@@ -21,12 +21,12 @@ from commute.parsing.spelling import (
     MARKS,
     YEARLY_RATE,
     ByPolicyYear,
-    Choice,
     Frequency,
     InterestRate,
     Label,
     Money,
     Number,
+    OneOf,
     Parser,
     PatternParser,
     PremiumTerm,
@@ -108,7 +108,7 @@ CALENDAR_YEAR, AGE, WHOLE_AGE = (
     Number(0, 1000),
     Number(0, 200, True),
 )
-_KINDS = Choice(*PRODUCTS, **{alias: k.name for k in PRODUCTS.values() for alias in k.aliases})
+_KINDS = OneOf(*PRODUCTS, **{alias: k.name for k in PRODUCTS.values() for alias in k.aliases})
 _COSTS = ByPolicyYear(Money())
 _SHARES = {name: ByPolicyYear(Share(high=high)) for name, high in HIGHEST_SHARE.items()}
 
@@ -193,10 +193,10 @@ FIELDS = (
         Field("benefit_frequency", Frequency(), "Benefit dates a year.", default=1),
         Field("benefit_pattern", PatternParser(), "How the death or annuity benefit changes."),
         Field("premium_pattern", PatternParser(), "How the premium changes."),
-        Field("refund", Choice("paid", "net"), "Which premiums are returned.", default="paid"),
+        Field("refund", OneOf("paid", "net"), "Which premiums are returned.", default="paid"),
         Field(
             "timing",
-            Choice("due", "immediate", advance="due", arrears="immediate"),
+            OneOf("due", "immediate", advance="due", arrears="immediate"),
             "When an annuity is paid.",
             default="due",
             only_for=ANNUITIES,
@@ -214,7 +214,7 @@ FIELDS = (
             is_array=True,
             in_books=None,
         ),
-        Field("premiums_until", Choice("first_death", "second_death"), "When premiums stop."),
+        Field("premiums_until", OneOf("first_death", "second_death"), "When premiums stop."),
         only_for=TWO_LIVES,
     ),
     *rows(
@@ -275,7 +275,7 @@ FIELDS = (
         Field("duration", Years(), "The time since issue.", is_array=True, in_books="durations"),
         Field(
             "alive",
-            Choice("both", "first", "second"),
+            OneOf("both", "first", "second"),
             "Of two lives, who is alive.",
             default="both",
             only_for=TWO_LIVES,
@@ -285,7 +285,7 @@ FIELDS = (
     *rows(
         RESERVE,
         "The reserve",
-        Field("method", Choice(*METHODS), "The reserve method.", default="net"),
+        Field("method", OneOf(*METHODS), "The reserve method.", default="net"),
         Field("premium", Money(), "The yearly premium charged.", is_array=True, in_books=None),
         Field(
             "zillmer",
@@ -296,7 +296,7 @@ FIELDS = (
         ),
         Field(
             "zillmer_on",
-            Choice("sum", "premium_sum"),
+            OneOf("sum", "premium_sum"),
             "What the allowance is a share of.",
             default="sum",
             wording="on the {}",
@@ -317,7 +317,7 @@ FIELDS = (
         ),
         Field(
             "approximation",
-            Choice(*APPROXIMATIONS),
+            OneOf(*APPROXIMATIONS),
             "In place of the exact value between anniversaries.",
             wording="{} in place of the exact value",
         ),
@@ -340,16 +340,16 @@ FIELDS = (
             aliases=("interest_rate",),
             flags=("-i",),
         ),
-        Field("fractional", Choice(*CURVES, *WOOLHOUSE), "The rule between whole ages."),
+        Field("fractional", OneOf(*CURVES, *WOOLHOUSE), "The rule between whole ages."),
     ),
     *rows(
         COUPLE,
         "Two lives",
-        Field("status", Choice(*STATUSES), "While which lives the contract runs."),
+        Field("status", OneOf(*STATUSES), "While which lives the contract runs."),
         Field("share", Share(), "What the survivor keeps.", only_for=SURVIVORS),
         Field(
             "reduces_on",
-            Choice("first", "either"),
+            OneOf("first", "either"),
             "On whose death it falls to that share.",
             only_for=SURVIVORS,
         ),
@@ -369,7 +369,7 @@ FIELDS = (
         Field("generational", Switch(), "Years are years of birth."),
         Field("select_by", Text(), "Rows are by issue_age or attained_age."),
         Field("encoding", Text(), "Of a text file, as in cp1250."),
-        Field("decimal", Choice(*MARKS), "The decimal mark of a text file."),
+        Field("decimal", OneOf(*MARKS), "The decimal mark of a text file."),
         Field("decrements", Switch(), "A column for each cause."),
         Field("causes", Several(Text()), "The causes to read, with commas."),
         Field("independent", Switch(), "What the rates by cause are.", flags=("/--dependent",)),
@@ -404,10 +404,10 @@ FIELDS = (
     *rows(
         DATING,
         "Dates",
-        Field("date_order", Choice(*ORDERS), "The order of day and month."),
-        Field("age_basis", Choice(*BIRTHDAYS), "The birthday that counts.", default="last"),
-        Field("duration_basis", Choice(*BIRTHDAYS), "The anniversary, too.", default="exact"),
-        Field("leap_day", Choice(*LEAP_DAYS), "Where 29 February falls.", default="march"),
+        Field("date_order", OneOf(*ORDERS), "The order of day and month."),
+        Field("age_basis", OneOf(*BIRTHDAYS), "The birthday that counts.", default="last"),
+        Field("duration_basis", OneOf(*BIRTHDAYS), "The anniversary, too.", default="exact"),
+        Field("leap_day", OneOf(*LEAP_DAYS), "Where 29 February falls.", default="march"),
     ),
 )
 

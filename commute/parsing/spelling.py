@@ -377,7 +377,7 @@ class Frequency(Parser):
         return "As in 12, monthly or continuous."
 
 
-class Choice(Parser):
+class OneOf(Parser):
     """One of a few words, in any case and spacing. `aliases` are other words for them."""
 
     placeholder = "WORD"
