@@ -21,9 +21,8 @@ _MODULES = {
     "table_files.write_table": "write_table",
     "mortality.dates": "age_at",
     "mortality.decrements": "DecrementTable",
-    "mortality.generational": "CohortTable",
     "mortality.laws": "ConstantForce DeMoivre Gompertz Law Makeham Weibull",
-    "mortality.life": "LifeTable",
+    "mortality.one_life": "CohortTable LifeTable",
     "mortality.scale": "ImprovementScale",
     "mortality.select": "SelectTable",
     "mortality.source": "Source",
@@ -74,7 +73,6 @@ if TYPE_CHECKING:
     )
     from commute.mortality.dates import age_at as age_at
     from commute.mortality.decrements import DecrementTable as DecrementTable
-    from commute.mortality.generational import CohortTable as CohortTable
     from commute.mortality.laws import (
         ConstantForce as ConstantForce,
         DeMoivre as DeMoivre,
@@ -83,7 +81,7 @@ if TYPE_CHECKING:
         Makeham as Makeham,
         Weibull as Weibull,
     )
-    from commute.mortality.life import LifeTable as LifeTable
+    from commute.mortality.one_life import CohortTable as CohortTable, LifeTable as LifeTable
     from commute.mortality.scale import ImprovementScale as ImprovementScale
     from commute.mortality.select import SelectTable as SelectTable
     from commute.mortality.source import Source as Source

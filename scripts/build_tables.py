@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from commute.mortality.life import LifeTable
+from commute.mortality.one_life import LifeTable
 from commute.mortality.select import SelectTable
 from commute.mortality.source import Source
 from commute.table_files.catalogue import soa_path

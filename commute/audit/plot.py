@@ -14,8 +14,8 @@ from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, collected_warnings
 from commute.extras import require_extra
-from commute.mortality.generational import GenerationalTable
 from commute.mortality.lives import Life
+from commute.mortality.one_life import GenerationalTable
 from commute.mortality.select import SelectTable
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives

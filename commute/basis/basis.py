@@ -24,8 +24,7 @@ from commute.basis.scalars import PLAIN_WHOLE_NUMBERS, Sheet
 from commute.errors import InputError, collected_warnings
 from commute.mortality.fractional import WOOLHOUSE, checked_rule
 from commute.mortality.lives import Life, Lives, guarantee_key, life_keys, term_key, time_key
-from commute.mortality.notebook import as_html
-from commute.mortality.table import Table
+from commute.mortality.table import Table, as_html
 
 if TYPE_CHECKING:
     import pandas as pd

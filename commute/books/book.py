@@ -18,8 +18,7 @@ from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.contracts.products import ANNUITY, LIFE, NO_TIME, PRODUCTS, SINGLE, Period
 from commute.errors import InputError
-from commute.mortality.generational import GenerationalTable
-from commute.mortality.single import SingleLife
+from commute.mortality.one_life import GenerationalTable, SingleLife
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from commute.errors import InputError, Mention
 from commute.mortality.decrements import DecrementTable
-from commute.mortality.single import SingleLife
+from commute.mortality.one_life import SingleLife
 from commute.mortality.table import Table
 
 

@@ -32,7 +32,7 @@ from commute.cli.flags import (
 from commute.cli.printing import figures, in_plain_letters, note, print_table
 from commute.contracts.products import BENEFITS, PRODUCTS
 from commute.errors import InputError, TableError, collected_warnings
-from commute.mortality.generational import GenerationalTable
+from commute.mortality.one_life import GenerationalTable
 from commute.mortality.select import SelectTable
 from commute.mortality.two_lives import TwoLives
 from commute.parsing.fields import (

@@ -15,7 +15,7 @@ from commute.books.build_table import build_table
 from commute.cli.printing import note
 from commute.contracts.expenses import Expenses
 from commute.errors import InputError, Mention, spelt_by
-from commute.mortality.single import SingleLife
+from commute.mortality.one_life import SingleLife
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
 from commute.parsing.fields import (

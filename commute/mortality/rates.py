@@ -1,15 +1,19 @@
-"""Checks and arithmetic on a run of yearly rates."""
+"""Yearly rates by age: reading them from arrays and frames, checking them, and extending them."""
 
 from __future__ import annotations
 
-from typing import Any
+import re
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from commute.arrays.arguments import Argument, number, whole_number
+from commute.arrays.arguments import Argument, instance, number, whole_number
 from commute.arrays.conversion import first_position, refusal, show
 from commute.arrays.types import Floats, Index, Mask, Numbers
 from commute.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 HIGHEST_AGE = 10_000
 RADIX = 100_000
@@ -39,13 +43,13 @@ def by_age(name: str, value: Numbers, start_age: int, ndim: int = 1) -> Floats:
 
 
 def _require_matching_index(name: str, index: Any, start_age: int) -> None:
-    """An index that looks like ages and disagrees with start_age is surely a slip."""
+    """An index that looks like ages and disagrees with start_age is almost surely a mistake."""
     first, by_one = index[0], (np.diff(index) == 1).all()
     if str(index.name).lower() in ("age", "x"):
-        astray = first != start_age or not by_one
+        disagrees = first != start_age or not by_one
     else:
-        astray = start_age == 0 and by_one and 1 < first <= 90
-    if astray:
+        disagrees = start_age == 0 and by_one and 1 < first <= 90
+    if disagrees:
         raise InputError(
             f"{name} is indexed {', '.join(map(str, index[:3]))}, ..., but its ages are to run by "
             f"one from start_age={start_age}. If the index is the age, make the two agree; if "
@@ -90,7 +94,7 @@ def spans(grid: Floats, name: str, start: int) -> tuple[Index, Index]:
 
 
 def positions(values: Floats | Index, length: int) -> Index:
-    """Whole numbers as places in an array, the ends standing for all that lies beyond them."""
+    """Whole numbers as indices into an array, clipped to its first and last."""
     return np.minimum(np.maximum(values, 0), length - 1).astype(np.intp)
 
 
@@ -99,7 +103,7 @@ def survivors(q: Floats, radix: float) -> Floats:
     return np.asarray(radix * np.concatenate([[1.0], 1 - q[:-1]]).cumprod())
 
 
-def carried_on(q: Floats, length: int, name: str) -> Floats:
+def extrapolated(q: Floats, length: int, name: str) -> Floats:
     """The rates continued to a length, with ln(q / p) on a straight line, and closed there."""
     known = q[q < 1] if (q == 1).any() else q
     last = known[-FITTED_AGES:]
@@ -109,3 +113,43 @@ def carried_on(q: Floats, length: int, name: str) -> Floats:
     slope = max(float(np.polyfit(np.arange(len(last)), odds, 1)[0]), 0.0)
     steps = np.arange(1, length - len(known))
     return np.concatenate([known, 1 / (1 + np.exp(-odds[-1] - slope * steps)), [1.0]])
+
+
+def rates_in_frame(frame: pd.DataFrame) -> tuple[int, Floats | None, Floats | None]:
+    """The first age, and the q and l columns in order of age. One of the two may be missing."""
+    import pandas as pd
+
+    instance("frame", frame, pd.DataFrame, "For one column, use from_qx or from_lx.")
+    q, l = _column(frame, ("q", "qx")), _column(frame, ("l", "lx"))
+    if (q is None and l is None) or frame.empty:
+        raise InputError(
+            f"The frame must have rows, and a column q, qx, l or lx, but it has {len(frame)} rows "
+            f"and the columns {list(frame.columns)[:20]}."
+        )
+    ages = _column(frame, ("age", "ages", "x"))
+    if ages is None:
+        if isinstance(frame.index, pd.RangeIndex) and frame.index[0] == 0 and not frame.index.name:
+            raise InputError(
+                'The frame has no column "age", and its index may be only a count of rows. Add '
+                'the column, or say that the index is the age: frame.rename_axis("age").'
+            )
+        ages = Argument("age", frame.index).values
+    Argument("age", ages).within(0, HIGHEST_AGE).whole()
+    order = np.argsort(ages, kind="stable")
+    ages = ages[order]
+    if (jumps := np.diff(ages) != 1).any():
+        before, after = ages[jumps.argmax()], ages[jumps.argmax() + 1]
+        raise InputError(f"The frame must have each age once, but {after:g} follows {before:g}.")
+    return int(ages[0]), None if q is None else q[order], None if l is None else l[order]
+
+
+def _column(frame: pd.DataFrame, names: tuple[str, ...]) -> Floats | None:
+    plain = [re.sub(r"[\s_()]", "", str(label)) for label in frame.columns]
+    # Lower case first, since Lx beside lx is the years lived.
+    found = [at for at, label in enumerate(plain) if label in names] or [
+        at for at, label in enumerate(plain) if label.lower() in names
+    ]
+    if len(found) > 1:
+        labels = [frame.columns[at] for at in found]
+        raise InputError(f"The frame has several columns for {names[0]}: {labels}. Keep one.")
+    return Argument(plain[found[0]], frame.iloc[:, found[0]]).values if found else None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,16 +12,15 @@ from commute.arrays.cells import Cells, Check
 from commute.arrays.frozen import read_only
 from commute.arrays.types import Floats, Keys, Mask, Numbers
 from commute.errors import InputError
-from commute.mortality.life import LifeTable
+from commute.mortality.one_life import Adjustment, LifeTable, PeriodTable, SingleLife
 from commute.mortality.rates import by_age, positions, require_probabilities, spans, whole_age
-from commute.mortality.single import Adjustment, SingleLife
 from commute.mortality.source import Source
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class SelectTable(SingleLife):
+class SelectTable(PeriodTable):
     """Select rates, a row for each issue age from `start_age`, followed by an ultimate table.
 
     A row may end early, in NaN; the ultimate rates then begin early. A row that begins with NaN is
@@ -141,6 +140,28 @@ class SelectTable(SingleLife):
         ultimate = self.ultimate.with_extra_force(force) if force else self.ultimate.scaled(factor)
         return self._with(adjustment.of(self.select_rates), ultimate)
 
+    def _remapped(self, new_rates: Callable[[Floats, Floats], Floats]) -> SelectTable:
+        ultimate = self.ultimate._remapped(new_rates).named(self.ultimate.name)
+        return self._with(new_rates(self.select_rates, self._attained_ages), ultimate)
+
+    def _as_own_kind(self, table: SingleLife) -> SelectTable:
+        """A life table is a select table whose one year of selection changes nothing."""
+        if isinstance(table, SelectTable):
+            return table
+        assert isinstance(table, LifeTable)
+        return SelectTable(table.rates[:, None], table, table.min_age, name=table.name)
+
+    def _blended(self, other: SingleLife, weight: float) -> SelectTable:
+        other = self._as_own_kind(other)
+        ages = self._common_ages(other, min(self.max_issue_age, other.max_issue_age))
+        years = np.arange(float(max(self.select_period, other.select_period)))
+        ultimate = self.ultimate._blended(other.ultimate, weight)
+        rates = self._average(other, weight, ages[:, None], years)
+        rates[ages[:, None] + years > ultimate.max_age] = np.nan
+        for table in (self, other):
+            rates[~table._offered[ages.astype(int) - table.min_age]] = np.nan
+        return self._with(rates, ultimate, int(ages[0]))
+
     def _shifted(self, years: int) -> SelectTable:
         start_age = self.min_age - years
         rates = self.select_rates[max(-start_age, 0) :]
@@ -154,8 +175,15 @@ class SelectTable(SingleLife):
         rates = np.where(self.select_rates == 1, np.nan, self.select_rates)
         return self._with(rates, self.ultimate.extended(to_age))
 
+    @property
+    def _attained_ages(self) -> Floats:
+        """The age at which each select rate applies."""
+        return np.asarray(
+            self.min_age + np.add.outer(*map(np.arange, self.select_rates.shape)), float
+        )
+
     def _select_rates_before(self, age: int) -> Floats:
-        attained = self.min_age + np.add.outer(*map(np.arange, self.select_rates.shape))
+        attained = self._attained_ages
         closing = (attained == age) & ~np.isnan(self.select_rates)
         rates = np.where(attained < age, self.select_rates, np.where(closing, 1.0, np.nan))
         return rates[: age + 1 - self.min_age]

@@ -16,11 +16,11 @@ from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate
 from commute.arrays.frozen import Frozen, cached
 from commute.arrays.types import Floats, Keys, Numbers, Result
-from commute.errors import InputError
+from commute.errors import InputError, named
 from commute.mortality.fractional import CURVES, checked_rule
+from commute.mortality.laws import Law
 from commute.mortality.lives import Life, Lives, life_keys, time_key
 from commute.mortality.models import Model, Statuses
-from commute.mortality.notebook import as_html
 from commute.mortality.source import Source
 
 if TYPE_CHECKING:
@@ -44,6 +44,9 @@ class Table(Frozen, ABC):
     min_age: int
     max_age: int
     causes: tuple[str, ...] = ()
+    year_end: tuple[str, ...] = ()  # The causes that act only at the end of each year of age.
+    law: Law | None = None
+    fractional: str | None = None  # The rule between birthdays that the table was built under.
 
     # What sets this kind of table apart from an ordinary one.
     is_select = False
@@ -230,7 +233,7 @@ class Table(Frozen, ABC):
 
     @abstractmethod
     def admit(self, cells: Cells) -> None:
-        """Object to the combinations of arguments that the table lacks."""
+        """Flag the combinations of arguments for which the table has no rates."""
 
     @abstractmethod
     def _statuses(self, curve: str | None, alive: str) -> Statuses: ...
@@ -246,7 +249,7 @@ class Table(Frozen, ABC):
 
     def check_premiums_until(self, until: str, refund_years: Argument) -> None:
         raise InputError(
-            f'premiums_until has no meaning on "{self.name}", of one life.',
+            f'{named("premiums_until")} has no meaning on "{self.name}", of one life.',
             fields=["premiums_until"],
         )
 
@@ -262,6 +265,16 @@ class Table(Frozen, ABC):
         if cause is not None and not self.causes:
             raise InputError(
                 f'The cause {cause!r} has no meaning on "{self.name}", which has only one. '
-                "Causes need a DecrementTable or two lives."
+                "Causes need a table of several decrements or of two lives."
             )
         return None if cause is None else choice("cause", cause, self.causes)
+
+
+def as_html(subject: object, notes: Iterable[str], frame: pd.DataFrame) -> str:
+    """A heading, some lines under it, and the first and last rows of a frame."""
+    from html import escape
+
+    lines = [f"<b>{escape(repr(subject)[1:-1])}</b>", *(escape(note) for note in notes if note)]
+    # Each number for itself: the tiny ones at the last ages would make whole columns scientific.
+    rows = frame.to_html(max_rows=12, max_cols=12, na_rep="", float_format="{:,.8g}".format)
+    return f"<p>{'<br>'.join(lines)}</p>{rows}"

@@ -11,10 +11,9 @@ from commute.arrays.arguments import Argument, choice, number
 from commute.arrays.cells import Cells, Check
 from commute.arrays.types import Keys
 from commute.errors import InputError, Mention
-from commute.mortality.generational import GenerationalTable
 from commute.mortality.models import Competing, Force, Model, Status, Statuses
+from commute.mortality.one_life import GenerationalTable, SingleLife
 from commute.mortality.rates import RADIX
-from commute.mortality.single import SingleLife
 from commute.mortality.source import Source
 from commute.mortality.table import Table
 

@@ -135,7 +135,7 @@ class _Maker:
 
     def one_status(self) -> Iterator[Death]:
         model, smooth = self.loss_model.alive, self.loss_model.is_smooth
-        at_year_end = getattr(self.table, "year_end", ()) if smooth else ()
+        at_year_end = self.table.year_end if smooth else ()
         for cause in self._causes(model, always=bool(at_year_end)):
             if cause in at_year_end:
                 death = self._death(self.deaths.whole(model, cause), [model], cause)

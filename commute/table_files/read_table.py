@@ -10,7 +10,7 @@ import numpy as np
 
 from commute.errors import Mention, TableError, worded
 from commute.mortality.decrements import DecrementTable
-from commute.mortality.generational import GenerationalTable
+from commute.mortality.one_life import GenerationalTable
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.table import Table
 from commute.parsing.numbers import Mark

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from commute.arrays.types import Floats
 
 if TYPE_CHECKING:
-    from commute.mortality.life import LifeTable
+    from commute.mortality.one_life import LifeTable
 
 # Tables with longer select periods are published by issue age, and often out of order in places.
 _LONGEST_PERIOD = 10

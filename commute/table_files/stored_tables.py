@@ -15,7 +15,6 @@ from commute.errors import CommuteWarning, InputError, Mention, TableError, warn
 from commute.mortality.causes import closing_cause
 from commute.mortality.decrements import DecrementTable
 from commute.mortality.fractional import checked_rule
-from commute.mortality.generational import CohortTable, ImprovedTable
 from commute.mortality.laws import (
     ConstantForce,
     DeMoivre,
@@ -27,10 +26,9 @@ from commute.mortality.laws import (
     Shifted,
     Weibull,
 )
-from commute.mortality.life import LawTable, LifeTable
+from commute.mortality.one_life import CohortTable, ImprovedTable, LawTable, LifeTable, SingleLife
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.select import SelectTable
-from commute.mortality.single import SingleLife
 from commute.mortality.source import Source
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives

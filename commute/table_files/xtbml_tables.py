@@ -12,8 +12,7 @@ import numpy as np
 
 from commute.arrays.types import Floats
 from commute.errors import InputError, Mention, worded
-from commute.mortality.generational import CohortTable, from_cohorts
-from commute.mortality.life import LifeTable
+from commute.mortality.one_life import CohortTable, LifeTable, from_cohorts
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.select import SelectTable
 from commute.mortality.source import Source

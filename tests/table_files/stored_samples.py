@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 
 from commute.mortality.decrements import DecrementTable
-from commute.mortality.generational import CohortTable
 from commute.mortality.laws import Makeham
-from commute.mortality.life import LifeTable
+from commute.mortality.one_life import CohortTable, LifeTable
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.select import SelectTable
 from commute.mortality.source import Source

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from commute.mortality.life import LifeTable
+from commute.mortality.one_life import LifeTable
 from commute.table_files.select_layout import by_attained_age, to_issue_age
 
 Q = 0.0005 * 1.1 ** np.arange(70)

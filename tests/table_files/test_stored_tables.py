@@ -9,7 +9,7 @@ import pytest
 from commute.errors import CommuteWarning, TableError
 from commute.mortality.decrements import DecrementTable
 from commute.mortality.laws import ConstantForce, DeMoivre, Gompertz, Law, Weibull
-from commute.mortality.life import LifeTable
+from commute.mortality.one_life import LifeTable
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.source import Source
 from commute.spreadsheets.grid import Grid

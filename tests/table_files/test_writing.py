@@ -7,7 +7,7 @@ import pytest
 
 from commute.errors import InputError
 from commute.mortality.decrements import DecrementTable
-from commute.mortality.life import LifeTable
+from commute.mortality.one_life import LifeTable
 from commute.mortality.two_lives import joint_life
 from commute.table_files.catalogue import load_table
 from commute.table_files.write_table import write_table

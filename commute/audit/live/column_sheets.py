@@ -11,10 +11,8 @@ from xlsxwriter.utility import xl_range
 
 from commute.audit.live.formulas import IF, MIN, NOTHING, ONE, PRODUCT, Formula, lift
 from commute.audit.live.worksheets import FIRST, HEADER, Limits, LiveBook, LiveSheet, suffix
-from commute.mortality.generational import GenerationalTable
-from commute.mortality.life import LifeTable
+from commute.mortality.one_life import GenerationalTable, LifeTable, SingleLife
 from commute.mortality.select import SelectTable
-from commute.mortality.single import SingleLife
 
 RATE = Limits(0, 1, "0.00000000")
 

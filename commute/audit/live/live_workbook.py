@@ -31,10 +31,9 @@ from commute.books.book import Product, RateBook
 from commute.contracts.products import PRODUCTS
 from commute.errors import CommuteWarning, InputError, collected_warnings, warn
 from commute.mortality.fractional import CURVES
-from commute.mortality.life import LawTable
 from commute.mortality.lives import HIGHEST_RATING, Life
+from commute.mortality.one_life import LawTable, SingleLife
 from commute.mortality.rates import RADIX
-from commute.mortality.single import SingleLife
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
 from commute.parsing.spelling import mode_name, percent

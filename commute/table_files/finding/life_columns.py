@@ -8,7 +8,7 @@ import numpy as np
 
 from commute.arrays.types import Floats
 from commute.errors import Mention, TableError
-from commute.mortality.life import LifeTable
+from commute.mortality.one_life import LifeTable
 from commute.mortality.source import Source
 from commute.parsing.sexes import SEX_WORDS
 from commute.table_files.abridged import INTERPOLATED, single_age_rates

@@ -10,7 +10,7 @@ import numpy as np
 
 from commute.arrays.types import Floats
 from commute.errors import CommuteWarning, Mention, TableError, warn
-from commute.mortality.life import LifeTable
+from commute.mortality.one_life import LifeTable
 from commute.mortality.select import SelectTable
 from commute.parsing.words import Words, fold
 from commute.table_files.finding import column_checks as checks

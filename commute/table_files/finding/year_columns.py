@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from commute.errors import Mention, TableError
-from commute.mortality.generational import CohortTable, from_cohorts
+from commute.mortality.one_life import CohortTable, from_cohorts
 from commute.mortality.scale import ImprovementScale
 from commute.table_files.finding import column_checks as checks
 from commute.table_files.finding.age_series import AgeSeries
