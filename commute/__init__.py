@@ -40,8 +40,7 @@ _MODULES = {
     "valuation.premiums": "gross_premium net_premium single_premium sum_assured_for",
     "valuation.profit": "profit_test",
     "valuation.reserves": "reserve",
-    "risk.block": "percentile_premium",
-    "risk.normal": "Total",
+    "risk.totals": "Total percentile_premium",
     "risk.variables": "RandomVariable loss present_value",
     "valuation.schedule": "net_amount_at_risk premium_split schedule",
     "valuation.tariff": "round_to written_premium zillmer_premium",
@@ -98,8 +97,7 @@ if TYPE_CHECKING:
         value_portfolio_file as value_portfolio_file,
     )
     from commute.rate_books import rate_sheet as rate_sheet
-    from commute.risk.block import percentile_premium as percentile_premium
-    from commute.risk.normal import Total as Total
+    from commute.risk.totals import Total as Total, percentile_premium as percentile_premium
     from commute.risk.variables import (
         RandomVariable as RandomVariable,
         loss as loss,

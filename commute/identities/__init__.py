@@ -4,34 +4,34 @@
 10.0
 """
 
-from commute.identities.conversions import (
+from commute.identities.factor_relations import (
+    alpha,
     annuity_from_insurance,
     annuity_from_premium,
+    annuity_variance,
+    beta,
     insurance_from_annuity,
     insurance_from_premium,
-    premium_from_annuity,
-    premium_from_insurance,
-)
-from commute.identities.fund import (
-    asset_share_interest,
-    next_asset_share,
-    next_reserve,
-    previous_reserve,
-)
-from commute.identities.loadings import annuity_from_gross_premium, gross_premium
-from commute.identities.mthly import alpha, beta, mthly_annuity, mthly_insurance
-from commute.identities.recursions import (
+    insurance_variance,
+    loss_variance,
+    mthly_annuity,
+    mthly_insurance,
     next_annuity,
     next_insurance,
+    premium_from_annuity,
+    premium_from_insurance,
     previous_annuity,
     previous_insurance,
     q_from_annuities,
     q_from_insurances,
 )
-from commute.identities.variances import (
-    annuity_variance,
-    insurance_variance,
-    loss_variance,
+from commute.identities.policy_relations import (
+    annuity_from_gross_premium,
+    asset_share_interest,
+    gross_premium,
+    next_asset_share,
+    next_reserve,
+    previous_reserve,
 )
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""Checking the figures that are given, and working a relation on them."""
+"""Checks on the given figures, and the evaluation of a relation on them."""
 
 from __future__ import annotations
 
@@ -14,16 +14,16 @@ from commute.basis.frequency import CONTINUOUS, checked_frequency
 from commute.basis.interest import DECIMALS, Interest, as_interest
 from commute.errors import InputError
 
-# A result this far outside its range, beside the terms that gave it, is rounding.
+# A result this far outside its range, relative to its terms, is rounding.
 ROUNDING = 1e-12
 
 
-def work(relation: Callable[[Cells], Floats], *given: Argument) -> Result:
+def evaluate_relation(relation: Callable[[Cells], Floats], *given: Argument) -> Result:
     """The relation for every element. It finds each argument under its own name."""
     return evaluate(relation, {argument.name: argument for argument in given})
 
 
-def positive(name: str, value: Numbers) -> Argument:
+def non_negative(name: str, value: Numbers) -> Argument:
     return Argument(name, value).within(0, LARGEST_AMOUNT, "be finite, 0 or more")
 
 
@@ -35,7 +35,7 @@ def share(name: str, value: Numbers) -> Argument:
     return Argument(name, value).within(0, 1, hint=DECIMALS)
 
 
-def rate(interest: Interest | Numbers) -> Argument:
+def flat_rate(interest: Interest | Numbers) -> Argument:
     """The effective rate, under the name "interest"."""
     found = as_interest(interest)
     if not found.is_flat:

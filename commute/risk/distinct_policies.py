@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from commute.arrays.arguments import Argument, broadcast
-from commute.arrays.blocks import blocks, whole
+from commute.arrays.blocks import blocks, part, whole
 from commute.arrays.cell_grid import CellGrid
 from commute.arrays.cells import Cells, TooManyCellsError
 from commute.arrays.distinct import distinct_rows
 from commute.arrays.evaluate import FEWEST_FOR_A_GRID, LARGEST_GRID
 from commute.arrays.types import Floats, Index, Keys
 from commute.mortality.horizon import ALWAYS_FOLLOWED
-from commute.risk.loss_model import Charge, LossModel, natural_stop
+from commute.risk.loss_model import LossModel, PremiumBasis, end_of_cover
+from commute.risk.outcomes import ROUNDING, covariance_root, outcomes_for_moment
 from commute.valuation.inputs import ValuationInputs
 from commute.valuation.policy_values import PolicyValues
 
@@ -23,39 +24,41 @@ POLICY_YEARS_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True)
-class Subject:
-    """What a random variable is about."""
+class LossInputs:
+    """The policies, premiums and date of valuation that define a random variable."""
 
-    inputs: ValuationInputs
-    charge: Charge
+    valuation: ValuationInputs
+    premium_basis: PremiumBasis
     duration: Argument
     alive: str = "both"
 
     @property
     def keys(self) -> dict[str, Argument]:
-        return {**self.inputs.keys, "duration": self.duration}
+        return {**self.valuation.keys, "duration": self.duration}
 
     @property
     def arguments(self) -> list[Argument]:
-        return [*self.keys.values(), *self.inputs.amounts.values()]
+        return [*self.keys.values(), *self.valuation.amounts.values()]
 
-    def by_amount(self, first: str | None = None) -> Policies:
-        """Policies that differ in more than their amounts, which are kept apart."""
-        return Policies.of(self, self.keys, *self._units(first))
+    def by_amount(self, first: str | None = None) -> DistinctPolicies:
+        """Policies that differ only in their amounts share a row, with an axis for the amounts."""
+        return DistinctPolicies.of(self, self.keys, *self._units(first))
 
-    def by_shape(self, **more: Argument) -> Policies:
-        """Policies that differ in more than their size, which is then their one scale."""
+    def by_shape(self, **more: Argument) -> DistinctPolicies:
+        """Policies share a row only if all their amounts are multiples of one scale."""
         units, scales = self._units()
         if len(scales) == 1:
-            return Policies.of(self, {**self.keys, **more}, units, scales)
-        return Policies.of(self, {**self.keys, **self.inputs.amounts, **more}, {}, [np.ones(())])
+            return DistinctPolicies.of(self, {**self.keys, **more}, units, scales)
+        return DistinctPolicies.of(
+            self, {**self.keys, **self.valuation.amounts, **more}, {}, [np.ones(())]
+        )
 
     def _units(self, first: str | None = None) -> tuple[Keys, list[Floats]]:
         """Each amount as a multiple of a few scales, along a new first axis; and those scales.
 
         The plain numbers among the amounts share one scale, but the one named `first` has its own.
         """
-        amounts = self.inputs.amounts
+        amounts = self.valuation.amounts
         sources = {
             name: amounts[name] if amounts[name].values.ndim or name == first else None
             for name in sorted(amounts, key=lambda name: name != first)
@@ -70,10 +73,10 @@ class Subject:
 
 
 @dataclass(frozen=True)
-class Policies:
+class DistinctPolicies:
     """One row for each distinct policy, the longest first, and the `row` of every element."""
 
-    subject: Subject
+    inputs: LossInputs
     keys: Keys
     units: Keys
     scales: list[Floats]
@@ -82,26 +85,28 @@ class Policies:
 
     @classmethod
     def of(
-        cls, subject: Subject, keys: Mapping[str, Argument], units: Keys, scales: list[Floats]
-    ) -> Policies:
+        cls, inputs: LossInputs, keys: Mapping[str, Argument], units: Keys, scales: list[Floats]
+    ) -> DistinctPolicies:
         columns, row = _distinct(keys)
         count = max(key.size for key in columns.values())
         columns["duration"] = np.broadcast_to(columns["duration"], count)
-        policies = cls(subject, columns, units, scales, row, np.zeros(count))
+        policies = cls(inputs, columns, units, scales, row, np.zeros(count))
         now = policies._values(slice(None))[1]
-        years = np.clip((natural_stop(now) - now.time).ravel(), 1, ALWAYS_FOLLOWED)
+        years = np.clip((end_of_cover(now) - now.time).ravel(), 1, ALWAYS_FOLLOWED)
         order = np.argsort(-years, kind="stable")
         columns = {name: key[order] if key.ndim else key for name, key in columns.items()}
         return replace(policies, keys=columns, row=np.argsort(order)[row], years=years[order])
 
-    def each(self, work: Callable[[LossModel, slice], Floats]) -> Iterator[Floats]:
+    def in_batches(self, work: Callable[[LossModel, slice], Floats]) -> Iterator[Floats]:
         """Do some work on all rows, in order, as many at a time as fit in memory."""
         first, budget = 0, POLICY_YEARS_AT_ONCE
         while first < len(self.years):
             count = min(max(1, int(budget / self.years[first])), len(self.years) - first)
             rows = slice(first, first + count)
             try:
-                loss_model = LossModel(*self._values(rows), self.subject.charge, len(self.scales))
+                loss_model = LossModel(
+                    *self._values(rows), self.inputs.premium_basis, len(self.scales)
+                )
                 found = work(loss_model, rows)
             except TooManyCellsError:
                 budget = int(count * self.years[first]) // 2
@@ -109,34 +114,57 @@ class Policies:
             yield found
             first += count
 
-    def table(self, work: Callable[[LossModel], Floats]) -> Floats:
-        """Something of each row, along the last axis."""
-        return np.concatenate(list(self.each(lambda loss_model, _: work(loss_model))), axis=-1)
+    def per_row(self, work: Callable[[LossModel], Floats]) -> Floats:
+        """`work(loss_model)` for every row, along the last axis."""
+        return np.concatenate(
+            list(self.in_batches(lambda loss_model, _: work(loss_model))), axis=-1
+        )
 
-    def ask(self, work: Callable[..., Floats], *questions: Floats) -> Floats:
-        """`work(loss_model, row, *questions)` for every element, along the last axes."""
-        row, *asked = np.broadcast_arrays(self.row, *questions)
+    def per_element(self, work: Callable[..., Floats], *arguments: Floats) -> Floats:
+        """`work(loss_model, row, *arguments)` for every element, along the last axes."""
+        row, *columns = np.broadcast_arrays(self.row, *arguments)
         order = np.argsort(row.ravel().astype(np.min_scalar_type(len(self.years))), kind="stable")
         ordered = row.ravel()[order]
 
         def answer(loss_model: LossModel, rows: slice) -> Floats:
             some = slice(*np.searchsorted(ordered, [rows.start, rows.stop]))
-            own = (question.flat[order[some]] for question in asked)
+            own = (column.flat[order[some]] for column in columns)
             return work(loss_model, ordered[some] - rows.start, *own)
 
-        found = np.concatenate(list(self.each(answer)), axis=-1)
+        found = np.concatenate(list(self.in_batches(answer)), axis=-1)
         answers = np.empty(found.shape)
         answers[..., order] = found
         return answers.reshape(found.shape[:-1] + row.shape)
+
+    @property
+    def scale(self) -> Floats:
+        """The size of each element, for policies made by `by_shape`."""
+        return np.asarray(self.scales[0], float)
+
+    def covariance_roots(self) -> Floats:
+        """For each row, along the last axis, the R that gives its amounts a the variance |R a|²."""
+        return self.per_row(lambda loss_model: covariance_root(outcomes_for_moment(loss_model, 2)))
+
+    def sum_of_squares(self, R: Floats, shape: tuple[int, ...]) -> Floats:
+        """|R a|² for every element, where a are its amounts."""
+        total = np.zeros(shape)
+        for block in blocks(whole(shape)):
+            row = part(self.row, block)
+            scales = [part(scale, block) for scale in self.scales]
+            for line in R:
+                terms = [each[row] * scale for each, scale in zip(line, scales, strict=True)]
+                value, size = sum(terms), sum(map(np.abs, terms))
+                total[block] += np.where(np.abs(value) <= ROUNDING * size, 0, value**2)
+        return total
 
     def _values(self, rows: slice) -> tuple[PolicyValues, PolicyValues]:
         cells = Cells(
             {n: key[rows, None, None] if key.ndim else key for n, key in self.keys.items()}
         )
-        for name in self.subject.inputs.amounts:
+        for name in self.inputs.valuation.amounts:
             cells[name] = self.units[name] if self.units else cells[name].reshape(1, -1, 1, 1)
-        issue = self.subject.inputs.at_issue(cells)
-        return issue, issue.at(cells["duration"], self.subject.alive)
+        issue = self.inputs.valuation.at_issue(cells)
+        return issue, issue.at(cells["duration"], self.inputs.alive)
 
 
 def _distinct(keys: Mapping[str, Argument]) -> tuple[dict[str, Floats], Index]:

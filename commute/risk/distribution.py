@@ -7,25 +7,100 @@ from collections.abc import Iterator
 import numpy as np
 
 from commute.arrays.quadrature import integrate
-from commute.arrays.types import Array, Floats, Index, Keys
+from commute.arrays.types import Array, Floats, Index, Keys, Real
 from commute.errors import InputError
-from commute.risk import curves
+from commute.risk import gauss
 from commute.risk.loss_model import LossModel
-from commute.risk.outcomes import Death, TwoDeaths, outcomes_of, timeline_for
-from commute.risk.pieces import Pieces, turning_points
+from commute.risk.outcomes import OneDeath, Outcomes, TwoDeaths, outcomes_of, timeline_for
+from commute.risk.timeline import NARROWEST, Timeline
+
+# A value that changes by less than this, relative to its payments, is a point mass.
+CONSTANT_WITHIN = 1e-13
+
+
+class MonotoneIntervals:
+    """The outcomes of one death, in intervals on each of which the value is monotone.
+
+    `mass`, `low` and `high` are by policy and interval; `interval` is a flat index into both.
+    Point masses are moved down by `tolerance` times their size, so that a rounded figure for one
+    counts as reaching it.
+    """
+
+    def __init__(self, death: OneDeath, tolerance: float) -> None:
+        value, size = death.value[0], death.sizes()[0, ..., -1]
+        self.mass = death.chance.sum(axis=-1)
+        self.low = self.high = point = value[..., 0] - tolerance * size
+        self.is_continuous = value.shape[-1] > 1
+        if self.is_continuous:
+            start, end = np.moveaxis(gauss.ends(value), -1, 0)
+            level = np.abs(end - start) <= CONSTANT_WITHIN * size
+            start, end = np.where(level, point, start), np.where(level, point, end)
+            self.low, self.high = np.minimum(start, end), np.maximum(start, end)
+            self._falls = (end < start).ravel()
+            self._value = np.where(level[..., None], point[..., None], value).reshape(
+                -1, gauss.COUNT
+            )
+            self._density = (death.chance / gauss.WEIGHTS).reshape(-1, gauss.COUNT)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """`low` and `high`, with inf and -inf for the intervals in which no death can fall."""
+        possible = self.mass > 0
+        return np.where(possible, self.low, np.inf), np.where(possible, self.high, -np.inf)
+
+    def value(self, interval: Index) -> Floats:
+        return gauss.series(self._value[interval])
+
+    def density(self, interval: Index) -> Floats:
+        return gauss.series(self._density[interval])
+
+    def mass_below(self, interval: Index, limit: Floats, after: Real = 0.0) -> Floats:
+        """The chance, in each interval and after a position in it, of a value up to the limit."""
+        low, high, falls = (
+            self.low.ravel()[interval],
+            self.high.ravel()[interval],
+            self._falls[interval],
+        )
+        edge = 1.0 * ((limit >= high) != falls)
+        if (inside := (low < limit) & (limit < high)).any():
+            edge[inside] = gauss.solve(self.value(interval[inside]), limit[inside])
+        start = np.maximum(np.where(falls, edge, 0), after)
+        end = np.maximum(np.where(falls, 1, edge), start)
+        so_far = gauss.integral(self.density(interval))
+        return gauss.value_at(so_far, end) - gauss.value_at(so_far, start)
+
+
+def turning_points(outcomes: Outcomes, timeline: Timeline) -> tuple[Index, Floats]:
+    """The policies and times at which a value turns from rising to falling, or back."""
+    rows, times = [np.zeros(0, np.intp)], [np.zeros(0)]
+    for death in (death for own in outcomes for death in own.deaths):
+        value = death.value[0]
+        if value.shape[-1] == 1:
+            continue
+        slopes = (value - value[..., :1]) @ gauss.SLOPES
+        moves = np.ptp(value, axis=-1, keepdims=True) > CONSTANT_WITHIN * death.sizes()[0, ..., -1:]
+        turns = (np.diff(slopes > 0, axis=-1)) & moves & death.chance.any(axis=-1, keepdims=True)
+        row, column, node = np.nonzero(turns)
+        slope = gauss.derivative(gauss.series(value[row, column]))
+        position = gauss.solve(slope, 0.0, gauss.POINTS[node], gauss.POINTS[node + 1])
+        width = timeline.width[row, column, 0]
+        inside = np.minimum(position, 1 - position) * width > NARROWEST
+        rows.append(row[inside])
+        times.append((timeline.start[row, column, 0] + position * width)[inside])
+    return np.concatenate(rows), np.concatenate(times)
+
 
 COMPARISONS_AT_ONCE = 2**17
 MOST_PAIRS = 2**27
 
-# Probabilities this close are one: 0.1 + 0.2 reaches a probability of 0.3.
+# Probabilities this close are equal: 0.1 + 0.2 reaches a probability of 0.3.
 ROUNDING = 1e-13
 NEGLIGIBLE = 1e-19
 
 
 class Distribution:
-    """`slack` is the relative distance within which a value counts as reaching a point mass."""
+    """`tolerance` is the relative distance within which a value counts as reaching a point mass."""
 
-    def __init__(self, loss_model: LossModel, slack: float) -> None:
+    def __init__(self, loss_model: LossModel, tolerance: float) -> None:
         stop, self._is_cut_short = loss_model.stop(order=0)
         timeline = timeline_for(loss_model, stop)
         outcomes = outcomes_of(loss_model, timeline)
@@ -33,7 +108,9 @@ class Distribution:
             outcomes = outcomes_of(loss_model, finer)
         self._total = sum((own.moment(0)[0] for own in outcomes), np.zeros(()))
         self._parts = [
-            _OneDeath(own, slack) if isinstance(own, Death) else _TwoDeaths(own, slack)
+            _OneDeathCdf(own, tolerance)
+            if isinstance(own, OneDeath)
+            else _TwoDeathsCdf(own, tolerance)
             for own in outcomes
         ]
 
@@ -49,12 +126,14 @@ class Distribution:
         lows, highs = zip(*(part.bounds() for part in self._parts), strict=True)
         lowest, highest = np.min(lows, axis=0), np.max(highs, axis=0)
         extreme = (probability == 0) | (probability == 1)
-        if (extreme & (self._is_cut_short.ravel() | any(p.is_loose for p in self._parts))).any():
+        if (
+            extreme & (self._is_cut_short.ravel() | any(p.needs_integration for p in self._parts))
+        ).any():
             raise InputError(
                 "probability must be above 0 and below 1 for cover for life on a law with no last "
                 "age, and for continuous payments that depend on two deaths."
             )
-        # Halving the count of floats between the bounds ends exactly on a point mass.
+        # Bisecting the floats by rank, not by value, ends exactly on a point mass.
         below, above = _ranks(lowest) - 1, _ranks(highest)
         while len(row := np.flatnonzero((below + 1 < above) & ~extreme)):
             middle = (below[row] >> 1) + (above[row] >> 1) + (below[row] & above[row] & 1)
@@ -64,53 +143,56 @@ class Distribution:
         return np.where(probability == 0, lowest, _ranks(above).view(np.float64)) + 0.0
 
 
-class _OneDeath:
-    is_loose = False
+class _OneDeathCdf:
+    needs_integration = False
 
-    def __init__(self, death: Death, slack: float) -> None:
-        self._pieces = Pieces(death, slack)
+    def __init__(self, death: OneDeath, tolerance: float) -> None:
+        self._intervals = MonotoneIntervals(death, tolerance)
 
     def bounds(self) -> tuple[Floats, Floats]:
-        low, high = self._pieces.bounds()
+        low, high = self._intervals.bounds()
         return low.min(axis=1), high.max(axis=1)
 
     def below(self, row: Index, limit: Floats) -> Floats:
-        pieces, chance = self._pieces, np.empty(len(row))
-        count = pieces.mass.shape[1]
+        intervals, chance = self._intervals, np.empty(len(row))
+        count = intervals.mass.shape[1]
         partly = [np.zeros((2, 0), np.intp)]
         for some in _batches(len(row), count):
             at, x = row[some], limit[some, None]
-            wholly, mass = pieces.high[at] <= x, pieces.mass[at]
+            wholly, mass = intervals.high[at] <= x, intervals.mass[at]
             chance[some] = (mass * wholly).sum(axis=1)
-            if pieces.is_smooth:
-                which, column = np.nonzero((pieces.low[at] < x) & ~wholly & (mass > 0))
+            if intervals.is_continuous:
+                which, column = np.nonzero((intervals.low[at] < x) & ~wholly & (mass > 0))
                 partly.append(np.array([which + some.start, at[which] * count + column]))
-        which, piece = np.hstack(partly)
-        for some in _batches(len(which), curves.COUNT):
-            np.add.at(chance, which[some], pieces.mass_below(piece[some], limit[which[some]]))
+        which, interval = np.hstack(partly)
+        for some in _batches(len(which), gauss.COUNT):
+            np.add.at(chance, which[some], intervals.mass_below(interval[some], limit[which[some]]))
         return chance
 
 
-class _TwoDeaths:
+class _TwoDeathsCdf:
     """Every pair of intervals is wholly below a limit, wholly above it, or integrated."""
 
-    def __init__(self, deaths: TwoDeaths, slack: float) -> None:
-        self._first, self._second = Pieces(deaths.first, slack), Pieces(deaths.second, slack)
+    def __init__(self, deaths: TwoDeaths, tolerance: float) -> None:
+        self._first, self._second = (
+            MonotoneIntervals(deaths.first, tolerance),
+            MonotoneIntervals(deaths.second, tolerance),
+        )
         self._count = self._first.mass.shape[1]
         if self._count**2 > MOST_PAIRS:
             raise InputError(
                 f"The distribution depends on two deaths, each in any of {self._count:,} periods, "
                 "which is too many pairs. Give a term or an end_age; var() has no such limit."
             )
-        self.is_loose = deaths.in_order is None
+        self.needs_integration = deaths.in_order is None
         self._tied = deaths.tied()
-        later = _from_here_on(np.add, self._second.mass)
-        self._counts = self._first.mass * later > NEGLIGIBLE
+        later = _accumulated_backwards(np.add, self._second.mass)
+        self._matters = self._first.mass * later > NEGLIGIBLE
 
     def bounds(self) -> tuple[Floats, Floats]:
         (low, high), (next_low, next_high) = self._first.bounds(), self._second.bounds()
-        lows = low + _from_here_on(np.minimum, next_low)
-        return lows.min(axis=1), (high + _from_here_on(np.maximum, next_high)).max(axis=1)
+        lows = low + _accumulated_backwards(np.minimum, next_low)
+        return lows.min(axis=1), (high + _accumulated_backwards(np.maximum, next_high)).max(axis=1)
 
     def below(self, row: Index, limit: Floats) -> Floats:
         chance = np.zeros(len(row))
@@ -120,7 +202,7 @@ class _TwoDeaths:
 
     def _below(self, row: Index, limit: Floats) -> Floats:
         first, second, chance = self._first, self._second, np.zeros(len(row))
-        columns, asked = np.nonzero(self._counts[row].T)
+        columns, asked = np.nonzero(self._matters[row].T)
         partly = [np.zeros((3, 0), np.intp)]
         for some in _batches(len(asked), self._count):
             which, i = asked[some], columns[some]
@@ -129,7 +211,7 @@ class _TwoDeaths:
             mass[np.arange(len(i)), i - i[0]] = self._tied[at, i]
             wholly = first.high[at, i, None] + second.high[at, i[0] :] <= x
             np.add.at(chance, which, (mass * wholly).sum(axis=1))
-            if self.is_loose:
+            if self.needs_integration:
                 reached = first.low[at, i, None] + second.low[at, i[0] :] < x
                 pair, column = np.nonzero(reached & ~wholly & (mass > NEGLIGIBLE))
                 base = at[pair] * self._count
@@ -144,16 +226,16 @@ class _TwoDeaths:
         first, second = self._first, self._second
         value, density = first.value(early), first.density(early)
         ends = (second.low.ravel()[late], second.high.ravel()[late])
-        breaks = [curves.solve(value, limit - end) for end in ends]
+        breaks = [gauss.solve(value, limit - end) for end in ends]
 
-        # A constant, taken off again, makes the tolerance absolute: most pairs hold very little.
+        # Most pairs have a tiny chance. Adding a constant makes the tolerance an absolute one.
         floor = 1e-3
 
         def integrand(at: Keys, s: Floats) -> Floats:
             pair, t = np.broadcast_to(at["pair"], s.shape).astype(np.intp).ravel(), s.ravel()
-            rest = limit[pair] - curves.value_at(value[:, pair], t)
+            rest = limit[pair] - gauss.value_at(value[:, pair], t)
             chance = second.mass_below(late[pair], rest, np.where(early[pair] == late[pair], t, 0))
-            return (floor + curves.value_at(density[:, pair], t) * chance).reshape(s.shape)
+            return (floor + gauss.value_at(density[:, pair], t) * chance).reshape(s.shape)
 
         return (
             integrate(integrand, {"pair": np.arange(float(len(limit)))}, 0.0, 1.0, breaks) - floor
@@ -165,7 +247,7 @@ def _batches(count: int, width: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, count, step))
 
 
-def _from_here_on(combine: np.ufunc, values: Floats) -> Floats:
+def _accumulated_backwards(combine: np.ufunc, values: Floats) -> Floats:
     return np.asarray(combine.accumulate(values[:, ::-1], axis=1)[:, ::-1])
 
 

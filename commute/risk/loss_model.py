@@ -1,4 +1,4 @@
-"""Some policies seen from the date of valuation: their flows and lives, and how far to look."""
+"""Policies at the date of valuation: their cash flows, their lives, and how far to project."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from commute.valuation.policy_values import PolicyValues
 from commute.valuation.premiums import gross_level, net_level
 
 # Which premiums count: none, as in the present value of the benefits, or the net or gross ones.
-Charge = Literal["nothing", "net", "gross"]
+PremiumBasis = Literal["none", "net", "gross"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,19 +50,21 @@ class SignedFlow:
         return np.where((year >= self.skip) & (year < self.stop), level, 0), growth
 
 
-def signed_flows(issue: PolicyValues, now: PolicyValues, charge: Charge) -> Iterator[SignedFlow]:
+def signed_flows(
+    issue: PolicyValues, now: PolicyValues, premium_basis: PremiumBasis
+) -> Iterator[SignedFlow]:
     """The policy's cash flows. With no premium charged, only what is paid out."""
 
     def premium(per: str) -> Floats:
-        if charge == "gross" and per == "net_premium":
+        if premium_basis == "gross" and per == "net_premium":
             return net_level(issue)
-        level = gross_level if charge == "gross" else net_level
+        level = gross_level if premium_basis == "gross" else net_level
         return now.cells["premium"] if "premium" in now.cells else level(issue)
 
     for flow in now.flows:
         payments, (start, term, skip, stop) = flow.payments, now.terms.dates(flow)
         is_premium = flow.role is Role.PREMIUM
-        if (is_premium and charge == "nothing") or not (stop > skip).any():
+        if (is_premium and premium_basis == "none") or not (stop > skip).any():
             continue
         amount = now.terms.amount(flow) * (premium(flow.per) if flow.per else 1)
         status = now.present.status(flow.status)
@@ -84,20 +86,24 @@ NEVER = np.array(np.inf)
 class LossModel:
     """Arrays have an axis for the policies, one for time, and one for the nodes of an interval.
 
-    Money has one more in front, for the `apart` amounts that are kept apart.
+    Money has one more in front, for the `amount_count` amounts that can vary independently.
     """
 
-    def __init__(self, issue: PolicyValues, now: PolicyValues, charge: Charge, apart: int) -> None:
+    def __init__(
+        self, issue: PolicyValues, now: PolicyValues, premium_basis: PremiumBasis, amount_count: int
+    ) -> None:
         self.values, self.cells, self.time = now, now.cells, now.time
-        self.apart, money = apart, np.zeros((apart, 1, 1, 1))
-        self.flows = [replace(s, amount=s.amount + money) for s in signed_flows(issue, now, charge)]
+        self.amount_count, money = amount_count, np.zeros((amount_count, 1, 1, 1))
+        self.flows = [
+            replace(s, amount=s.amount + money) for s in signed_flows(issue, now, premium_basis)
+        ]
         self.alive = now.present.statuses.alive
         self.models = models_of(now.present.statuses)
         self.life = now.present.lives.keys_of(self.alive)
         self.interest = now.basis.interest
         self.rate_keys = self.interest.rate_keys(now.cells, now.time)
-        self.is_smooth = any(flow.is_continuous for flow in self.flows)
-        self.tells_causes = any(flow.payments.cause for flow in self.flows)
+        self.is_continuous = any(flow.is_continuous for flow in self.flows)
+        self.depends_on_cause = any(flow.payments.cause for flow in self.flows)
         if now.present.woolhouse and any(map(_is_approximated, self.flows)):
             raise InputError(
                 "Woolhouse's formula gives only the mean of payments made more than once a year, "
@@ -118,7 +124,7 @@ class LossModel:
 
         `order` is that of the moment that is wanted, or 0 for probabilities.
         """
-        natural = np.where(self.values.nobody_left, self.time, natural_stop(self.values))
+        natural = np.where(self.values.nobody_left, self.time, end_of_cover(self.values))
         needed = whole_years(natural - self.time)
         if needed <= ALWAYS_FOLLOWED:
             return natural, np.zeros((), bool)
@@ -129,20 +135,22 @@ class LossModel:
         return np.minimum(natural, self.time + years), natural > self.time + years
 
     def _latest_start(self) -> int:
-        def settles(flow: SignedFlow) -> int:
+        def years_until_regular(flow: SignedFlow) -> int:
             listed = max(
                 flow.payments.pattern.listed_years, flow.payments.by_policy_year.listed_years
             )
             skip = np.where(flow.skip < flow.stop, flow.skip, 0)
             return whole_years(flow.start + skip + listed - self.time)
 
-        return max(map(settles, self.flows), default=0)
+        return max(map(years_until_regular, self.flows), default=0)
 
     def _log_terms(self, years: int, order: int) -> Floats:
         """For each policy and year, the logarithm of a bound on what that year adds."""
         since = year_numbers({"time": self.time}, years)[:, None]
         times = self.time + since
-        hazards = {model: summed(model.hazard(self.life, times, 1.0)) for model in self.models}
+        hazards = {
+            model: cumulative_hazard(model.hazard(self.life, times, 1.0)) for model in self.models
+        }
         logs, gone = np.full(times.shape, -np.inf), self.values.nobody_left
         for flow in self.flows:
             hazard = reduce(np.minimum, (hazards[model] for _, model in flow.status), NEVER)
@@ -162,7 +170,7 @@ class LossModel:
 
 
 def models_of(statuses: Statuses) -> list[Model]:
-    """The one status that decides everything; or else both lives, then each on its own."""
+    """One model, if its failure alone fixes the value; or else both lives, then each alone."""
     parts = (statuses.in_force, statuses.annuity)
     if all(model == statuses.alive for part in parts for _, model in part):
         return [statuses.alive]
@@ -171,14 +179,14 @@ def models_of(statuses: Statuses) -> list[Model]:
     return [statuses.alive, Competing((first, *shock)), Competing((second, *shock))]
 
 
-def natural_stop(now: PolicyValues) -> Floats:
+def end_of_cover(now: PolicyValues) -> Floats:
     """The time by which the contract has ended or every life has died."""
     statuses = now.present.statuses
     spans = [model.lifespan(now.cells) for model in models_of(statuses)]
     return np.maximum(np.minimum(now.terms.policy_years, reduce(np.maximum, spans)), now.time)
 
 
-def summed(hazards: Floats) -> Floats:
+def cumulative_hazard(hazards: Floats) -> Floats:
     """The hazard up to the start of each interval. Past the last death a model may give NaN."""
     total = np.zeros(hazards.shape)
     np.cumsum(hazards[:, :-1], axis=1, out=total[:, 1:])

@@ -1,4 +1,4 @@
-"""The future cut into intervals, within each of which nothing abrupt happens."""
+"""The future cut into intervals, with no date of payment or birthday inside any of them."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from commute.errors import InputError
 from commute.mortality.fractional import SNAP
 from commute.mortality.horizon import whole_years
 from commute.mortality.models import Competing, Model
-from commute.risk import curves
-from commute.risk.loss_model import LossModel, summed
+from commute.risk import gauss
+from commute.risk.loss_model import LossModel, cumulative_hazard
 
 VALUES_AT_ONCE = 2**18
 MOST_VALUES = 2**23
 
-# Halving stops here, well above the span that a model takes for a single moment.
+# The narrowest interval: well above SNAP, within which two times count as the same.
 NARROWEST = 1e-7
 MOST_ROUGH_PARTS = 64
 
@@ -58,7 +58,7 @@ class Timeline:
 
     @cached_property
     def nodes(self) -> Floats:
-        return self.start + self.width * curves.NODES
+        return self.start + self.width * gauss.NODES
 
     @cached_property
     def is_after(self) -> Mask:
@@ -89,7 +89,8 @@ class Timeline:
     def refined(self, loss_model: LossModel, models: Sequence[Model]) -> Timeline:
         """Halve the intervals until the discount and these models are smooth within each."""
         hazards = [
-            summed(model.hazard(loss_model.life, self.start, self.width)) for model in models
+            cumulative_hazard(model.hazard(loss_model.life, self.start, self.width))
+            for model in models
         ]
         matters = ~self.is_after & (self.width > 0)
         if hazards:
@@ -132,17 +133,17 @@ def _phases(loss_model: LossModel) -> Floats:
 def _is_rough(
     loss_model: LossModel, models: Sequence[Model], at: Keys, start: Floats, width: Floats
 ) -> Mask:
-    span = width * curves.NODES
+    span = width * gauss.NODES
     rough = np.zeros(len(start), bool)
-    if loss_model.is_smooth:
+    if loss_model.is_continuous:
         growth = max(abs(flow.payments.pattern.growth) for flow in loss_model.flows)
         change = np.expm1(-loss_model.interest.log_discount(at, start, span))
         for curve in (change, (1 + change) * np.exp(growth * span) - 1) if growth else (change,):
-            rough |= curves.roughness(curve) * width[:, 0] > 1e-12
+            rough |= gauss.roughness(curve) * width[:, 0] > 1e-12
     for hazard in _hazards(models, at, start, span):
         dead = -np.expm1(-hazard)
         # The last term allows for a survival function, whose differences have few digits.
-        rough |= curves.roughness(dead) > 1e-12 * dead[:, -1] / width[:, 0] + 1e-14
+        rough |= gauss.roughness(dead) > 1e-12 * dead[:, -1] / width[:, 0] + 1e-14
     return rough
 
 

@@ -2,35 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 
 import numpy as np
 
 from commute.arrays.arguments import Argument, broadcast, key, whole_number
-from commute.arrays.blocks import blocks, part, whole
+from commute.arrays.blocks import blocks, whole
+from commute.arrays.cells import Cells, Check
 from commute.arrays.conversion import first_position, refusal
-from commute.arrays.evaluate import NOT_FINITE
+from commute.arrays.evaluate import NOT_FINITE, evaluate
 from commute.arrays.frozen import Frozen, read_only
 from commute.arrays.labels import relabel
 from commute.arrays.types import Floats, Index, Numbers, Result
 from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.mortality.lives import time_key
-from commute.risk import moments
-from commute.risk.at_death import checked_times, value_at_death
-from commute.risk.distinct_policies import Policies, Subject
+from commute.errors import InputError
+from commute.mortality.fractional import SNAP
+from commute.mortality.lives import LONGEST_TIME, time_key
+from commute.mortality.models import Competing, Model
+from commute.risk import gauss
+from commute.risk.distinct_policies import LossInputs
 from commute.risk.distribution import Distribution
-from commute.risk.loss_model import Charge, LossModel
-from commute.risk.normal import Total
-from commute.risk.outcomes import Outcomes, outcomes_of, timeline_for
+from commute.risk.loss_model import LossModel, PremiumBasis
+from commute.risk.outcomes import Payoffs, moment_of, outcomes_for_moment
+from commute.risk.timeline import Timeline
+from commute.risk.totals import Total
 from commute.valuation.inputs import ValuationInputs
 from commute.valuation.premiums import single_premium
 from commute.valuation.reserves import Valuation
 
-# A value this near a point mass, beside the payments in it, counts as that point.
-SLACK = 1e-12
+# A value this near a point mass, relative to its payments, counts as that point.
+POINT_MASS_TOLERANCE = 1e-12
 
 
 def present_value(policy: Policy, basis: Basis) -> RandomVariable:
@@ -42,8 +46,8 @@ def present_value(policy: Policy, basis: Basis) -> RandomVariable:
     >>> round(Z.mean(), 6), round(Z.std(), 6), round(Z.ppf(0.5), 6)
     (0.333333, 0.298142, 0.25)
     """
-    subject = Subject(ValuationInputs(policy, basis), "nothing", time_key("duration", 0))
-    return RandomVariable(subject, single_premium(policy, basis))
+    inputs = LossInputs(ValuationInputs(policy, basis), "none", time_key("duration", 0))
+    return RandomVariable(inputs, single_premium(policy, basis))
 
 
 def loss(
@@ -65,10 +69,10 @@ def loss(
     >>> round(L.at_death(2.5), 6)
     770.585172
     """
-    charge: Charge = "net" if expenses is None else "gross"
-    valuation = Valuation.of(policy, basis, charge, premium, expenses, alive=alive)
-    subject = Subject(valuation.inputs, charge, time_key("duration", duration), alive)
-    return RandomVariable(subject, valuation.at(subject.duration))
+    premium_basis: PremiumBasis = "net" if expenses is None else "gross"
+    valuation = Valuation.of(policy, basis, premium_basis, premium, expenses, alive=alive)
+    inputs = LossInputs(valuation.inputs, premium_basis, time_key("duration", duration), alive)
+    return RandomVariable(inputs, valuation.at(inputs.duration))
 
 
 class RandomVariable(Frozen):
@@ -77,11 +81,11 @@ class RandomVariable(Frozen):
     Every result is exact, and a method's own argument broadcasts against the policy's arrays.
     """
 
-    _subject: Subject
+    _inputs: LossInputs
     _mean: Floats
 
-    def __init__(self, subject: Subject, mean: Result) -> None:
-        self._set(_subject=subject, _mean=read_only(np.asarray(mean, float)))
+    def __init__(self, inputs: LossInputs, mean: Result) -> None:
+        self._set(_inputs=inputs, _mean=read_only(np.asarray(mean, float)))
 
     def mean(self) -> Result:
         """E[X]."""
@@ -102,11 +106,11 @@ class RandomVariable(Frozen):
             return self._result(lambda: self._mean**order + (order == 2 and self._variance()))
 
         def raw() -> Floats:
-            policies = self._subject.by_shape()
-            table = policies.table(
-                lambda loss_model: moments.moment(_outcomes(loss_model, order), order)
+            policies = self._inputs.by_shape()
+            table = policies.per_row(
+                lambda loss_model: moment_of(outcomes_for_moment(loss_model, order), order)
             )
-            return np.asarray(table[0][policies.row] * _scale(policies) ** order)
+            return np.asarray(table[0][policies.row] * policies.scale**order)
 
         return self._result(raw)
 
@@ -115,12 +119,12 @@ class RandomVariable(Frozen):
         limit = Argument("value", value).within(-np.inf, np.inf, "be a number")
 
         def work(loss_model: LossModel, row: Index, value: Floats) -> Floats:
-            return Distribution(loss_model, SLACK).cdf(row, value)
+            return Distribution(loss_model, POINT_MASS_TOLERANCE).cdf(row, value)
 
         def chances() -> Floats:
-            policies = self._subject.by_shape()
-            scale, never = _scale(policies), np.where(limit.values < 0, -np.inf, np.inf)
-            return policies.ask(work, np.where(scale > 0, limit.values / scale, never))
+            policies = self._inputs.by_shape()
+            scale, never = policies.scale, np.where(limit.values < 0, -np.inf, np.inf)
+            return policies.per_element(work, np.where(scale > 0, limit.values / scale, never))
 
         return self._result(chances, limit)
 
@@ -133,11 +137,11 @@ class RandomVariable(Frozen):
 
         def work(loss_model: LossModel) -> Floats:
             each = np.broadcast_to(loss_model.cells["probability"], loss_model.time.shape)
-            return Distribution(loss_model, slack=0).ppf(each.ravel())
+            return Distribution(loss_model, tolerance=0).ppf(each.ravel())
 
         def quantiles() -> Floats:
-            policies = self._subject.by_shape(probability=wanted)
-            return np.asarray(policies.table(work)[policies.row] * _scale(policies))
+            policies = self._inputs.by_shape(probability=wanted)
+            return np.asarray(policies.per_row(work)[policies.row] * policies.scale)
 
         return self._result(quantiles, wanted)
 
@@ -150,26 +154,26 @@ class RandomVariable(Frozen):
         `cause` is needed if the benefits depend on it. With two lives, `time` alone is when the
         status fails; with `second_time`, the two are the deaths of the first and second life.
         """
-        times = checked_times(self._subject, time, second_time)
-        return self._result(partial(value_at_death, self._subject, times, cause), *times)
+        times = _checked_times(self._inputs, time, second_time)
+        return self._result(partial(_value_at_death, self._inputs, times, cause), *times)
 
     def total(self, lives: Numbers = 1, axis: int | tuple[int, ...] | None = None) -> Total:
         """The sum of all these policies, with `lives` independent ones of each. See `Total`."""
         return Total(self.mean(), self.var(), lives, axis)
 
     def __repr__(self) -> str:
-        name = "Present value" if self._subject.charge == "nothing" else "Loss"
+        name = "Present value" if self._inputs.premium_basis == "none" else "Loss"
         about = (
             f"of shape {self._mean.shape}" if self._mean.ndim else f"with mean {self._mean:.10g}"
         )
         return f"<{name} {about}>"
 
     def _variance(self) -> Floats:
-        policies = self._subject.by_amount()
-        return sum_of_squares(spread_of(policies), policies, self._mean.shape)
+        policies = self._inputs.by_amount()
+        return policies.sum_of_squares(policies.covariance_roots(), self._mean.shape)
 
-    def _result(self, compute: Callable[[], Floats], *asked: Argument) -> Result:
-        arguments = [*self._subject.arguments, *asked]
+    def _result(self, compute: Callable[[], Floats], *own: Argument) -> Result:
+        arguments = [*self._inputs.arguments, *own]
         shape, labels = broadcast(arguments)
         values = np.empty(shape)
         if values.size:
@@ -181,27 +185,83 @@ class RandomVariable(Frozen):
         return relabel(values, labels)
 
 
-def spread_of(policies: Policies) -> Floats:
-    """For each row, along the last axis, the R that gives its amounts a the variance |R a|²."""
-    return policies.table(lambda loss_model: moments.spread(_outcomes(loss_model, 2)))
+def _checked_times(inputs: LossInputs, time: Numbers, second_time: Numbers) -> list[Argument]:
+    """The time of each death that was given."""
+    table = inputs.valuation.basis.table
+    given = {"time": time} | ({} if second_time is None else {"second_time": second_time})
+    if len(given) > 1 and not (table.has_two_lives and inputs.alive == "both"):
+        raise InputError("second_time is for two lives that are both alive. Give time alone.")
+    times = [key(name, value).within(0, np.inf) for name, value in given.items()]
+    keys = {name: inputs.keys[name] for name in ("duration", "term", "deferral")}
+    for found in times:
+        evaluate(partial(_require_possible, found.name), {found.name: found, **keys})
+    return times
 
 
-def sum_of_squares(R: Floats, policies: Policies, shape: tuple[int, ...]) -> Floats:
-    """|R a|² for every element, where a are its amounts."""
-    total = np.zeros(shape)
-    for block in blocks(whole(shape)):
-        row = part(policies.row, block)
-        scales = [part(scale, block) for scale in policies.scales]
-        for line in R:
-            terms = [each[row] * scale for each, scale in zip(line, scales, strict=True)]
-            value, size = sum(terms), sum(map(np.abs, terms))
-            total[block] += np.where(np.abs(value) <= moments.ROUNDING * size, 0, value**2)
-    return total
+def _value_at_death(inputs: LossInputs, times: list[Argument], cause: str | None) -> Floats:
+    if cause is not None and len(times) > 1:
+        raise InputError("With both times of death, their order is the cause. Leave cause out.")
+    work = partial(_values_at_death, inputs.valuation.basis.table.checked_cause(cause))
+    policies = inputs.by_amount()
+    parts = policies.per_element(work, *(np.asarray(found.values, float) for found in times))
+    return sum(
+        (part * scale for part, scale in zip(parts, policies.scales, strict=True)), np.zeros(())
+    )
 
 
-def _outcomes(loss_model: LossModel, order: int) -> Outcomes:
-    return outcomes_of(loss_model, timeline_for(loss_model, loss_model.stop(order)[0]))
+def _require_possible(name: str, cells: Cells) -> Floats:
+    time, hint = cells[name], "It counts from issue."
+    early = Check(f"{name} must be the duration or later", (name, "duration"), hint)
+    late = Check(f"{name} must be at most {LONGEST_TIME:,} on a contract for life", (name,))
+    cells.flag_invalid(time < cells["duration"] - SNAP, early)
+    cells.flag_invalid((time > LONGEST_TIME) & (cells["term"] > LONGEST_TIME), late)
+    return np.zeros(())
 
 
-def _scale(policies: Policies) -> Floats:
-    return np.asarray(policies.scales[0], float)
+def _values_at_death(
+    cause: str | None, loss_model: LossModel, row: Index, *times: Floats
+) -> Floats:
+    latest = loss_model.time.copy()
+    np.maximum.at(latest[:, 0, 0], row, np.max(times, axis=0))
+    stop = np.maximum(np.minimum(latest, loss_model.values.terms.policy_years), loss_model.time)
+    timeline = Timeline.of(loss_model, stop, gauss.COUNT if loss_model.is_continuous else 1)
+    timeline = timeline.refined(loss_model, []) if loss_model.is_continuous else timeline
+    payoffs = Payoffs(loss_model, timeline)
+
+    def payoff(failing: Collection[Model], cause: str | None, time: Floats) -> Floats:
+        value, (column, position) = payoffs.value(failing, cause), timeline.locate(row, time)
+        if not loss_model.is_continuous:
+            return value[:, row, column, 0]
+        series = gauss.series(value)
+        parts = [
+            gauss.value_at(series[..., row[some], column[some]], position[some])
+            for some in blocks(whole(row.shape))
+        ]
+        return np.concatenate(parts, axis=-1)
+
+    if len(times) == 1:
+        return payoff(loss_model.models, _cause_of_one_death(loss_model, cause), times[0])
+    (first, second), (both, *each) = times, loss_model.models
+    shock = payoff(loss_model.models, "both", first)
+    earlier = [
+        payoff([both, *each[:1]], "first", first) + payoff(each[1:], "second", second),
+        payoff([both, *each[1:]], "second", second) + payoff(each[:1], "first", first),
+    ]
+    return np.select([first < second, second < first], earlier, shock)
+
+
+def _cause_of_one_death(loss_model: LossModel, cause: str | None) -> str | None:
+    """The cause of death. It is an error if one time of death does not fix the value."""
+    if len(loss_model.models) > 1:
+        statuses = {flow.status for flow in loss_model.flows}
+        last_survivor = loss_model.values.present.statuses.in_force
+        if loss_model.depends_on_cause or statuses - {last_survivor} or len(last_survivor) == 1:
+            raise InputError("This value depends on both deaths. Give second_time= as well.")
+    if cause is not None or not loss_model.depends_on_cause:
+        return cause
+    if "second_age" in loss_model.cells and isinstance(alive := loss_model.alive, Competing):
+        names = [name for name, _ in alive.causes if name != "both"]
+        if len(names) == 1:
+            return names[0]
+    causes = ", ".join(f'"{name}"' for name in loss_model.values.basis.table.causes)
+    raise InputError(f"This value depends on the cause. Give cause=, one of {causes}.")

@@ -1,4 +1,4 @@
-"""A smooth function on an interval, known by its values at the Gauss nodes.
+"""A smooth function on an interval, held as its values at the Gauss-Legendre nodes.
 
 Positions run from 0 to 1 across the interval. Values lie along the last axis of an array, and the
 coefficients of a series along the first.
