@@ -29,7 +29,7 @@ from commute.basis.basis import Basis
 from commute.basis.interest import Interest
 from commute.books.book import Product, RateBook
 from commute.contracts.products import PRODUCTS
-from commute.errors import CommuteWarning, InputError, collected_warnings, warn
+from commute.errors import CommuteWarning, InputError, Mention, collected_warnings, warn
 from commute.mortality.fractional import CURVES
 from commute.mortality.lives import HIGHEST_RATING, Life
 from commute.mortality.one_life import LawTable, SingleLife
@@ -375,7 +375,7 @@ def _refuse(what: str, faults: list[str]) -> None:
     if faults:
         raise InputError(
             f"{SCOPE}, but {what} has {' and '.join(dict.fromkeys(faults))}. Leave that out, or "
-            "write the values, without --live."
+            f"write the values, without {Mention('live', True)}."
         )
 
 
