@@ -10,10 +10,10 @@ import numpy as np
 
 from commute.arrays.blocks import pieces
 from commute.arrays.conversion import as_numbers, first_position, refusal, show
-from commute.arrays.distinct import SAMPLE_SIZE, Axis, axis_of
+from commute.arrays.distinct import SAMPLE_SIZE, Axis, axis_by_sorting, axis_of
 from commute.arrays.frozen import cached, read_only
 from commute.arrays.labels import Labels, common_labels, place, relabel
-from commute.arrays.types import Array, Floats, Mask, Numbers, Result, Shape
+from commute.arrays.types import Array, Mask, Numbers, Result, Shape
 from commute.errors import InputError, suggestion
 
 # Longer arrays are viewed, not copied: a copy would double the memory of a portfolio.
@@ -38,6 +38,8 @@ class Argument:
             return
         values, self.labels = as_numbers(name, value)
         self.values = read_only(values.astype(float) if values.size <= LONGEST_COPY else values[:])
+        if values.dtype.kind != "f":
+            self.__dict__["is_whole"] = True
         if values.size > LONGEST_COPY:
             self._sample = self._sampled()
 
@@ -60,21 +62,27 @@ class Argument:
     @cached
     def axis(self) -> Axis | None:
         """The values as a few levels, if they are few."""
-        return axis_of(self.values)
+        if self.values.size > SAMPLE_SIZE:
+            return axis_of(self.values)
+        low, high = self.bounds
+        if not (self.is_whole and high - low < 256):
+            return axis_by_sorting(self.values)
+        return Axis(np.arange(low, high + 1.0), (self.values - low).astype(np.uint8))
 
     @cached
     def bounds(self) -> tuple[float, float]:
         """The lowest and highest value: NaN if any is, and (inf, -inf) if there are none."""
         if self.values.size and (axis := self.__dict__.get("axis")):
             return float(axis.levels.min()), float(axis.levels.max())
+        if 0 < self.values.size <= SAMPLE_SIZE:
+            # On a short array, argmin is several times as quick as min. It too finds a NaN.
+            return self.values.item(self.values.argmin()), self.values.item(self.values.argmax())
         ends = np.array([(piece.min(), piece.max()) for _, piece in pieces(self.values)], float)
         return (float(ends.min()), float(ends.max())) if ends.size else (inf, -inf)
 
     @cached
     def is_whole(self) -> bool:
         """Whether no value has a fraction. Infinity has none."""
-        if self.values.dtype.kind != "f":
-            return True
         axis = self.__dict__.get("axis")
         parts = pieces(self.values if axis is None else axis.levels)
         return all((np.floor(piece) == piece).all() for _, piece in parts)
@@ -88,14 +96,6 @@ class Argument:
     def public(self) -> Result:
         """The values in the form in which they came."""
         return relabel(self.values, self.labels)
-
-    def rounded(self, levels: Floats, codes: Array) -> Argument:
-        """A key that takes these values to a few levels. Messages still show the values."""
-        return Rounded(self, Axis(levels, codes))
-
-    def floats(self) -> Array:
-        """The values that a formula is to see."""
-        return self.values
 
     def describe(self, position: Shape) -> str:
         """'age[3] is 17', for the element that lies under a position of the result."""
@@ -122,16 +122,6 @@ class Argument:
         if self.is_whole:
             return self
         raise self.refuse(np.floor(self.values) != self.values, f"be {unit}")
-
-
-class Rounded(Argument):
-    def __init__(self, given: Argument, axis: Axis) -> None:
-        self.name, self.values, self.labels = given.name, given.values, given.labels
-        self.__dict__["axis"] = axis
-
-    def floats(self) -> Array:
-        assert self.axis is not None
-        return self.axis.levels[self.axis.codes]
 
 
 def key(name: str, value: Numbers) -> Argument:

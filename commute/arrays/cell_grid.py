@@ -2,38 +2,90 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from math import prod
+from collections.abc import Hashable, Mapping
+from math import floor, inf, prod
+from typing import NamedTuple
 
 import numpy as np
 
 from commute.arrays.arguments import Argument
 from commute.arrays.blocks import Block, blocks, part, whole
-from commute.arrays.distinct import Axis
-from commute.arrays.types import Array, Floats, Index, Shape
+from commute.arrays.polynomials import NODES, phase_nodes
+from commute.arrays.types import SNAP, Array, Floats, Index, Shape
+
+LARGEST_GRID = 2**22
+
+
+class RealKey(NamedTuple):
+    """A key with too many values to list, such as a duration in days, cut into equal steps."""
+
+    argument: Argument
+    steps: float  # To each 1 of the key.
+    first: int
+    length: int
+
+    @classmethod
+    def of(cls, argument: Argument, steps: float) -> RealKey | None:
+        low, high = argument.bounds
+        if not -inf < low <= high < inf or argument.is_whole:
+            return None
+        first, last = (floor((end + SNAP) * steps) for end in (low, high))
+        return cls(argument, steps, first, last + 1 - first)
+
+    def place(self, block: Block) -> tuple[Floats, Floats]:
+        """The step that each element is in, from the first, and how far into it: 0 to 1."""
+        shifted = np.add(part(self.argument.values, block), SNAP, dtype=float)
+        shifted *= self.steps
+        step = np.floor(shifted)
+        shifted -= step
+        shifted -= SNAP * self.steps
+        return step - self.first if self.first else step, shifted
 
 
 class CellGrid:
-    """One axis for each key that varies. An argument passed under two names is one axis."""
+    """One axis for each key that varies. An argument passed under two names is one axis.
 
-    def __init__(self, keys: Mapping[str, Argument], axes: Mapping[Argument, Axis]) -> None:
-        self._keys = keys
-        self._axes = dict(axes)
-        self.shape = tuple(len(axis.levels) for axis in axes.values())
+    One key may be `real`. Its steps are then the last axis, and a formula is worked at the start
+    of each step and at the nodes within it.
+    """
+
+    def __init__(
+        self, keys: Mapping[str, Argument], listed: list[Argument], real: RealKey | None
+    ) -> None:
+        self._keys, self._listed, self.real = keys, listed, real
+        self._axes = [argument.axis for argument in listed if argument.axis is not None]
+        lengths = [len(axis.levels) for axis in self._axes]
+        self.shape = tuple(lengths if real is None else (*lengths, real.length))
         self.size = prod(self.shape)
-        # Narrow arithmetic moves a quarter of the bytes.
-        self._dtype = np.min_scalar_type(max(self.size, 256))
+        self.points = self.size if real is None else self.size * (NODES + 1)
 
     @classmethod
-    def of(cls, keys: Mapping[str, Argument]) -> CellGrid | None:
-        """The grid of the keys, or None if one of them has too many different values."""
-        axes = {}
+    def of(cls, keys: Mapping[str, Argument], steps: float | None = None) -> CellGrid | None:
+        """The grid of the keys, if it is not too large. With `steps`, one key may be real."""
+        listed, real = list[Argument](), None
         for argument in keys.values():
-            if argument.values.size != 1:
-                if argument.axis is None:
-                    return None
-                axes[argument] = argument.axis
-        return cls(keys, axes)
+            if argument.values.size == 1 or argument in listed:
+                continue
+            if argument.axis is not None:
+                listed.append(argument)
+            elif real is not None or not steps or not (real := RealKey.of(argument, steps)):
+                return None
+        grid = cls(keys, listed, real)
+        return grid if grid.size <= LARGEST_GRID else None
+
+    @property
+    def identity(self) -> Hashable:
+        """What to file prices under: all that `mesh` depends on."""
+        places = {argument: at for at, argument in enumerate(self._listed)}
+        keys = tuple(
+            (name, key.bounds if key.values.size == 1 else places.get(key))
+            for name, key in self._keys.items()
+        )
+        return (
+            keys,
+            tuple(axis.levels.tobytes() for axis in self._axes),
+            self.real and self.real[1:],
+        )
 
     def mesh(self) -> dict[str, Floats]:
         """The keys at every cell, as arrays that broadcast to the grid's shape."""
@@ -44,8 +96,12 @@ class CellGrid:
         return self._at(np.unravel_index(cells, self.shape or (1,)))
 
     def _at(self, codes: tuple[Array, ...]) -> dict[str, Floats]:
-        found = zip(self._axes.items(), codes, strict=False)
-        levels = {argument: axis.levels[code] for (argument, axis), code in found}
+        found = zip(self._listed, self._axes, codes, strict=False)
+        levels = {argument: axis.levels[code] for argument, axis, code in found}
+        if (real := self.real) is not None:
+            levels = {argument: values[..., None] for argument, values in levels.items()}
+            phases = np.append(0, phase_nodes(real.steps))
+            levels[real.argument] = (real.first + codes[-1][..., None] + phases) / real.steps
         return {
             name: levels[argument] if argument in levels else argument.values.reshape(())
             for name, argument in self._keys.items()
@@ -53,15 +109,32 @@ class CellGrid:
 
     def numbers(self, block: Block) -> Index:
         """The number of the cell in which each element of a block lies."""
-        cell: Array | None = None
-        for axis in self._axes.values():
-            codes = part(axis.codes, block).astype(self._dtype)
-            if cell is None:
-                cell = codes
-            else:
-                cell *= len(axis.levels)
-                cell = np.add(cell, codes, out=cell if cell.shape == codes.shape else None)
-        return np.zeros((), np.intp) if cell is None else cell.astype(np.intp)
+        cell = self._listed_numbers(block)
+        if self.real is None:
+            return cell
+        return cell * self.real.length + self.real.place(block)[0].astype(np.intp)
+
+    def numbers_and_phases(self, block: Block) -> tuple[Index, Floats]:
+        """With a real key: 2 × the number, plus 1 once the step has begun; and 2 × phase - 1."""
+        assert self.real is not None
+        step, phase = self.real.place(block)
+        step += step
+        step += phase > SNAP * self.real.steps
+        phase += phase
+        phase -= 1
+        return self._listed_numbers(block) * (2 * self.real.length) + step.astype(np.intp), phase
+
+    def _listed_numbers(self, block: Block) -> Index:
+        if len(self._axes) < 2:
+            return part(self._axes[0].codes, block).astype(np.intp) if self._axes else _ONLY_CELL
+        # Narrow arithmetic moves a quarter of the bytes.
+        narrow: type = np.uint16 if self.size < 2**16 else np.uint32
+        cell: Array = part(self._axes[0].codes, block).astype(narrow)
+        for axis in self._axes[1:]:
+            cell *= len(axis.levels)
+            codes = part(axis.codes, block)
+            cell = np.add(cell, codes, out=cell if cell.shape == codes.shape else None)
+        return cell.astype(np.intp)
 
     def occupied(self, shape: Shape) -> Index:
         """The numbers of the cells in which some element lies."""
@@ -69,3 +142,6 @@ class CellGrid:
         for block in blocks(whole(shape)):
             seen[self.numbers(block)] = True
         return np.flatnonzero(seen)
+
+
+_ONLY_CELL = np.zeros((), np.intp)

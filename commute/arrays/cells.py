@@ -1,16 +1,17 @@
-"""What a formula sees: arrays of cell values, and a way to object to some of the cells."""
+"""What a formula sees: arrays of cell values, and a way to flag the invalid ones."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from math import prod
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from commute.arrays.arguments import Argument
-from commute.arrays.blocks import Block
+from commute.arrays.blocks import Block, blocks, part, shape_of
 from commute.arrays.conversion import complaint, first_position, refusal
-from commute.arrays.types import Array, Floats, Mask, Shape
+from commute.arrays.types import Array, Floats, Index, Keys, Mask, Shape
 from commute.errors import CommuteWarning, warn
 
 
@@ -37,7 +38,7 @@ class Cells(dict[str, Floats]):
     """Float arrays that broadcast together, one for each argument.
 
     A cell may be a combination that no caller asked about, so a formula does not raise on a bad
-    one. It objects, and the check counts only if some element really lies in that cell.
+    one. It flags it, and the check counts only if some element really lies in that cell.
     """
 
     def __init__(self, values: Mapping[str, Floats]) -> None:
@@ -50,23 +51,34 @@ class Cells(dict[str, Floats]):
 
 
 class Violations:
-    """The objections over a whole shape, as one bit for each at every element."""
+    """The failed checks over a whole shape, as one bit for each at every element."""
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         self.bits: dict[Check, int] = {}
         self.flags: Array | None = None
 
+    def all_flags(self) -> Array:
+        if self.flags is None:
+            self.flags = np.zeros(self.shape, np.uint16)
+        return self.flags
+
     def add(self, block: Block, cells: Cells) -> None:
         for check, where in cells.failed:
-            if self.flags is None:
-                self.flags = np.zeros(self.shape, np.uint16)
             bit = self.bits.setdefault(check, 1 << len(self.bits))
-            self.flags[block] |= where * np.uint16(bit)
+            self.all_flags()[block] |= where * np.uint16(bit)
 
-    def report(self, flags: Array | None, arguments: Mapping[str, Argument]) -> None:
+    def withdraw(self, check: Check) -> Index:
+        """Clear the elements that fail one check, and give their positions."""
+        if self.flags is None or check not in self.bits:
+            return _NOWHERE
+        positions = np.flatnonzero(self.flags & self.bits[check])
+        self.flags.flat[positions] = 0
+        return positions
+
+    def report(self, arguments: Mapping[str, Argument]) -> None:
         """Raise the first error that an element has, or else give each kind of warning once."""
-        if flags is None:
+        if (flags := self.flags) is None:
             return
         present = int(np.bitwise_or.reduce(flags, axis=None))
         warnings: dict[type[CommuteWarning], CommuteWarning] = {}
@@ -88,6 +100,46 @@ class Violations:
             )
         for warning in warnings.values():
             warn(warning)
+
+
+Parts: TypeAlias = tuple[Floats | Unscaled, ...]
+Formula: TypeAlias = Callable[[Cells], Floats | Parts]
+
+NOT_FINITE = Check(
+    "The result must be a finite number", hint="The rates or the growth are too extreme."
+)
+_NOWHERE = np.zeros(0, np.intp)
+
+
+def solve(
+    formula: Formula,
+    inputs: Keys,
+    region: Block,
+    size: int,
+    violations: Violations,
+    units: Keys | None = None,
+) -> Iterator[tuple[Block, Parts]]:
+    """Work the formula block by block, in smaller blocks where it asks for them."""
+    for block in blocks(region, size):
+        cells = Cells({name: np.asarray(part(key, block), float) for name, key in inputs.items()})
+        cells.update(units or {})
+        try:
+            found = formula(cells)
+        except TooManyCellsError:
+            smaller = max(1, prod(shape_of(block)) // 4)
+            yield from solve(formula, inputs, block, smaller, violations, units)
+            continue
+        parts = found if isinstance(found, tuple) else (found,)
+        for values in parts:
+            bad = ~np.isfinite(plain(values))
+            bad = np.asarray(bad.any(axis=0)) if bad.ndim > len(block) else bad
+            cells.flag_invalid(bad, NOT_FINITE)
+        violations.add(block, cells)
+        yield block, parts
+
+
+def plain(values: Floats | Unscaled) -> Floats:
+    return values.values if isinstance(values, Unscaled) else values
 
 
 def _describe(check: Check, position: Shape, arguments: Mapping[str, Argument]) -> str:

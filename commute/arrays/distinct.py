@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import prod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +24,13 @@ class Axis(NamedTuple):
 
 
 def axis_of(values: Array) -> Axis | None:
-    """An array of numbers as an axis, or None if it holds too many different ones."""
-    if values.size <= SAMPLE_SIZE:
-        levels, codes = np.unique(values, return_inverse=True)
-        return Axis(levels.astype(float), codes.reshape(values.shape).astype(np.uint16))
+    """A long array of numbers as an axis, or None if it holds too many different ones."""
     return _run_of_whole_numbers(values) or _hashed(values)
+
+
+def axis_by_sorting(values: Array) -> Axis:
+    levels, codes = np.unique(values, return_inverse=True)
+    return Axis(levels.astype(float), codes.reshape(values.shape).astype(np.uint16))
 
 
 def _run_of_whole_numbers(values: Array) -> Axis | None:
@@ -95,7 +97,7 @@ def _perfect_hash(levels: Array) -> tuple[np.uint64, Array]:
     return np.uint64(odd), table
 
 
-class Rows(NamedTuple):
+class DistinctRows(NamedTuple):
     """The distinct combinations of some keys, as columns, and the row of each element."""
 
     columns: dict[str, Floats]
@@ -111,9 +113,9 @@ class RowFinder:
     """Finds distinct rows, and remembers them: one formula asks about the same arrays often."""
 
     def __init__(self) -> None:
-        self._found: dict[tuple[tuple[str, int], ...], tuple[Keys, Rows]] = {}
+        self._found: dict[tuple[tuple[str, int], ...], tuple[Keys, DistinctRows]] = {}
 
-    def __call__(self, keys: Keys) -> Rows:
+    def __call__(self, keys: Keys) -> DistinctRows:
         varying = {name: key for name, key in keys.items() if key.size != 1}
         asked = tuple((name, id(key)) for name, key in varying.items())
         if asked not in self._found:
@@ -121,33 +123,53 @@ class RowFinder:
             self._found[asked] = varying, _distinct_rows(varying)
         columns, row = self._found[asked][1]
         fixed = {name: key.reshape(1, 1) for name, key in keys.items() if key.size == 1}
-        return Rows(fixed | columns, row)
+        return DistinctRows(fixed | columns, row)
 
 
-def distinct_rows(keys: Keys) -> Rows:
+def distinct_rows(keys: Keys) -> DistinctRows:
     return RowFinder()(keys)
 
 
-def _distinct_rows(keys: Keys) -> Rows:
+def _distinct_rows(keys: Keys) -> DistinctRows:
     if not keys:
-        return Rows({}, np.zeros((), np.intp))
-    shape = np.broadcast(*keys.values()).shape
-    if prod(key.size for key in keys.values()) == prod(shape) and all(map(_rises, keys.values())):
-        # The axes of a grid: every combination is there once.
-        first: Index | slice = slice(None)
-        row = np.arange(prod(shape)).reshape(shape)
-    else:
-        row = np.zeros((), np.intp)
-        for count, key in enumerate(keys.values()):
-            _, first, codes = np.unique(key, return_index=True, return_inverse=True)
-            row = row * len(first) + codes.reshape(key.shape)
-            if count:
-                _, first, codes = np.unique(row, return_index=True, return_inverse=True)
-                row = codes.reshape(row.shape)
-    spread = {name: (key + np.zeros(shape)).reshape(-1, 1) for name, key in keys.items()}
-    return Rows({name: column[first] for name, column in spread.items()}, row)
+        return DistinctRows({}, np.zeros((), np.intp))
+    levels, codes = zip(*map(_coded, keys.values()), strict=True)
+    row, places = combinations(codes, [len(own) for own in levels])
+    columns = (own[place, None] for own, place in zip(levels, places, strict=True))
+    return DistinctRows(dict(zip(keys, columns, strict=True)), row)
 
 
-def _rises(key: Floats) -> bool:
-    flat = key.ravel()
-    return bool((flat[1:] > flat[:-1]).all())
+def _coded(key: Floats) -> tuple[Floats, Index]:
+    """Sorted levels, of which some may be unused, and each element's place among them."""
+    if key.size > 64:
+        low, high = key.min(), key.max()
+        if high - low < SAMPLE_SIZE:
+            codes = (key - low).astype(np.intp)
+            levels = low + np.arange(int(high - low) + 1)
+            if (levels.take(codes, mode="wrap") == key).all():
+                return levels, codes
+    levels, codes = np.unique(key, return_inverse=True)
+    return levels, codes.reshape(key.shape)
+
+
+def combinations(codes: Sequence[Index], counts: Sequence[int]) -> tuple[Index, list[Index]]:
+    """Number the combinations of some codes that occur. Also gives each one's codes."""
+    if len(codes) == 1:
+        row, used = _renumbered(codes[0], counts[0])
+        return row, [used]
+    row, places = codes[0], [np.arange(counts[0])]
+    for code, count in zip(codes[1:], counts[1:], strict=True):
+        row, used = _renumbered(row * count + code, len(places[0]) * count)
+        places = [*(place[used // count] for place in places), used % count]
+    return row, places
+
+
+def _renumbered(numbers: Index, count: int) -> tuple[Index, Index]:
+    """Numbers below `count`, with the gaps between them closed; and the old ones that occur."""
+    if count > 16 * numbers.size + 4_096:
+        used, new = np.unique(numbers, return_inverse=True)
+        return new.reshape(numbers.shape), used
+    seen = np.zeros(count, bool)
+    seen[numbers] = True
+    used = np.flatnonzero(seen)
+    return numbers if len(used) == count else (seen.cumsum() - 1).take(numbers, mode="wrap"), used

@@ -1,169 +1,43 @@
 """Price each distinct cell once: the one way from a formula to a result.
 
 A million policies hold a few thousand distinct cells. The formula is worked on those, and each
-policy then costs one gather and one multiplication. Where cells hardly repeat, the formula is
-worked on the elements themselves, in blocks.
+policy then costs one gather and one multiplication. A real age or duration is cut into steps,
+within each of which the formula is a short polynomial. Where cells hardly repeat, the formula is
+worked on the elements themselves, in blocks of like elements.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from math import prod
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from commute.arrays.arguments import Argument, broadcast
-from commute.arrays.blocks import Block, blocks, part, shape_of, whole
-from commute.arrays.cache import Cache
+from commute.arrays.blocks import Block, blocks, part, whole
 from commute.arrays.cell_grid import CellGrid
-from commute.arrays.cells import Cells, Check, TooManyCellsError, Unscaled, Violations
+from commute.arrays.cell_prices import (
+    CELLS_AT_ONCE,
+    GRID_ADVANTAGE,
+    NOT_SMOOTH,
+    SMALL_GRID,
+    Memo,
+    PartPrices,
+    Pricer,
+    Prices,
+)
+from commute.arrays.cells import Formula, Violations, plain, solve
 from commute.arrays.labels import relabel
-from commute.arrays.types import Array, Floats, Index, Keys, Result, Shape
-from commute.errors import InputError
+from commute.arrays.polynomials import horner
+from commute.arrays.types import Array, Floats, Index, Keys, Result
 
-Parts: TypeAlias = tuple[Floats | Unscaled, ...]
-Formula: TypeAlias = Callable[[Cells], Floats | Parts]
 Finish: TypeAlias = Callable[..., Floats]
 
-NOT_FINITE = Check(
-    "The result must be a finite number", hint="The rates or the growth are too extreme."
-)
-
-
-def solve(
-    formula: Formula,
-    inputs: Keys,
-    region: Block,
-    size: int,
-    violations: Violations,
-    units: Keys | None = None,
-) -> Iterator[tuple[Block, Parts]]:
-    """Work the formula block by block, in smaller blocks where it asks for them."""
-    for block in blocks(region, size):
-        cells = Cells({name: np.asarray(part(key, block), float) for name, key in inputs.items()})
-        cells.update(units or {})
-        try:
-            found = formula(cells)
-        except TooManyCellsError:
-            smaller = max(1, prod(shape_of(block)) // 4)
-            yield from solve(formula, inputs, block, smaller, violations, units)
-            continue
-        parts = found if isinstance(found, tuple) else (found,)
-        for values in parts:
-            bad = ~np.isfinite(plain(values))
-            cells.flag_invalid(
-                np.asarray(bad.any(axis=0)) if bad.ndim > len(block) else bad, NOT_FINITE
-            )
-        violations.add(block, cells)
-        yield block, parts
-
-
-def plain(values: Floats | Unscaled) -> Floats:
-    return values.values if isinstance(values, Unscaled) else values
-
-
-CELLS_AT_ONCE = 2**17
-
-# A formula is about this much quicker per cell on a whole grid, whose arrays broadcast.
-GRID_ADVANTAGE = 8
-
-
-class Memo(NamedTuple):
-    """Where to keep a formula's prices, and all that it depends on beside its cells."""
-
-    cache: Cache
-    formula: Hashable
-
-
-class Table(NamedTuple):
-    """One part of the result at every cell: a row for each scale, or one row for a factor."""
-
-    rows: Floats
-    is_money: bool
-
-
-class Prices(NamedTuple):
-    tables: list[Table]
-    violations: Violations
-    flags: Array | None
-
-    @property
-    def nbytes(self) -> int:
-        flags = 0 if self.flags is None else 3 * self.flags.nbytes
-        return flags + sum(table.rows.nbytes for table in self.tables)
-
-
-class Pricer:
-    def __init__(self, formula: Formula, amounts: Mapping[str, Argument], grid: CellGrid) -> None:
-        self._formula, self._amounts, self._grid = formula, amounts, grid
-        given = amounts.values()
-
-        # What each row of a table is multiplied by: an array of amounts, or None for fixed ones.
-        self.scales: list[Argument | None] = list(dict.fromkeys(a for a in given if a.values.ndim))
-        if not self.scales or any(not a.values.ndim and a.values for a in given):
-            self.scales.append(None)
-
-    def prices(self, shape: Shape, memo: Memo | None) -> Prices:
-        """On the whole grid if that is quick, or else on the cells that the result uses."""
-        grid = self._grid
-        used = None if 4 * grid.size <= prod(shape) else grid.occupied(shape)
-        if used is None or GRID_ADVANTAGE * len(used) >= grid.size:
-            try:
-                return self._on_whole_grid(memo)
-            except InputError:
-                # The fault may lie in a combination that nobody asked about.
-                used = grid.occupied(shape)
-        return self._work(grid.keys_at(used), self._units(1), used.shape, used)
-
-    def _on_whole_grid(self, memo: Memo | None) -> Prices:
-        shape = self._grid.shape
-        mesh, units = self._grid.mesh(), self._units(len(shape))
-        if memo is None:
-            return self._work(mesh, units, shape)
-        cells = tuple((name, a.shape, a.tobytes()) for name, a in (mesh | units).items())
-        return memo.cache.get((memo.formula, cells), lambda: self._work(mesh, units, shape))
-
-    def _units(self, ndim: int) -> dict[str, Floats]:
-        """Each amount along a new first axis: 1 in the row of its own array and 0 in the others.
-
-        The formula is linear, so row by row it then gives the value of 1 of each array.
-        """
-        rows = np.eye(len(self.scales)).reshape(len(self.scales), -1, *(1,) * ndim)
-        return {
-            name: rows[self.scales.index(found)] if found.values.ndim else rows[-1] * found.values
-            for name, found in self._amounts.items()
-        }
-
-    def _work(self, keys: Keys, units: Keys, shape: Shape, used: Index | None = None) -> Prices:
-        """The keys have this shape, and are those of the cells `used`, or else of all."""
-        violations, tables = Violations(shape), list[Table]()
-        for block, parts in solve(
-            self._formula, keys, whole(shape), CELLS_AT_ONCE, violations, units
-        ):
-            for index, values in enumerate(parts):
-                if index == len(tables):
-                    is_money = not isinstance(values, Unscaled)
-                    rows = len(self.scales) if is_money else 1
-                    tables.append(Table(np.empty((rows, *shape)), is_money))
-                tables[index].rows[:, *block] = plain(values)
-        tables = [Table(self._by_cell(rows, used), is_money) for rows, is_money in tables]
-        if violations.flags is None:
-            return Prices(tables, violations, None)
-        narrow = violations.flags.astype(np.min_scalar_type(max(violations.bits.values())))
-        return Prices(tables, violations, self._by_cell(narrow[None], used)[0])
-
-    def _by_cell(self, rows: Array, used: Index | None) -> Array:
-        if used is None:
-            return rows.reshape(len(rows), -1)
-        spread = np.zeros((len(rows), self._grid.size), rows.dtype)
-        spread[:, used] = rows
-        return spread
-
-
 FEWEST_FOR_A_GRID = 2_048
-LARGEST_GRID = 2**22
-ELEMENTS_AT_ONCE = 2**12
+ELEMENTS_AT_ONCE = 2**15
+SORTED_AT_ONCE = 2**20
+POLYNOMIALS_AT_ONCE = 2**13
+MOST_POINTS = 2**22
 
 
 def evaluate(
@@ -173,113 +47,180 @@ def evaluate(
     finish: Finish | None = None,
     along: tuple[Argument, ...] = (),
     memo: Memo | None = None,
+    steps: float = 1,
 ) -> Result:
     """The formula's value for every element of the broadcast arguments.
 
     The formula gets the keys and amounts as `Cells`, and must be linear in the amounts. What is
     not linear, such as a floor, goes in `finish`: the formula then returns a tuple of parts, and
-    `finish(*parts, *along)` must double when the parts other than a `Unscaled` do.
+    `finish(*parts, *along)` must double when the parts that are not `Unscaled` do.
+
+    The formula is expected to be smooth in a real key, but for `steps` points to each 1 of it.
+    That is checked, so a wrong guess costs only time.
     """
-    amounts, last = amounts or {}, LastStep(finish, along)
+    amounts, last = amounts or {}, LastStep(finish, tuple(found.values for found in along))
     shape, labels = broadcast((*keys.values(), *amounts.values(), *along))
-    result = np.empty(shape)
+    result, violations = np.empty(shape), Violations(shape)
     if result.size:
         with np.errstate(all="ignore"):
-            if grid := _grid_if_it_pays(keys, result.size):
-                violations, flags = _by_cell(
-                    Pricer(formula, amounts, grid), grid, last, memo, result
-                )
+            elements = Elements(formula, keys, amounts, last, result, violations)
+            grid = _grid_if_it_pays(keys, result.size, memo, steps)
+            pricer = grid and Pricer(formula, amounts, grid)
+            if grid and pricer and (prices := pricer.prices(shape, memo)):
+                _by_cell(prices, pricer.scales, grid, last, result, violations)
+                elements.work_again(violations.withdraw(NOT_SMOOTH))
             else:
-                violations = _by_element(formula, {**keys, **amounts}, last, result)
-                flags = violations.flags
-        violations.report(flags, keys)
+                elements.work()
+        violations.report(keys)
     return relabel(result, labels)
 
 
 def tabulate(formula: Formula, arguments: Mapping[str, Argument]) -> Floats:
-    """A formula of one part at every cell, with NaN wherever it has any check."""
+    """A formula of one part at every cell, with NaN wherever it fails any check."""
     table = np.empty(broadcast(arguments.values())[0])
+    inputs, failed = {name: key.values for name, key in arguments.items()}, Violations(table.shape)
     with np.errstate(all="ignore"):
-        flags = _by_element(formula, arguments, LastStep(), table, CELLS_AT_ONCE).flags
-    return table if flags is None else np.where(flags, np.nan, table)
+        _in_blocks(formula, inputs, LastStep(), table, failed, CELLS_AT_ONCE)
+    return table if failed.flags is None else np.where(failed.flags, np.nan, table)
 
 
 class LastStep(NamedTuple):
     """From the parts of a block to its results."""
 
     finish: Finish | None = None
-    along: tuple[Argument, ...] = ()
+    along: tuple[Array, ...] = ()
 
     def __call__(self, parts: list[Floats], block: Block) -> Floats:
         if self.finish is None:
             return parts[0]
-        along = (np.asarray(part(found.values, block), float) for found in self.along)
-        return self.finish(*parts, *along)
+        return self.finish(*parts, *(np.asarray(part(one, block), float) for one in self.along))
 
 
-def _grid_if_it_pays(keys: Mapping[str, Argument], size: int) -> CellGrid | None:
-    grid = CellGrid.of(keys) if size >= FEWEST_FOR_A_GRID else None
-    if grid is None or grid.size > min(LARGEST_GRID, GRID_ADVANTAGE**2 * size):
+def _grid_if_it_pays(
+    keys: Mapping[str, Argument], size: int, memo: Memo | None, steps: float
+) -> CellGrid | None:
+    if size < FEWEST_FOR_A_GRID:
+        grid = CellGrid.of(keys) if size > 1 and memo and memo.spare_cells_are_cheap else None
+        return grid if grid and grid.size <= min(SMALL_GRID, GRID_ADVANTAGE**2 * size) else None
+    grid = CellGrid.of(keys, steps)
+    if grid is None or grid.points > min(MOST_POINTS, GRID_ADVANTAGE**2 * size):
         return None
     is_a_grid_already = grid.size >= size > sum(key.values.size for key in keys.values())
     return None if is_a_grid_already else grid
 
 
-def _by_element(
-    formula: Formula,
-    arguments: Mapping[str, Argument],
+def _by_cell(
+    prices: Prices,
+    scales: list[Argument | None],
+    grid: CellGrid,
     last: LastStep,
     result: Floats,
-    at_once: int = ELEMENTS_AT_ONCE,
-) -> Violations:
-    violations = Violations(result.shape)
-    inputs = {name: found.floats() for name, found in arguments.items()}
-    for block, parts in solve(formula, inputs, whole(result.shape), at_once, violations):
-        result[block] = last([plain(values) for values in parts], block)
-    return violations
-
-
-def _by_cell(
-    pricer: Pricer, grid: CellGrid, last: LastStep, memo: Memo | None, result: Floats
-) -> tuple[Violations, Array | None]:
-    tables, violations, cell_flags = pricer.prices(result.shape, memo)
-    if last.finish and len(pricer.scales) == 1 and not last.along:
+    violations: Violations,
+) -> None:
+    parts, is_real = prices.parts, grid.real is not None
+    if last.finish and len(scales) == 1 and not last.along and not is_real:
         # With one scale, the last step too can be taken once for each cell.
-        tables, last = [Table(last.finish(*(table.rows for table in tables)), True)], LastStep()
-    flags = None if cell_flags is None else np.empty(result.shape, cell_flags.dtype)
-    for block in blocks(whole(result.shape)):
-        cell = grid.numbers(block)
-        scales = [None if found is None else part(found.values, block) for found in pricer.scales]
-        _gather(tables, cell, scales, last, block, result[block])
-        if flags is not None and cell_flags is not None:
-            flags[block] = cell_flags.take(cell, mode="wrap")
-    return violations, flags
+        parts, last = [PartPrices(last.finish(*(rows for rows, _ in parts)), True)], LastStep()
+    if prices.flags is not None:
+        violations.bits, violations.flags = dict(prices.bits), np.empty(result.shape, np.uint16)
+    for block in blocks(whole(result.shape), *[POLYNOMIALS_AT_ONCE] * is_real):
+        cell, phase = grid.numbers_and_phases(block) if is_real else (grid.numbers(block), None)
+        own = [None if found is None else part(found.values, block) for found in scales]
+        _gather(parts, cell, phase, own, last, block, result[block])
+        if prices.flags is not None and violations.flags is not None:
+            violations.flags[block] = prices.flags.take(cell, mode="wrap")
 
 
 def _gather(
-    tables: list[Table],
+    parts: list[PartPrices],
     cell: Index,
+    phase: Floats | None,
     scales: list[Array | None],
     last: LastStep,
     block: Block,
     out: Floats,
 ) -> None:
     # "wrap" skips a bounds check that the grid has made already.
+    def price(row: Floats) -> Floats:
+        found = row.take(cell, axis=0, mode="wrap")
+        return found if phase is None else horner(list(np.moveaxis(found, -1, 0)), phase)
+
+    def scaled(prices: PartPrices) -> Floats:
+        pairs = zip(prices.rows, scales if prices.is_money else [None], strict=True)
+        first, *rest = (price(row) if scale is None else price(row) * scale for row, scale in pairs)
+        return sum(rest, first)
+
     if len(scales) > 1:
-        out[...] = last([_scaled(table, cell, scales) for table in tables], block)
+        out[...] = last([scaled(prices) for prices in parts], block)
         return
-    if last.finish is None and cell.shape == out.shape:
-        tables[0].rows[0].take(cell, out=out, mode="wrap")
+    if last.finish is None and phase is None and cell.shape == out.shape:
+        parts[0].rows[0].take(cell, out=out, mode="wrap")
     else:
-        out[...] = last([table.rows[0].take(cell, mode="wrap") for table in tables], block)
+        out[...] = last([price(prices.rows[0]) for prices in parts], block)
     if scales[0] is not None:
         out *= scales[0]
 
 
-def _scaled(table: Table, cell: Index, scales: list[Array | None]) -> Floats:
-    total = None
-    for row, scale in zip(table.rows, scales if table.is_money else [None], strict=True):
-        term = row.take(cell, mode="wrap")
-        term = term if scale is None else term * scale
-        total = term if total is None else total + term
-    return np.asarray(total)
+class Elements(NamedTuple):
+    """A formula to be worked on the elements themselves."""
+
+    formula: Formula
+    keys: Mapping[str, Argument]
+    amounts: Mapping[str, Argument]
+    last: LastStep
+    result: Floats
+    violations: Violations
+
+    def work(self) -> None:
+        size = self.result.size
+        if self._leading_key() is None:
+            inputs = {name: found.values for name, found in {**self.keys, **self.amounts}.items()}
+            _in_blocks(self.formula, inputs, self.last, self.result, self.violations)
+            return
+        for first in range(0, size, SORTED_AT_ONCE):
+            self._at(np.arange(first, min(first + SORTED_AT_ONCE, size)))
+
+    def work_again(self, positions: Index) -> None:
+        for first in range(0, len(positions), SORTED_AT_ONCE):
+            self._at(positions[first : first + SORTED_AT_ONCE])
+
+    def _leading_key(self) -> Array | None:
+        """The real key to sort by, so that the elements of a block share their months."""
+        if self.result.size < FEWEST_FOR_A_GRID:
+            return None
+        keys = [self.keys.get("duration"), *self.keys.values()]
+        full = [key for key in keys if key is not None and key.values.size == self.result.size]
+        return next((key.values for key in full if not key.is_whole), None)
+
+    def _at(self, positions: Index) -> None:
+        shape = self.result.shape
+
+        def pick(values: Array) -> Array:
+            return values.reshape(()) if values.size == 1 else np.broadcast_to(values, shape)[at]
+
+        at = (positions,) if len(shape) == 1 else np.unravel_index(positions, shape)
+        if (leading := self._leading_key()) is not None:
+            order = np.argsort((pick(leading) * 12).astype(np.uint16), kind="stable")
+            at = tuple(index.take(order) for index in at)
+        arguments = {**self.keys, **self.amounts}
+        picked = {found: pick(found.values) for found in set(arguments.values())}
+        inputs = {name: picked[found] for name, found in arguments.items()}
+        last = self.last._replace(along=tuple(map(pick, self.last.along)))
+        values, failed = np.empty(len(positions)), Violations(positions.shape)
+        failed.bits = self.violations.bits
+        _in_blocks(self.formula, inputs, last, values, failed)
+        self.result[at] = values
+        if failed.flags is not None:
+            self.violations.all_flags()[at] = failed.flags
+
+
+def _in_blocks(
+    formula: Formula,
+    inputs: Keys,
+    last: LastStep,
+    result: Floats,
+    violations: Violations,
+    at_once: int = ELEMENTS_AT_ONCE,
+) -> None:
+    for block, parts in solve(formula, inputs, whole(result.shape), at_once, violations):
+        result[block] = last([plain(values) for values in parts], block)

@@ -15,6 +15,9 @@ Mask: TypeAlias = NDArray[np.bool_]
 Real: TypeAlias = Floats | float
 Shape: TypeAlias = tuple[int, ...]
 
+# Times this close, about 30 milliseconds, are one moment: 7 * (1 / 12) is 7 / 12.
+SNAP = 1e-9
+
 ZERO: Floats = np.zeros(())
 ONE: Floats = np.ones(())
 ZERO.flags.writeable = ONE.flags.writeable = False

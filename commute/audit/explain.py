@@ -11,6 +11,7 @@ import numpy as np
 
 from commute.arrays.arguments import number
 from commute.arrays.cells import Cells
+from commute.arrays.types import SNAP
 from commute.audit.explaining.algebra import (
     Expression,
     Given,
@@ -26,7 +27,6 @@ from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
-from commute.mortality.fractional import SNAP
 from commute.valuation.inputs import ValuationInputs
 from commute.valuation.policy_values import PolicyValues
 from commute.valuation.premiums import gross_premium, net_premium

@@ -7,9 +7,8 @@ from math import inf
 import numpy as np
 
 from commute.arrays.arguments import Argument
-from commute.arrays.types import Floats
+from commute.arrays.types import SNAP, Floats
 from commute.errors import InputError
-from commute.mortality.fractional import SNAP
 
 CONTINUOUS = inf
 HIGHEST_FREQUENCY = 100_000

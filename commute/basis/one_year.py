@@ -19,11 +19,10 @@ from math import prod
 import numpy as np
 
 from commute.arrays.quadrature import integrate, integrate_against
-from commute.arrays.types import Floats, Keys, Real
+from commute.arrays.types import SNAP, Floats, Keys, Real
 from commute.basis.frequency import CONTINUOUS, next_date
 from commute.basis.interest import Interest
 from commute.basis.payments import Payments
-from commute.mortality.fractional import SNAP
 from commute.mortality.models import Model
 
 VALUES_AT_ONCE = 2**16

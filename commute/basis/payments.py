@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commute.arrays.types import ZERO, Floats, Keys, Real
+from commute.arrays.types import SNAP, ZERO, Floats, Keys, Real
 from commute.basis.patterns import LEVEL, Pattern
-from commute.mortality.fractional import SNAP
 
 
 class Payments(NamedTuple):

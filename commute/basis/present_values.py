@@ -8,13 +8,12 @@ from math import inf
 import numpy as np
 
 from commute.arrays.cells import Check
-from commute.arrays.types import ZERO, Floats
+from commute.arrays.types import SNAP, ZERO, Floats
 from commute.basis.interest import Interest
 from commute.basis.one_year import OneYear
 from commute.basis.payments import Payments
 from commute.basis.tracks import column_for
 from commute.errors import InputError, Mention
-from commute.mortality.fractional import SNAP
 from commute.mortality.lives import Lives
 from commute.mortality.models import CERTAIN, Force, Model, Status, Statuses
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commute.arrays.cache import Cache
-from commute.arrays.distinct import Rows
+from commute.arrays.distinct import DistinctRows
 from commute.arrays.types import Floats, Index, Keys
 from commute.basis.one_year import OneYear
 from commute.mortality.horizon import (
@@ -22,7 +22,7 @@ from commute.mortality.rates import positions
 
 
 class Column(NamedTuple):
-    """Each year's value times D, summed from both ends. Rows are tracks; columns are years."""
+    """Each year's value times D, summed from both ends."""
 
     N: Floats  # The years from this one on: N for an annuity, M for an insurance.
     before: Floats  # The years before this one.
@@ -51,7 +51,9 @@ class Column(NamedTuple):
         return row * length + positions(year, length)
 
 
-def column_for(cache: Cache, one_year: OneYear, tracks: Rows, now: Floats, years: Floats) -> Column:
+def column_for(
+    cache: Cache, one_year: OneYear, tracks: DistinctRows, now: Floats, years: Floats
+) -> Column:
     """The column, far enough to value `years` of the flow at its year `now`.
 
     The tracks have the keys of the lives and the interest, and the time at which the flow starts.

@@ -12,10 +12,9 @@ from commute.arrays.arguments import Argument, amount, broadcast, key
 from commute.arrays.cells import Cells, Check
 from commute.arrays.frozen import cached
 from commute.arrays.labels import relabel
-from commute.arrays.types import ONE, ZERO, Floats, Mask, Real
+from commute.arrays.types import ONE, SNAP, ZERO, Floats, Mask, Real
 from commute.contracts.cash_flows import CashFlow
 from commute.contracts.policy import Policy
-from commute.mortality.fractional import SNAP
 
 BROKEN_PREMIUM_YEAR = Check(
     "Premiums paid more than once a year must run for whole years",

@@ -12,12 +12,11 @@ import numpy as np
 from commute.arrays.arguments import Argument, amount, broadcast, choice
 from commute.arrays.cells import Cells, Check
 from commute.arrays.evaluate import evaluate
-from commute.arrays.types import Floats, Numbers, Shape
+from commute.arrays.types import SNAP, Floats, Numbers, Shape
 from commute.basis.factors import LONG_GUARANTEE
 from commute.basis.frequency import checked_frequency
 from commute.basis.patterns import LEVEL, Pattern, as_pattern
 from commute.errors import InputError
-from commute.mortality.fractional import SNAP
 from commute.mortality.lives import Life, guarantee_key, life_keys, term_key, time_key
 
 DEATH = "death_benefit"

@@ -11,10 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from commute.arrays.arguments import choice
-from commute.arrays.types import Floats, Real
-
-# Times this close, about 30 milliseconds, are one moment: 7 * (1 / 12) is 7 / 12.
-SNAP = 1e-9
+from commute.arrays.types import SNAP, Floats, Real
 
 
 def udd(q: Floats, start: Real, span: Real) -> Floats:

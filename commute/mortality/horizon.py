@@ -8,9 +8,8 @@ from math import ceil
 import numpy as np
 
 from commute.arrays.cells import TooManyCellsError
-from commute.arrays.types import Floats, Keys
+from commute.arrays.types import SNAP, Floats, Keys
 from commute.errors import InputError
-from commute.mortality.fractional import SNAP
 
 MOST_YEARS = 2**20
 MOST_TRACK_YEARS = 2**19

@@ -14,9 +14,9 @@ from commute.arrays.cache import Cache
 from commute.arrays.cells import Cells, Check
 from commute.arrays.distinct import RowFinder
 from commute.arrays.quadrature import integrate
-from commute.arrays.types import Floats, Mask, Numbers
+from commute.arrays.types import SNAP, Floats, Mask, Numbers
 from commute.errors import Mention, OpenTableWarning
-from commute.mortality.fractional import SNAP, split_year
+from commute.mortality.fractional import split_year
 from commute.mortality.horizon import (
     ALWAYS_FOLLOWED,
     count_tracks,

@@ -15,7 +15,7 @@ import pandas as pd
 
 from commute.arrays.arguments import amount
 from commute.arrays.conversion import show
-from commute.arrays.types import Array, Floats, Index, Mask
+from commute.arrays.types import SNAP, Array, Floats, Index, Mask
 from commute.basis.basis import Basis
 from commute.books.wording import exits
 from commute.contracts.policy import Policy
@@ -30,7 +30,6 @@ from commute.errors import (
     warn,
     worded,
 )
-from commute.mortality.fractional import SNAP
 from commute.parsing.cell_columns import Column
 from commute.parsing.fields import POLICY, RESERVE, fields_of
 from commute.parsing.numbers import Mark

@@ -9,10 +9,10 @@ import numpy as np
 
 from commute.arrays.arguments import Argument, broadcast
 from commute.arrays.blocks import blocks, part, whole
-from commute.arrays.cell_grid import CellGrid
+from commute.arrays.cell_grid import LARGEST_GRID, CellGrid
 from commute.arrays.cells import Cells, TooManyCellsError
 from commute.arrays.distinct import distinct_rows
-from commute.arrays.evaluate import FEWEST_FOR_A_GRID, LARGEST_GRID
+from commute.arrays.evaluate import FEWEST_FOR_A_GRID
 from commute.arrays.types import Floats, Index, Keys
 from commute.mortality.horizon import ALWAYS_FOLLOWED
 from commute.risk.loss_model import LossModel, PremiumBasis, end_of_cover

@@ -10,9 +10,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from commute.arrays.types import Floats, Keys
+from commute.arrays.types import SNAP, Floats, Keys
 from commute.basis.frequency import CONTINUOUS
-from commute.mortality.fractional import SNAP
 from commute.mortality.lives import DEADLY
 from commute.mortality.models import Competing, Model
 from commute.risk import gauss

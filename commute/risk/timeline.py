@@ -8,10 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from commute.arrays.cells import TooManyCellsError
-from commute.arrays.types import Floats, Index, Keys, Mask
+from commute.arrays.types import SNAP, Floats, Index, Keys, Mask
 from commute.basis.frequency import CONTINUOUS
 from commute.errors import InputError
-from commute.mortality.fractional import SNAP
 from commute.mortality.horizon import whole_years
 from commute.mortality.models import Competing, Model
 from commute.risk import gauss

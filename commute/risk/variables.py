@@ -9,17 +9,16 @@ import numpy as np
 
 from commute.arrays.arguments import Argument, broadcast, key, whole_number
 from commute.arrays.blocks import blocks, whole
-from commute.arrays.cells import Cells, Check
+from commute.arrays.cells import NOT_FINITE, Cells, Check
 from commute.arrays.conversion import first_position, refusal
-from commute.arrays.evaluate import NOT_FINITE, evaluate
+from commute.arrays.evaluate import evaluate
 from commute.arrays.frozen import Frozen, read_only
 from commute.arrays.labels import relabel
-from commute.arrays.types import Floats, Index, Numbers, Result
+from commute.arrays.types import SNAP, Floats, Index, Numbers, Result
 from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
-from commute.mortality.fractional import SNAP
 from commute.mortality.lives import LONGEST_TIME, time_key
 from commute.mortality.models import Competing, Model
 from commute.risk import gauss

@@ -10,13 +10,12 @@ from commute.arrays.arguments import Argument, broadcast, key
 from commute.arrays.cells import Cells, Check, Unscaled
 from commute.arrays.evaluate import evaluate
 from commute.arrays.labels import relabel
-from commute.arrays.types import ZERO, Floats, Numbers, Result
+from commute.arrays.types import SNAP, ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.payments import Payments
 from commute.contracts.cash_flows import Role
 from commute.contracts.policy import Policy
 from commute.errors import InputError
-from commute.mortality.fractional import SNAP
 from commute.mortality.lives import LONGEST_TIME, time_key
 from commute.mortality.table import Table
 from commute.valuation.inputs import ValuationInputs, quiet

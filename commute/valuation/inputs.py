@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping
 
 from commute.arrays.arguments import Argument, amount, instance
-from commute.arrays.cells import Cells
-from commute.arrays.evaluate import Finish, Formula, Memo, Parts, evaluate
+from commute.arrays.cell_prices import Memo
+from commute.arrays.cells import Cells, Formula, Parts
+from commute.arrays.evaluate import Finish, evaluate
 from commute.arrays.types import ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.contracts.cash_flows import cash_flows_of

@@ -9,14 +9,14 @@ import numpy as np
 from commute.arrays.arguments import Argument, amount, choice, key
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate
-from commute.arrays.types import Floats, Numbers, Result
+from commute.arrays.types import SNAP, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import next_date
 from commute.basis.interest import DECIMALS
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, Mention
-from commute.mortality.fractional import SNAP, split_year
+from commute.mortality.fractional import split_year
 from commute.mortality.lives import time_key
 from commute.valuation.inputs import ValuationInputs, quiet
 from commute.valuation.methods import METHODS, require_level_insurance

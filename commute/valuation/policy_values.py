@@ -10,13 +10,12 @@ import numpy as np
 
 from commute.arrays.cells import Check
 from commute.arrays.frozen import cached
-from commute.arrays.types import ZERO, Floats, Mask, Real
+from commute.arrays.types import SNAP, ZERO, Floats, Mask, Real
 from commute.basis.basis import Basis
 from commute.basis.patterns import ByYear
 from commute.contracts.cash_flows import BENEFITS, CashFlow, Role
 from commute.contracts.contract_terms import ContractTerms
 from commute.errors import PastTableWarning
-from commute.mortality.fractional import SNAP
 from commute.mortality.lives import LIFE_KEYS, Lives
 
 PAST_TABLE = Check(

@@ -23,15 +23,14 @@ from commute.arrays.arguments import (
     key,
     whole_number,
 )
-from commute.arrays.cells import Cells, Check
-from commute.arrays.evaluate import Finish, Parts, evaluate
+from commute.arrays.cells import Cells, Check, Parts
+from commute.arrays.evaluate import Finish, evaluate
 from commute.arrays.labels import Labels
-from commute.arrays.types import ZERO, Floats, Mask, Numbers, Result
+from commute.arrays.types import SNAP, ZERO, Floats, Mask, Numbers, Result
 from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
-from commute.mortality.fractional import SNAP
 from commute.valuation.inputs import ValuationInputs, quiet
 from commute.valuation.methods import METHODS
 from commute.valuation.policy_values import PolicyValues, chances, states

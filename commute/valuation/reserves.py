@@ -8,10 +8,9 @@ from functools import partial
 import numpy as np
 
 from commute.arrays.arguments import Argument, choice, flag, key
-from commute.arrays.cells import Cells, Check, Unscaled
-from commute.arrays.evaluate import Parts
+from commute.arrays.cells import Cells, Check, Parts, Unscaled
 from commute.arrays.labels import relabel
-from commute.arrays.types import ZERO, Floats, Numbers, Result
+from commute.arrays.types import SNAP, ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import next_date
 from commute.basis.interest import DECIMALS
@@ -19,7 +18,7 @@ from commute.contracts.cash_flows import Role
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, Mention
-from commute.mortality.fractional import SNAP, split_year
+from commute.mortality.fractional import split_year
 from commute.mortality.lives import time_key
 from commute.valuation.inputs import NO_EXPENSES, ValuationInputs
 from commute.valuation.methods import METHODS, Method, Premium, require_level_insurance

@@ -9,16 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from commute.arrays.arguments import Argument, amount, broadcast, key
-from commute.arrays.cells import Cells, Unscaled
-from commute.arrays.evaluate import Parts
-from commute.arrays.types import ZERO, Floats, Numbers, Result
+from commute.arrays.cells import Cells, Parts, Unscaled
+from commute.arrays.types import SNAP, ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import next_date
 from commute.contracts.cash_flows import Role
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
-from commute.mortality.fractional import SNAP
 from commute.mortality.lives import time_key
 from commute.valuation.inputs import ValuationInputs, quiet, without
 from commute.valuation.policy_values import PolicyValues, chances, states

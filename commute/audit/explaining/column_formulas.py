@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commute.arrays.types import ZERO
+from commute.arrays.types import SNAP, ZERO
 from commute.audit.explaining import notation
 from commute.audit.explaining.algebra import NOTHING, Expression, Given, NamedValue, weighted
 from commute.basis.basis import Basis
 from commute.basis.patterns import Arithmetic
 from commute.basis.payments import Payments
 from commute.basis.present_values import PresentValues
-from commute.mortality.fractional import SNAP
 from commute.mortality.lives import Lives
 from commute.mortality.models import CERTAIN, Competing, Model, Status
 from commute.mortality.rates import RADIX
