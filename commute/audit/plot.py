@@ -15,10 +15,7 @@ from commute.contracts.policy import Policy
 from commute.errors import InputError, collected_warnings
 from commute.extras import require_extra
 from commute.mortality.lives import Life
-from commute.mortality.one_life import GenerationalTable
-from commute.mortality.select import SelectTable
 from commute.mortality.table import Table
-from commute.mortality.two_lives import TwoLives
 from commute.valuation.premiums import gross_premium, net_premium
 from commute.valuation.reserves import reserve
 
@@ -146,20 +143,20 @@ def _label(*parts: str) -> str:
 
 def _rates_of(name: str, table: Table, age: int | None, life: Life) -> list[Curve]:
     name, own = name or table.name, life.copy()
-    if isinstance(table, TwoLives):
+    if table.has_two_lives:
         raise InputError(f'"{table.name}" has two lives. Plot table.first and table.second.')
-    if isinstance(table, GenerationalTable) and "birth_year" in own:
-        table = table.cohort(own["birth_year"])
+    if table.needs_birth_year and "birth_year" in own:
+        table = table.for_birth_year(own["birth_year"])
         name = _label(name, f"born {own['birth_year']}")
     own.pop("birth_year", None)
-    if isinstance(table, SelectTable):
+    if table.is_select:
         name = _label(name, "ultimate" if age is None else f"selected at {age}")
-        table = table.ultimate if age is None else table
+        table = (table.by_age or table) if age is None else table
     first = table.min_age if age is None else age
     ages = np.arange(float(first), max(table.max_age, first) + 1)
     # An ordinary table is asked by age, since a rating can end a life before the table ends.
     asked: tuple[Numbers, Numbers] = (ages, 0)
-    if isinstance(table, SelectTable):
+    if table.is_select:
         with collected_warnings():
             ages = ages[np.asarray(table.survival(first, ages - first, **own)) > 0]
         asked = (first, ages - first)
@@ -175,10 +172,7 @@ def _anniversaries(policy: Policy, basis: Basis) -> Floats:
     end = float(policy.deferral + (np.inf if policy.term is None else policy.term))
     times = np.unique(np.minimum(np.arange(MOST_YEARS + 1.0), end))
     life = {name: given.public for name, given in policy.terms.lives.items()}
-    table = basis.table
-    if isinstance(table, TwoLives):
-        # The reserve is that while both are alive.
-        table = TwoLives(table.first, table.second, "joint_life", table.common_shock)
+    table = basis.table.until_first_death  # The reserve is that while both are alive.
     with collected_warnings():
         left = np.asarray(table.survival(years=times, **life)) > 1e-6
     return times if left[:-1].all() and times[-1] == end else times[left]

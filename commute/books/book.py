@@ -18,7 +18,7 @@ from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.contracts.products import ANNUITY, LIFE, NO_TIME, PRODUCTS, SINGLE, Period
 from commute.errors import InputError
-from commute.mortality.one_life import GenerationalTable, SingleLife
+from commute.mortality.one_life import SingleLife
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
 
@@ -55,12 +55,11 @@ class Insured:
 
     @property
     def needs_birth_year(self) -> bool:
-        return isinstance(self.table, GenerationalTable)
+        return self.table.needs_birth_year
 
     @property
     def issue_ages(self) -> range:
-        oldest = getattr(self.table, "max_issue_age", self.table.max_age)
-        return range(self.table.min_age, oldest + 1)
+        return range(self.table.min_age, self.table.max_issue_age + 1)
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from commute.errors import InputError, Mention
-from commute.mortality.decrements import DecrementTable
 from commute.mortality.one_life import SingleLife
 from commute.mortality.table import Table
 
@@ -47,7 +46,7 @@ def build_table(
     if extend_to is not None:
         table = _one_life(table).extended(extend_to)
     if close:
-        table = (table if isinstance(table, DecrementTable) else _one_life(table)).closed()
+        table = table.closed()
     if scale is not None and base_year is not None:
         found = read_scale(scale, scale_sheet, scale_sex) if isinstance(scale, str) else scale
         table = _one_life(table).improved(found, base_year)
@@ -78,8 +77,8 @@ def _refuse(reading: dict[str, Any], names: Sequence[str], relation: str) -> Non
 
 
 def _one_life(table: Table) -> SingleLife:
-    if not isinstance(table, SingleLife):
+    if not table.is_single_life:
         raise InputError(
             f'"{table.name}" has two lives or several causes, so cannot be adjusted in this way.'
         )
-    return table
+    return cast(SingleLife, table)

@@ -22,7 +22,6 @@ from commute.contracts.expenses import Expenses
 from commute.contracts.products import ANNUITY, BENEFITS, LIFE, MATURITY, PRODUCTS, ProductKind
 from commute.errors import CommuteWarning, InputError, named, suggestion, warn
 from commute.mortality.table import Table
-from commute.mortality.two_lives import TwoLives
 from commute.parsing.fields import ANNUITIES, GENERATIONS, SURVIVORS, TWO_LIVES
 from commute.parsing.spelling import (
     BadValueError,
@@ -108,12 +107,10 @@ def book_on_basis(basis: Basis, product: object = None, **given: Any) -> RateBoo
 def _from_basis(basis: Basis) -> dict[str, Any]:
     table = basis.table
     top = {"table": table, "interest": basis.interest, "fractional": basis.fractional}
-    if not isinstance(table, TwoLives):
+    if not table.has_two_lives:
         return top
-    couple = {"status": table.status, "common_shock": table.common_shock}
-    if table.status == "joint_and_survivor":
-        couple |= {"share": table.share, "reduces_on": table.reduces_on}
-    return top | couple | {"table": table.first, "second": {"table": table.second}}
+    first, second = table.each_life
+    return top | table.status_options | {"table": first, "second": {"table": second}}
 
 
 def _bytes(file: Path) -> bytes:
@@ -221,7 +218,7 @@ class ClassReader:
 
     def _insured(self, section: BookSection) -> Insured:
         table = self._table(section)
-        if isinstance(table, TwoLives):
+        if table.has_two_lives:
             raise section.error("give each of two lives its own table, with second.", "table")
         return Insured(table, **section.given({"rating": keys.CONTRACT["rating"]}))
 

@@ -16,7 +16,6 @@ from commute.books.book import Band, Insured, Plan, Product, ReserveBasis, RiskC
 from commute.books.keys import CASH_VALUE_KEYS, EXPENSE_KEYS, POLICY_KEYS
 from commute.contracts.expenses import Expenses
 from commute.contracts.products import DEATH, LIFE, NO_TIME, PRODUCTS, SINGLE, Period, ProductKind
-from commute.mortality.decrements import DecrementTable
 from commute.mortality.table import Table
 from commute.parsing.spelling import mode_name, money, percent
 
@@ -106,7 +105,7 @@ def _rated(life: Insured) -> str:
 
 def exits(table: Table) -> tuple[str, ...]:
     """The causes of a table of several decrements; none for any other."""
-    return table.causes if isinstance(table, DecrementTable) and len(table.causes) > 1 else ()
+    return table.causes if table.has_decrements and len(table.causes) > 1 else ()
 
 
 def every_exit(causes: Sequence[str]) -> str:
@@ -175,7 +174,7 @@ _IN_SENTENCES = ("benefit_frequency", "timing", "refund_years", "refund", "premi
 
 def table_facts(table: Table) -> Iterator[Fact]:
     yield "Source", str(table.source) or "Not stated"
-    if (scale := getattr(table, "scale", None)) is not None:
+    if scale := table.scale:
         yield "Improvement", ": ".join(filter(None, (scale.name, str(scale.source))))
     ending = "" if table.is_closed else "; those who outlive it die in the next year"
     yield "Ages", f"{table.min_age} to {table.max_age}{ending}"
@@ -222,9 +221,9 @@ def _fractional(product: Product) -> str:
 
 
 def _default_rule(table: Table) -> str:
-    if rule := getattr(table, "fractional", None):
+    if rule := table.fractional:
         return _RULES.get(rule, f"The table's own rule, {rule}")
-    return "The curve of the table's own law" if getattr(table, "law", None) else _RULES["udd"]
+    return "The curve of the table's own law" if table.law else _RULES["udd"]
 
 
 def _benefit_facts(product: Product) -> Iterator[Fact]:

@@ -32,9 +32,6 @@ from commute.cli.flags import (
 from commute.cli.printing import figures, in_plain_letters, note, print_table
 from commute.contracts.products import BENEFITS, PRODUCTS
 from commute.errors import InputError, TableError, collected_warnings
-from commute.mortality.one_life import GenerationalTable
-from commute.mortality.select import SelectTable
-from commute.mortality.two_lives import TwoLives
 from commute.parsing.fields import (
     ADJUSTING,
     BASIS,
@@ -126,11 +123,11 @@ def columns(
         check_output(output, inputs=given.input_files(table))
     two_lives = "age_gap" in life or "second_age" in life
     basis = Basis(given.table(table, two_lives), **given.of(BASIS))
-    if isinstance(basis.table, TwoLives) and not two_lives:
+    if basis.table.has_two_lives and not two_lives:
         raise InputError("Columns for two lives need --age-gap, or --age and --second-age.")
-    if isinstance(basis.table, GenerationalTable) and "birth_year" not in life:
+    if basis.table.needs_birth_year and "birth_year" not in life:
         raise InputError(f'"{basis.table.name}" is generational, so its columns need --birth-year.')
-    if isinstance(basis.table, SelectTable) and "age" not in life and not live:
+    if basis.table.is_select and "age" not in life and not live:
         note("These are the ultimate columns. --age gives those of a life selected at that age.")
     if output is None:
         _print_columns(basis, life)

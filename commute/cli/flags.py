@@ -15,7 +15,6 @@ from commute.books.build_table import build_table
 from commute.cli.printing import note
 from commute.contracts.expenses import Expenses
 from commute.errors import InputError, Mention, spelt_by
-from commute.mortality.one_life import SingleLife
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
 from commute.parsing.fields import (
@@ -115,7 +114,7 @@ class GivenFlags:
     def table(self, source: str, two_lives: bool = False) -> Table:
         """The table; or two lives, if the flags or the caller ask for a second."""
         first, couple = _load(source, self.of(READING, ADJUSTING)), self.of(COUPLE)
-        if not couple and not self.of(SECOND) and (not two_lives or isinstance(first, TwoLives)):
+        if not couple and not self.of(SECOND) and (not two_lives or first.has_two_lives):
             return first
         is_shared = couple.get("status") == "joint_and_survivor"
         for name, field in fields_of(COUPLE).items():
@@ -125,7 +124,7 @@ class GivenFlags:
                     f"--status joint_and_survivor and {flag_of(name)} go together."
                 )
         second = self._second_table(source) if self.of(SECOND) else first
-        if not isinstance(first, SingleLife) or not isinstance(second, SingleLife):
+        if not (first.is_single_life and second.is_single_life):
             raise InputError("Each of two lives needs a life, select or generational table.")
         return TwoLives(first, second, couple.pop("status", "joint_life"), **couple)
 

@@ -165,6 +165,17 @@ class SingleLife(Table):
 
     # What follows is how the rest of the package uses a table of one life.
 
+    @property
+    @abstractmethod
+    def by_age(self) -> LifeTable | None: ...
+
+    def for_birth_year(self, birth_year: Numbers) -> SingleLife:
+        return self
+
+    def select_rates_at(self, age: int) -> Floats:
+        """The select rates of an issue age, by year since issue. Only a select table has any."""
+        return np.empty(0)
+
     @abstractmethod
     def lookup(self, age: Floats, years: Floats, birth_year: Floats | None) -> Floats:
         """q at whole `years` after issue at a whole `age`: 1 after the table, NaN before it."""
@@ -348,6 +359,10 @@ class LifeTable(PeriodTable):
     def lookup(self, age: Floats, years: Floats, birth_year: Floats | None = None) -> Floats:
         return self._padded.take(positions(age + years - (self.min_age - 1), len(self._padded)))
 
+    @property
+    def by_age(self) -> LifeTable:
+        return self
+
     def l_at_issue(self, life: Keys) -> float:
         if "rating" in life:
             return self.scaled(float(life["rating"])).l_at_issue({"age": life["age"]})
@@ -408,6 +423,10 @@ class LawTable(LifeTable):
     @property
     def is_closed(self) -> bool:
         return True
+
+    @property
+    def is_endless_law(self) -> bool:
+        return self.end_age is None
 
     def lookup(self, age: Floats, years: Floats, birth_year: Floats | None = None) -> Floats:
         q, attained = super().lookup(age, years), np.asarray(age + years)
@@ -494,8 +513,8 @@ class GenerationalTable(SingleLife):
     def l_at_issue(self, life: Keys) -> float:
         return self.cohort(int(life["birth_year"])).l_at_issue(life)
 
-    def first_age(self, birth_year: Numbers) -> int:
-        return self.min_age if birth_year is None else self.cohort(birth_year).min_age
+    def for_birth_year(self, birth_year: Numbers) -> SingleLife:
+        return self if birth_year is None else self.cohort(birth_year)
 
     def check_life(self, age: Argument, birth_year: Argument | None) -> None:
         if birth_year is None:
@@ -536,6 +555,10 @@ class ImprovedTable(GenerationalTable):
     @property
     def is_closed(self) -> bool:
         return self.base.is_closed
+
+    @property
+    def has_select_rates(self) -> bool:
+        return self.base.is_select
 
     @property
     def max_issue_age(self) -> int:

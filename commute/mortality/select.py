@@ -116,13 +116,16 @@ class SelectTable(PeriodTable):
     def by_age(self) -> LifeTable:
         return self.ultimate
 
+    def select_rates_at(self, age: int) -> Floats:
+        q: Floats = self.select_rates[age - self.min_age]
+        return q[~np.isnan(q)]
+
     def l_at_issue(self, life: Keys) -> float:
         """Select l is built backwards from the ultimate l at the end of the select period."""
         if "rating" in life:
             return self.scaled(float(life["rating"])).l_at_issue({"age": life["age"]})
         age = int(life["age"])
-        q = self.select_rates[age - self.min_age]
-        q = q[~np.isnan(q)]
+        q = self.select_rates_at(age)
         surviving, joining = float(np.prod(1 - q)), self.ultimate.l_at(age + len(q))
         return joining / surviving if surviving and joining else self.ultimate.l_at_issue(life)
 

@@ -21,6 +21,7 @@ from commute.mortality.fractional import CURVES, checked_rule
 from commute.mortality.laws import Law
 from commute.mortality.lives import Life, Lives, life_keys, time_key
 from commute.mortality.models import Model, Statuses
+from commute.mortality.scale import ImprovementScale
 from commute.mortality.source import Source
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ class Table(Frozen, ABC):
     causes: tuple[str, ...] = ()
     year_end: tuple[str, ...] = ()  # The causes that act only at the end of each year of age.
     law: Law | None = None
+    scale: ImprovementScale | None = None
+    common_shock: float = 0
     fractional: str | None = None  # The rule between birthdays that the table was built under.
 
     # What sets this kind of table apart from an ordinary one.
@@ -169,6 +172,10 @@ class Table(Frozen, ABC):
     def is_closed(self) -> bool:
         """Whether the table accounts for every death, with no ages missing at its end."""
 
+    @abstractmethod
+    def closed(self) -> Table:
+        """The table with one more age, in which all who are left die."""
+
     @cached
     def checksum(self) -> str:
         """The SHA-256 of the rates and their ages. The name and the source play no part."""
@@ -209,6 +216,35 @@ class Table(Frozen, ABC):
     def max_issue_age(self) -> int:
         """The highest age at issue: of the first life, if there are two."""
         return self.max_age
+
+    @property
+    def is_single_life(self) -> bool:
+        """Whether it is a life, select or generational table."""
+        return not (self.has_two_lives or self.has_decrements)
+
+    @property
+    def has_select_rates(self) -> bool:
+        """Whether it is a select table, or is improved from one."""
+        return self.is_select
+
+    @property
+    def is_endless_law(self) -> bool:
+        """Whether it follows a law with no last age."""
+        return False
+
+    @property
+    def status_options(self) -> dict[str, Any]:
+        """How two lives are combined, as arguments by name. Empty for one life."""
+        return {}
+
+    @property
+    def until_first_death(self) -> Table:
+        """The table that lasts while every life does: this one, or the joint life of two."""
+        return self
+
+    def for_birth_year(self, birth_year: Numbers) -> Table:
+        """The cohort of a generational table, if a year is given; or else this table."""
+        return self
 
     @property
     def each_life(self) -> tuple[Table, ...]:
@@ -255,7 +291,7 @@ class Table(Frozen, ABC):
 
     def first_age(self, birth_year: Numbers) -> int:
         """The lowest age at issue, for those born in a year."""
-        return self.min_age
+        return self.for_birth_year(birth_year).min_age
 
     def lives(self, cells: Cells, cache: Cache) -> Lives:
         self.admit(cells)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -48,8 +48,8 @@ class TwoLives(Table):
 
     def __init__(
         self,
-        first: SingleLife,
-        second: SingleLife,
+        first: Table,
+        second: Table,
         status: str,
         common_shock: float = 0,
         share: float = 1,
@@ -59,7 +59,7 @@ class TwoLives(Table):
         source: Source | None = None,
     ) -> None:
         for which, table in (("first", first), ("second", second)):
-            if not isinstance(table, SingleLife) or table.causes:
+            if not isinstance(table, SingleLife):
                 raise InputError(
                     f"{which} must be a life, select or generational table, but it is {table!r}."
                 )
@@ -80,6 +80,9 @@ class TwoLives(Table):
     def is_closed(self) -> bool:
         return self.first.is_closed and self.second.is_closed
 
+    def closed(self) -> Table:
+        raise InputError(f'"{self.name}" has two lives. Close the table of each life instead.')
+
     def to_frame(self) -> pd.DataFrame:
         """The two tables side by side."""
         import pandas as pd
@@ -93,6 +96,17 @@ class TwoLives(Table):
     @property
     def max_issue_age(self) -> int:
         return self.first.max_issue_age
+
+    @property
+    def status_options(self) -> dict[str, Any]:
+        options = {"status": self.status, "common_shock": self.common_shock}
+        if self.status == "joint_and_survivor":
+            options |= {"share": self.share, "reduces_on": self.reduces_on}
+        return options
+
+    @property
+    def until_first_death(self) -> TwoLives:
+        return joint_life(self.first, self.second, self.common_shock)
 
     @property
     def each_life(self) -> tuple[SingleLife, SingleLife]:

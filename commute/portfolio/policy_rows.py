@@ -23,7 +23,6 @@ from commute.contracts.products import (
 )
 from commute.errors import Mention, named, worded
 from commute.mortality.dates import NO_DATE, age_at
-from commute.mortality.two_lives import TwoLives
 from commute.parsing.cell_columns import (
     Column,
     DateReader,
@@ -346,8 +345,8 @@ def _fill_terms(rows: PolicyRows, options: RunOptions) -> None:
     for basis in options.bases.values() if (for_life & ~endless).any() else ():
         table = table_of(basis)
         years = table.max_age + 1 + (not table.is_closed) - rows.number("age")
-        if isinstance(table, TwoLives):
-            years = np.maximum(years, table.second.max_age + 2 - rows.number("second_age"))
+        if table.has_two_lives:
+            years = np.maximum(years, table.each_life[1].max_age + 2 - rows.number("second_age"))
         endless |= rows.where("basis", lambda own, basis=basis: own is basis) & (term >= years)
     if (ends := for_life & ~endless & (term != inf)).any():
         for product in PRODUCTS:

@@ -12,7 +12,6 @@ from commute.contracts.expenses import Expenses
 from commute.contracts.products import DEATH, PRODUCTS
 from commute.errors import InputError, Mention, named, suggestion
 from commute.mortality.table import Table
-from commute.mortality.two_lives import TwoLives
 from commute.parsing.cell_columns import as_text, is_missing
 from commute.parsing.fields import (
     BASIS,
@@ -80,7 +79,7 @@ class RunOptions:
 
     @property
     def has_two_lives(self) -> bool:
-        return any(isinstance(table, TwoLives) for table in self.tables)
+        return any(table.has_two_lives for table in self.tables)
 
     @property
     def is_generational(self) -> bool:
@@ -161,11 +160,8 @@ def table_of(basis: Basis | Table) -> Table:
 
 def birth_years_of(table: Table) -> list[str]:
     """The years of birth that a table has a use for."""
-    lives: tuple[Any, ...] = (
-        (table.first, table.second) if isinstance(table, TwoLives) else (table,)
-    )
-    names = zip(("birth_year", "second_birth_year"), lives, strict=False)
-    return [name for name, life in names if getattr(life, "needs_birth_year", False)]
+    names = zip(("birth_year", "second_birth_year"), table.each_life, strict=False)
+    return [name for name, life in names if life.needs_birth_year]
 
 
 def class_name(header: str, cell: object) -> str:

@@ -132,7 +132,7 @@ def _assumptions(options: RunOptions) -> Iterator[tuple[str, str]]:
         if isinstance(basis, Basis):
             yield f"Interest{of}", str(basis.interest)
         rule = basis.fractional if isinstance(basis, Basis) else options.fractional
-        yield f"Between ages{of}", rule or ("the law" if getattr(table, "law", None) else "udd")
+        yield f"Between ages{of}", rule or ("the law" if table.law else "udd")
     yield from _expenses(options.expenses)
     if options.has_reserves:
         method = "each row's own, or else " * ("method" in options.columns)

@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -55,6 +56,40 @@ def test_a_folder_imports_only_from_those_before_it():
         and name.partition(".")[2].split(".")[0] not in LAYERS[: layer(path) + 1]
     ]
     assert backwards == []
+
+
+def kinds_of_table():
+    """The name of every class in mortality/ that descends from Table."""
+    bases = {
+        node.name: {ast.unparse(base) for base in node.bases}
+        for path in (PACKAGE / "mortality").glob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef)
+    }
+    kinds = set()
+    while more := {name for name in bases if bases[name] & {"Table", *kinds}} - kinds:
+        kinds |= more
+    return kinds
+
+
+def classes_tested_for(path):
+    """Each name that isinstance, issubclass or a `case` tests for."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.MatchClass):
+            yield from re.findall(r"\w+", ast.unparse(node.cls))
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
+            yield from re.findall(r"\w+", ast.unparse(node.args[1]))
+
+
+def test_only_mortality_tests_for_a_kind_of_table():
+    kinds = kinds_of_table()
+    assert {"LawTable", "SelectTable", "CohortTable", "TwoLives", "DecrementTable"} <= kinds
+    folders = {
+        path.relative_to(PACKAGE).parts[0]
+        for path in SOURCES
+        if kinds & {*classes_tested_for(path)}
+    }
+    assert folders == {"mortality"}
 
 
 def test_nothing_before_spreadsheets_touches_a_file():

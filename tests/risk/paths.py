@@ -116,25 +116,25 @@ class Contract:
             on_total = self.expenses.get("per_premium_sum", 0) * (year == 0) * all_premiums
             return self._cost("per_policy", year, inflates=True) + largest * on_sum + on_total
 
-        return total + _stream(t, yearly, 0, ceil(end), 1, self.v, self.now)
+        return total + _payments_until(t, yearly, 0, ceil(end), 1, self.v, self.now)
 
     def premiums(self, t):
         def kept(year, s):
             return self.premium_pattern(year, s) * (1 - self._cost("per_premium", year))
 
         m = self.premium_frequency
-        return self.premium * _stream(t, kept, 0, self.premium_term, m, self.v, self.now)
+        return self.premium * _payments_until(t, kept, 0, self.premium_term, m, self.v, self.now)
 
     def _annuity(self, t, first, last):
         def amount(year, s):
             return self.benefit_pattern(year, s) * (year >= first)
 
         m = self.benefit_frequency
-        return _stream(t, amount, self.deferral, last, m, self.v, self.now, self.immediate)
+        return _payments_until(t, amount, self.deferral, last, m, self.v, self.now, self.immediate)
 
     def _premiums_paid(self, t):
         m = self.premium_frequency
-        return _stream(t, self.premium_pattern, 0, self.premium_term, m, np.ones_like, 0)
+        return _payments_until(t, self.premium_pattern, 0, self.premium_term, m, np.ones_like, 0)
 
     def _cost(self, name, year, inflates=False):
         growth = 1 + self.expenses.get("inflation", 0) * inflates
@@ -145,7 +145,7 @@ def _next(t, m):
     return t if m == np.inf else np.ceil(t * m) / m
 
 
-def _stream(t, amount, start, years, m, v, now, immediate=False):
+def _payments_until(t, amount, start, years, m, v, now, immediate=False):
     """The value of what is paid from `now` until t."""
     if m != np.inf:
         year, number = np.divmod(np.arange(years * m), m)

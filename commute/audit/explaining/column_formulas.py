@@ -19,7 +19,6 @@ from commute.mortality.lives import Lives
 from commute.mortality.models import CERTAIN, Competing, Model, Status
 from commute.mortality.rates import RADIX
 from commute.mortality.table import Table
-from commute.mortality.two_lives import TwoLives
 
 
 @dataclass
@@ -63,15 +62,11 @@ class ColumnValues:
         return self._first_D[model]
 
     def table_of(self, prefix: str) -> Table:
-        table = self.basis.table
-        if isinstance(table, TwoLives):
-            return table.second if prefix else table.first
-        return table
+        return self.basis.table.each_life[-1 if prefix else 0]
 
     def _first_l(self, prefix: str) -> float:
         table, cells = self.table_of(prefix), self.lives.cells
-        generational = getattr(table, "needs_birth_year", False)
-        born = cells.get(prefix + "birth_year") if generational else None
+        born = cells.get(prefix + "birth_year") if table.needs_birth_year else None
         age, rating = float(cells[prefix + "age"]), cells.get(prefix + "rating", 1)
         x = floor(age)
         l = Basis(table).columns_for(x, birth_year=born, rating=rating).l[x]
@@ -171,7 +166,7 @@ class ColumnReader:
             )
             for prefix in prefixes
         ]
-        if isinstance(looked_up.basis.table, TwoLives) and len(ages) == 1:
+        if looked_up.basis.table.has_two_lives and len(ages) == 1:
             return f"{'y' if prefixes[0] else 'x'}={ages[0]}"
         return ":".join(ages)
 

@@ -13,7 +13,6 @@ from typing import NamedTuple
 from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.mortality.two_lives import TwoLives
 
 WIDTH = 100
 
@@ -151,8 +150,7 @@ def facts(
     table = basis.table
     yield "Policy", repr(policy).removeprefix("Policy(").removesuffix(")")
     yield "Table", table.name
-    singles = (table.first, table.second) if isinstance(table, TwoLives) else (table,)
-    for source in dict.fromkeys(str(single.source) for single in singles):
+    for source in dict.fromkeys(str(single.source) for single in table.each_life):
         if source:
             yield "Source", source
     yield "Checksum", table.checksum
@@ -165,7 +163,7 @@ def facts(
             f"{field.name}={_plain(value)}" for field, value in given if value != field.default
         )
         yield "Expenses", ", ".join(listed) or "none"
-    if isinstance(table, TwoLives):
+    if table.has_two_lives:
         note = "D(50:45) is for both lives, D(x=50) for the first alone, D(y=45) for the second."
         if table.common_shock:
             note += f" Each includes the common shock of {table.common_shock:.10g}."

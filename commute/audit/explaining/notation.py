@@ -7,7 +7,6 @@ from math import inf
 from commute.basis.interest import Interest
 from commute.basis.patterns import LEVEL, Arithmetic, ByYear, Geometric, Pattern, Whenever
 from commute.basis.payments import Payments
-from commute.mortality.select import SelectTable
 from commute.mortality.table import Table
 
 BAR = "\N{COMBINING MACRON}"
@@ -31,7 +30,7 @@ def annuity(payments: Payments) -> str:
 
 def age(table: Table, at_issue: float, time: float) -> str:
     """The attained age; on a select table, the age at selection and the years since."""
-    if not isinstance(getattr(table, "base", table), SelectTable):
+    if not table.has_select_rates:
         return f"{at_issue + time:.12g}"
     return f"[{at_issue:.12g}]" + (f"+{time:.12g}" if time else "")
 

@@ -11,8 +11,7 @@ from xlsxwriter.utility import xl_range
 
 from commute.audit.live.formulas import IF, MIN, NOTHING, ONE, PRODUCT, Formula, lift
 from commute.audit.live.worksheets import FIRST, HEADER, Limits, LiveBook, LiveSheet, suffix
-from commute.mortality.one_life import GenerationalTable, LifeTable, SingleLife
-from commute.mortality.select import SelectTable
+from commute.mortality.one_life import LifeTable, SingleLife
 
 RATE = Limits(0, 1, "0.00000000")
 
@@ -33,23 +32,19 @@ class LiveTable:
 
     @property
     def plain(self) -> SingleLife:
-        if isinstance(self.table, GenerationalTable) and self.birth_year:
-            return self.table.cohort(self.birth_year)
-        return self.table
+        return self.table.for_birth_year(self.birth_year)
 
     @property
     def ultimate(self) -> LifeTable | None:
         """The rates that depend on the age alone. Each age in a year of issue has its own."""
-        table = self.plain
-        table = table.ultimate if isinstance(table, SelectTable) else table
-        return table if isinstance(table, LifeTable) else None
+        return self.plain.by_age
 
     def select(self, ages: Iterable[int] | None) -> dict[int, list[float]]:
         """The rates of each of these issue ages that has its own, by policy year."""
         table = self.plain
-        if isinstance(table, SelectTable):
-            rows = dict(enumerate(table.select_rates, table.min_age))
-            own = {age: rows[age][~np.isnan(rows[age])] for age in sorted(ages or rows)}
+        if table.is_select:
+            ages = sorted(ages or range(table.min_age, table.max_issue_age + 1))
+            own = {age: table.select_rates_at(age) for age in ages}
             return {age: q.tolist() for age, q in own.items() if len(q)}
         if not self.issue_year:
             return {}

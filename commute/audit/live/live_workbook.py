@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import isclose
 from pathlib import Path
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 
@@ -32,10 +32,9 @@ from commute.contracts.products import PRODUCTS
 from commute.errors import CommuteWarning, InputError, Mention, collected_warnings, warn
 from commute.mortality.fractional import CURVES
 from commute.mortality.lives import HIGHEST_RATING, Life
-from commute.mortality.one_life import LawTable, SingleLife
+from commute.mortality.one_life import SingleLife
 from commute.mortality.rates import RADIX
 from commute.mortality.table import Table
-from commute.mortality.two_lives import TwoLives
 from commute.parsing.spelling import mode_name, percent
 from commute.rate_sheets.pricing import PricedProduct, price, without_positions
 from commute.spreadsheets.house_style import writing_workbook
@@ -361,8 +360,7 @@ def require_workbook(path: PathLike) -> None:
 def require_basis(table: Table, interest: Interest) -> SingleLife:
     """The table, which is of one life."""
     _refuse("this basis", list(_of_basis(table, interest)))
-    assert isinstance(table, SingleLife)
-    return table
+    return cast(SingleLife, table)
 
 
 def require_product(product: Product) -> None:
@@ -380,12 +378,11 @@ def _refuse(what: str, faults: list[str]) -> None:
 
 
 def _of_basis(table: Table, interest: Interest) -> Iterator[str]:
-    if isinstance(table, TwoLives):
+    if table.has_two_lives:
         yield f"two lives ({table.name})"
     elif table.causes:
         yield f"a table of several decrements ({table.name})"
-    law = getattr(table, "ultimate", table)
-    if isinstance(law, LawTable) and law.end_age is None:
+    if table.by_age and table.by_age.is_endless_law:
         yield f"a law with no last age ({table.name})"
     if not interest.is_flat:
         yield "a yield curve"
@@ -408,5 +405,4 @@ def _of_contract(product: Product) -> Iterator[str]:
 
 
 def _is_uniform(product: Product, table: Table) -> bool:
-    has_law = getattr(table, "law", None) is not None
-    return product.fractional == "udd" or (product.fractional not in CURVES and not has_law)
+    return product.fractional == "udd" or (product.fractional not in CURVES and table.law is None)
