@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -56,6 +57,17 @@ def test_a_folder_imports_only_from_those_before_it():
         and name.partition(".")[2].split(".")[0] not in LAYERS[: layer(path) + 1]
     ]
     assert backwards == []
+
+
+def test_there_is_no_cycle_of_imports_not_even_a_deferred_one():
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path for path in SOURCES
+    }
+    graph = {
+        module: {own for name in imports(path) for own in (name, name.rpartition(".")[0])}
+        for module, path in paths.items()
+    }
+    assert set(paths) <= set(TopologicalSorter(graph).static_order())
 
 
 def kinds_of_table():
