@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from commute.arrays.arguments import flag
-from commute.basis.basis import Basis
 from commute.books.book import RateBook
 from commute.books.keys import as_key
-from commute.books.read_book import book_from_mapping, book_on_basis, read_book
 from commute.errors import CommuteWarning, InputError, collected_warnings, warn, worded
 from commute.rate_sheets.pricing import (
+    BookSource,
     PricedProduct,
+    as_book,
     long_frame,
     price,
     without_positions,
@@ -29,14 +27,14 @@ from commute.spreadsheets.output import PathLike, check_output
 
 
 def rate_sheet(
-    book: PathLike | Basis | Mapping[str, Any],
+    book: BookSource,
     output: PathLike | None = None,
     *,
     factors: bool = False,
     live: bool = False,
     **keys: Any,
 ) -> pd.DataFrame:
-    """Yearly premium rates per 1,000, as a frame with a row for each cell that is on offer.
+    """Yearly premium rates per 1,000, as a frame with a row for each cell that is available.
 
     book      the path of a TOML rate book, or its contents as a mapping; `keys` then replace those
               keys throughout. Or a Basis, and then `keys` are `product`, its kind, and its keys.
@@ -55,20 +53,8 @@ def rate_sheet(
     1   40    20     29.34
     """
     with collected_warnings() as warnings:
-        parsed = _book(book, keys)
+        parsed = as_book(book, **keys)
     return run_book(parsed, output, warnings, flag("factors", factors), flag("live", live)).frame()
-
-
-def _book(book: object, keys: dict[str, Any]) -> RateBook:
-    if isinstance(book, Basis):
-        return book_on_basis(book, **keys)
-    if isinstance(book, Mapping):
-        return book_from_mapping(book, **keys)
-    if isinstance(book, str | os.PathLike):
-        return read_book(book, **keys)
-    raise InputError(
-        f"book must be the path of a TOML file, a mapping or a Basis, but it is {book!r}."
-    )
 
 
 @dataclass(frozen=True)

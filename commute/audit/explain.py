@@ -21,7 +21,7 @@ from commute.audit.explaining.algebra import (
     steps_to,
 )
 from commute.audit.explaining.column_formulas import ColumnValues
-from commute.audit.explaining.derivation import Derivation, result
+from commute.audit.explaining.derivation import Derivation, require_formulas, result
 from commute.audit.explaining.explanation import Explanation, QuotedColumn, Step, facts
 from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
@@ -79,6 +79,7 @@ def explain(
     with np.errstate(all="ignore"):
         issue = inputs.at_issue(cells)
         duration = _midway(issue) if duration is None else number("duration", duration, 0)
+    require_formulas(issue.flows)
     # Expenses always give a gross premium, but only some reserves have a use for them.
     used = method == "gross" or (zillmer_on == "premium_sum" and premium is None)
     value = reserve(
@@ -98,7 +99,7 @@ def explain(
         duration, method, premium, zillmer, zillmer_on, floor, retrospective, alive
     )
     with np.errstate(all="ignore"):
-        looked_up, results = _worked(issue, options, [*values, float(value)])
+        looked_up, results = _derived(issue, options, [*values, float(value)])
     lines = list(dict.fromkeys(line for found in results for line in steps_to(found)))
     texts = printed(lines)
     return Explanation(
@@ -162,24 +163,24 @@ def _midway(issue: PolicyValues) -> float:
     return min(float(issue.terms.end), float(lifespan), 20.0) // 2
 
 
-def _worked(
+def _derived(
     issue: PolicyValues, options: ReserveOptions, values: list[float]
 ) -> tuple[ColumnValues, list[NamedValue]]:
-    """The formulas for these results of the library, on columns from which they do follow."""
+    """Formulas that give these results: on the printed columns, or failing that on direct sums."""
     for direct in (False, True):
         looked_up = ColumnValues(issue.basis, issue.present.lives, direct)
         derivation = Derivation(issue, looked_up, options.premium)
         # A sum for life may not converge where the policy's own years are no trouble.
         with suppress(InputError):
-            results = [_confirmed(derivation.net_premium, values[0], direct)]
+            results = [_checked(derivation.net_premium, values[0], direct)]
             if len(values) > 2:
-                results.append(_confirmed(derivation.gross_premium, values[1], direct))
+                results.append(_checked(derivation.gross_premium, values[1], direct))
             reserve = options.result(derivation, values[-1])
-            return looked_up, [*results, _confirmed(reserve, values[-1], direct)]
+            return looked_up, [*results, _checked(reserve, values[-1], direct)]
     raise InputError(NO_FORMULA)
 
 
-def _confirmed(found: NamedValue, value: float, direct: bool) -> NamedValue:
+def _checked(found: NamedValue, value: float, direct: bool) -> NamedValue:
     """A result, provided that its formula gives the library's value."""
     assert found.formula is not None
     allowed = AGREEMENT * found.formula.size * (100 if direct else 1)

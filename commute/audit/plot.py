@@ -183,7 +183,7 @@ def _times(durations: Numbers) -> Floats:
 
 
 def _options_for(method: str, methods: list[str], options: Mapping[str, Any]) -> dict[str, Any]:
-    """An option that no method has a use for stays, to be refused."""
+    """The options that this method takes. One that none takes is kept, so that it is refused."""
     on_premiums = ["zillmer"] * (options.get("zillmer_on") == "premium_sum")
     users = {"expenses": ["gross", *on_premiums], "zillmer": ["zillmer"], "zillmer_on": ["zillmer"]}
     return {

@@ -1,16 +1,19 @@
-"""The rates and factors of a book's cells. Every figure is the library's own, scaled to 1,000."""
+"""A book's rates, reserves and cash values per 1,000, as frames and as CSV."""
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from commute.arrays.types import Floats, Mask, Result
+from commute.basis.basis import Basis
 from commute.basis.frequency import CONTINUOUS
 from commute.books.book import (
     UNIT,
@@ -22,17 +25,20 @@ from commute.books.book import (
     check_size,
     offered,
 )
+from commute.books.read_book import book_from_mapping, book_on_basis, read_book
 from commute.books.wording import plan_name
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.contracts.products import LIFE
-from commute.errors import InputError, collected_warnings
+from commute.errors import InputError, collected_warnings, named
 from commute.parsing.spelling import mode_name
 from commute.spreadsheets.output import PathLike, guard_text, replacing
 from commute.valuation.nonforfeiture import cash_value
 from commute.valuation.premiums import gross_premium, net_premium
 from commute.valuation.reserves import reserve
 from commute.valuation.tariff import round_to, written_premium
+
+BookSource = PathLike | Basis | Mapping[str, Any] | RateBook
 
 MOST_FACTORS = 2_000_000
 SINGLE_MODE = "single"
@@ -48,6 +54,29 @@ class PricedProduct:
     risk_class: RiskClass
     rates: pd.DataFrame
     factors: pd.DataFrame | None
+
+
+def as_book(book: BookSource, /, **keys: Any) -> RateBook:
+    """The rate book in a file, in a mapping or on a basis, with `keys` added or replaced."""
+    if isinstance(book, Basis):
+        return book_on_basis(book, **keys)
+    if isinstance(book, Mapping):
+        return book_from_mapping(book, **keys)
+    if isinstance(book, str | os.PathLike):
+        return read_book(book, **keys)
+    if not isinstance(book, RateBook):
+        raise InputError(
+            f"book must be the path of a TOML file, a mapping or a Basis, but it is {book!r}."
+        )
+    if keys:
+        raise InputError(f"{named(min(keys))} cannot change a book that is already read.")
+    return book
+
+
+def decimal_places(product: Product) -> int:
+    """The decimals with which its rates are shown."""
+    step = product.rounding
+    return max(0, -int(Decimal(repr(step)).normalize().as_tuple().exponent)) if step else 4
 
 
 def price(book: RateBook, with_factors: bool = True) -> list[PricedProduct]:
@@ -71,7 +100,7 @@ def price(book: RateBook, with_factors: bool = True) -> list[PricedProduct]:
             advice = "Look at the ages, the terms, the premium terms and max_expiry_age."
             if product.premium_terms == (LIFE,) and LIFE not in product.terms:
                 advice = 'Premiums for "life" would outlast the term: write "full".'
-            raise _placed(f"no cell is on offer. {advice}", product.place)
+            raise _placed(f"no cell is available. {advice}", product.place)
     return priced
 
 
@@ -86,7 +115,7 @@ def without_positions(message: str) -> str:
 
 
 def _cells(product: Product, risk_class: RiskClass) -> pd.DataFrame:
-    """Each cell on offer in each mode and band. A single premium has no modes."""
+    """Each available cell in each mode and band. A single premium has no modes."""
     cells = pd.DataFrame(offered(product, risk_class))
     single = np.array([product.is_single(plan) for plan in product.plans])[cells["plan"]]
     by_mode = [cells[~single].assign(mode=mode_name(m), frequency=float(m)) for m in product.modes]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from commute.books.book import UNIT, Product
 from commute.books.wording import capital
 from commute.contracts.products import NO_TIME
 from commute.parsing.spelling import money
-from commute.rate_sheets.pricing import SINGLE_MODE, PricedProduct, instalment_terms
+from commute.rate_sheets.pricing import SINGLE_MODE, PricedProduct, decimal_places, instalment_terms
 
 
 class Header(NamedTuple):
@@ -35,7 +34,7 @@ class ColumnGroup(NamedTuple):
 
 
 class RowGroup(NamedTuple):
-    """Rows under one title, with a value in each column of every block: NaN if not on offer."""
+    """Rows under one title, with a value in each column of every group: NaN if not available."""
 
     title: str
     ages: tuple[int, ...]
@@ -60,9 +59,7 @@ class RateGrid:
 
     @property
     def places(self) -> int:
-        """The decimals to show."""
-        step = self.priced.product.rounding
-        return max(0, -int(Decimal(repr(step)).normalize().as_tuple().exponent)) if step else 4
+        return decimal_places(self.priced.product)
 
     @property
     def starts(self) -> list[int]:
@@ -98,11 +95,13 @@ def _rate_grid(priced: PricedProduct) -> RateGrid:
     modes = list(rates["mode"].unique())
     records = records.iloc[np.argsort(records["mode"].map(modes.index).to_numpy(), kind="stable")]
     if priced.risk_class.second:
-        parts = _coded(records, ["plan"], lambda plan: _plan_header(product, plan).text, sort=True)
+        parts = _grouped(
+            records, ["plan"], lambda plan: _plan_header(product, plan).text, sort=True
+        )
         across = _second_life(product, records)
     else:
-        parts = _Coded(np.zeros(len(records), int), [""])
-        across = _coded(records, ["plan"], lambda plan: _plan_header(product, plan), sort=True)
+        parts = _Grouping(np.zeros(len(records), int), [""])
+        across = _grouped(records, ["plan"], lambda plan: _plan_header(product, plan), sort=True)
 
     def title(kind: str, mode: str, band: float) -> str:
         words = [capital(kind)]
@@ -110,11 +109,11 @@ def _rate_grid(priced: PricedProduct) -> RateGrid:
         words += [_band_name(product, band)] if kind == "gross" and product.bands else []
         return ", ".join(words)
 
-    blocks = _coded(records, ["kind", "mode", "band"], title)
+    blocks = _grouped(records, ["kind", "mode", "band"], title)
     laid = _lay_out(records, parts, blocks, across, product.ages_for(priced.risk_class))
     has_blanks = any(np.isnan(part.values).any() for part in laid[1])
     exits = wording.exit_notes(product, [priced.risk_class])
-    notes = (*exits, *_premium_notes(priced), *["A blank cell is not on offer."] * has_blanks)
+    notes = (*exits, *_premium_notes(priced), *["A blank cell is not available."] * has_blanks)
     return RateGrid(priced, "rates", _rate_lines(priced, modes), *laid, notes)
 
 
@@ -137,16 +136,16 @@ def _factor_grid(
         return ", ".join(words)
 
     records = records.sort_values("plan", kind="stable")
-    parts = _coded(records, ["plan", "mode", "band", "second"], title)
-    across = _coded(records, ["duration"], lambda t: Header(str(t), int(t)), sort=True)
-    blocks = _Coded(np.zeros(len(records), int), ["Years since issue"])
+    parts = _grouped(records, ["plan", "mode", "band", "second"], title)
+    across = _grouped(records, ["duration"], lambda t: Header(str(t), int(t)), sort=True)
+    blocks = _Grouping(np.zeros(len(records), int), ["Years since issue"])
     note = "Each value is taken just before any premium or annuity payment that is then due."
     notes = (*wording.exit_notes(product, [priced.risk_class]), note)
     return RateGrid(priced, subject, lines, *_lay_out(records, parts, blocks, across), notes)
 
 
 def _first_band(cells: pd.DataFrame) -> pd.DataFrame:
-    """Enough for figures that are the same in every band."""
+    """The cells of the lowest band, for figures that are the same in every band."""
     return cells.loc[cells["band"].eq(cells["band"].min())]
 
 
@@ -162,37 +161,37 @@ def _plan_header(product: Product, number: int) -> Header:
     return Header(text, int(plan.term.number), form) if is_plain else Header(text)
 
 
-class _Coded(NamedTuple):
+class _Grouping(NamedTuple):
     codes: Index
     labels: list[Any]
 
 
-def _coded(
+def _grouped(
     records: pd.DataFrame, keys: list[str], label: Callable[..., object], sort: bool = False
-) -> _Coded:
+) -> _Grouping:
     """Each record's place among the distinct values of some keys, and a label for each of those."""
     codes = np.asarray(records.groupby(keys, sort=sort).ngroup(), np.intp)
     firsts = records[keys].iloc[np.unique(codes, return_index=True)[1]]
-    return _Coded(codes, [label(*values) for values in firsts.itertuples(index=False)])
+    return _Grouping(codes, [label(*values) for values in firsts.itertuples(index=False)])
 
 
 def _across(product: Product) -> str:
     return "second life older by" if product.age_gaps else "second life aged"
 
 
-def _second_life(product: Product, records: pd.DataFrame) -> _Coded:
+def _second_life(product: Product, records: pd.DataFrame) -> _Grouping:
     form, spec = ("+0;-0;0", "+d") if product.age_gaps else ("0", "d")
     values = (records["second_age"] - records["age"] * bool(product.age_gaps)).astype(int)
-    return _coded(
+    return _grouped(
         values.to_frame("n"), ["n"], lambda n: Header(f"{n:{spec}}" if n else "0", n, form), True
     )
 
 
 def _lay_out(
     records: pd.DataFrame,
-    parts: _Coded,
-    blocks: _Coded,
-    across: _Coded,
+    parts: _Grouping,
+    blocks: _Grouping,
+    across: _Grouping,
     ages: list[int] | None = None,
 ) -> tuple[tuple[ColumnGroup, ...], tuple[RowGroup, ...]]:
     """Every part has all of `ages`; without them, only those at which it has a figure."""
@@ -240,7 +239,7 @@ def _rate_lines(priced: PricedProduct, modes: list[str]) -> tuple[str, ...]:
 
 
 def _premium_notes(priced: PricedProduct) -> Iterator[str]:
-    """How to get from a rate to a bill."""
+    """The formula that turns a rate into the premium of each instalment."""
     product, rates = priced.product, priced.rates
     if "gross_rate" not in rates:
         if (rates["frequency"] != 1).any():

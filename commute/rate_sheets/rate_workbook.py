@@ -1,4 +1,4 @@
-"""A priced book as one workbook: contents, the grids, charts and the basis."""
+"""A priced book as one workbook: contents, a sheet for each grid, charts and the basis."""
 
 from __future__ import annotations
 
@@ -139,7 +139,7 @@ def _write_basis(book: Book, sheet: Sheet, rate_book: RateBook, warnings: Sequen
         sheet.write(row, 0, heading, style)
         before = None
         for label, text in facts:
-            # A row can be only so high.
+            # Excel limits a row's height, so a long text takes several rows.
             for start in range(0, len(text), _LONGEST_TEXT):
                 piece = text[start : start + _LONGEST_TEXT]
                 row += 1
@@ -175,7 +175,7 @@ _AGE_WIDTH, _GAP_WIDTH, _NARROWEST = 6, 1.5, 9
 _LINE = 15  # points
 # What a portrait page holds at this scale, on A4 and on Letter, with room for a wider font.
 _SCALE, _PAGE_WIDTH, _PAGE_ROWS = 64, 122, 64
-# Up to this width a sheet is shrunk to one page's, and not broken.
+# A sheet up to this width is shrunk to fit one page across.
 _WIDEST_UNBROKEN = 165
 _NOTE_COLUMNS = 8
 _GROSS = "#2F5597"
@@ -313,7 +313,7 @@ class GridSheet:
         sheet.set_header(f"&L&14&K{INK[1:]}&B{title}&B&10&K595959\n{lines}", {"margin": 0.45})
 
     def _column_breaks(self) -> list[int]:
-        """Between blocks where that can be, so that a page holds whole ones."""
+        """Page breaks across the sheet, between groups of columns where they fit."""
         sized = list(zip(self.grid.blocks, self.firsts, self.widths, strict=True))
         if sum(width * len(block.headers) for block, _, width in sized) <= _WIDEST_UNBROKEN:
             return []
@@ -329,7 +329,7 @@ class GridSheet:
         return breaks
 
     def _row_breaks(self) -> list[int]:
-        """Between parts. A sheet that is not broken across may be printed at full size."""
+        """Page breaks between groups of rows. A narrow sheet is printed larger, and holds fewer."""
         breaks, start, room = [], self.top, _PAGE_ROWS if self.breaks else _PAGE_ROWS * _SCALE / 100
         for part, first in zip(self.grid.parts, self.first_rows, strict=True):
             if first > self.first_rows[0] and first + len(part.ages) - start > room:
@@ -394,7 +394,7 @@ def _chart(book: Book, sheets: list[GridSheet]) -> object:
 
 
 def _lines(sheets: list[GridSheet]) -> tuple[str, list[ChartLine]]:
-    """The classes against one another in one column; or, with one class, its columns."""
+    """A subtitle, and a line for each class; or, with one class, a line for each of its plans."""
     grid = sheets[0].grid
     block = next((at for at, one in enumerate(grid.blocks) if one.title.startswith("Gross")), 0)
     title, headers = grid.blocks[block]

@@ -173,6 +173,16 @@ def test_where_sums_for_life_are_too_large_each_runs_over_its_own_years(basis):
     assert check(text)["P"] == pytest.approx(cm.net_premium(policy, basis), rel=1e-7)
 
 
+def test_the_policy_and_its_expenses_are_stated_in_words():
+    policy = cm.Policy.whole_life(40, 50_000, premium_frequency=12)
+    found = cm.explain(policy, BASIS, expenses=COSTS)
+    facts = dict(found.facts)
+    assert (facts["Term"], facts["Death benefit"]) == ("for life", "50,000")
+    assert facts["Premium frequency"] == "monthly"
+    assert facts["Expense: per premium"] == "50% in year 1, then 5% of each premium"
+    assert any("figure (100, 20, ...)" in column.meaning for column in found.columns)
+
+
 def test_the_calculator_notices_a_wrong_digit():
     text = str(found := cm.explain(cm.Policy.term_life(40, 20, 1000), BASIS))
     right = found.steps[0].result

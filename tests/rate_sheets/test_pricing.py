@@ -110,7 +110,7 @@ def test_cells_that_are_not_on_offer_are_left_out(keys, cells):
 
 
 def test_a_product_with_nothing_on_offer_is_refused():
-    with pytest.raises(cm.InputError, match="no cell is on offer"):
+    with pytest.raises(cm.InputError, match="no cell is available"):
         cm.rate_sheet(BASIS, product="term_life", ages=44, terms=5, max_expiry_age=45)
 
 

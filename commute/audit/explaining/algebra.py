@@ -1,4 +1,4 @@
-"""Formulas that can be written in symbols, written in numbers, and worked out."""
+"""Formulas in symbols and in numbers, printed with enough digits to check on a calculator."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Expression:
 
     @property
     def size(self) -> float:
-        """That of its largest term, against which a difference near 0 is to be judged."""
+        """The size of its largest term, which sets the rounding error of a difference."""
         return abs(self.exact)
 
     def __add__(self, other: Expression) -> Expression:
@@ -146,7 +146,7 @@ def weighted(terms: Iterable[tuple[float, Expression]]) -> Expression:
 
 
 def steps_to(result: NamedValue) -> list[NamedValue]:
-    """All that a result rests on, each after what it rests on itself, and the result last."""
+    """All that a result depends on, in the order of calculation, and the result last."""
     found: dict[NamedValue, None] = {}
     for quantity in result.formula.quantities() if result.formula else ():
         found |= dict.fromkeys(steps_to(quantity))
@@ -161,7 +161,7 @@ def printed(quantities: Sequence[NamedValue]) -> dict[NamedValue, str]:
     digits = {quantity: _fewest(quantity) for quantity in quantities}
     texts = {quantity: _text(quantity, quantity.value, digits[quantity]) for quantity in quantities}
 
-    def wanting(line: NamedValue) -> set[NamedValue]:
+    def too_short(line: NamedValue) -> set[NamedValue]:
         if line.formula is None:
             return set()
         worked = line.formula.worked(lambda quantity: float(texts[quantity]))
@@ -173,7 +173,7 @@ def printed(quantities: Sequence[NamedValue]) -> dict[NamedValue, str]:
             if digits[quantity] < MOST and float(texts[quantity]) != quantity.value
         }
 
-    while short := next(filter(None, map(wanting, reversed(quantities))), None):
+    while short := next(filter(None, map(too_short, reversed(quantities))), None):
         fewest = min(digits[quantity] for quantity in short)
         for quantity in short:
             digits[quantity] += digits[quantity] == fewest
@@ -182,13 +182,13 @@ def printed(quantities: Sequence[NamedValue]) -> dict[NamedValue, str]:
 
 
 def _power(quantity: NamedValue) -> int:
-    """That of its first digit. A difference near 0 has few digits that mean anything."""
+    """The power of ten of its first digit; for a difference near 0, one set by its terms."""
     size = max(abs(quantity.value), quantity.formula.size / 1000 if quantity.formula else 0)
     return floor(log10(size)) if size else 0
 
 
 def _fewest(quantity: NamedValue) -> int:
-    """A large sum of money keeps its cents."""
+    """The digits to start with. A large sum of money keeps its cents."""
     return max(FEWEST, min(_power(quantity) + 3, 12)) if quantity.formula else FEWEST
 
 

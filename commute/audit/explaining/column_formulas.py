@@ -1,10 +1,10 @@
-"""The commutation columns of one life or couple, looked up at any time since issue."""
+"""The value of some payments as a formula, with the numbers that it looks up in the columns."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from math import ceil, floor, inf, isclose
-from typing import NamedTuple
+from math import ceil, inf, isclose
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class ColumnValues:
     numbers: dict[str, NamedValue] = field(default_factory=dict)
     meanings: dict[str, str] = field(default_factory=dict)
     times: dict[NamedValue, float] = field(default_factory=dict)
+    guaranteed: dict[str, object] = field(default_factory=dict)  # The first to take each symbol.
     _first_D: dict[Model, float] = field(default_factory=dict)
     _marks: dict[object, str] = field(default_factory=dict)
 
@@ -56,7 +57,7 @@ class ColumnValues:
             return RADIX
         if model not in self._first_D:
             prefixes, cells = prefixes_of(model), self.lives.cells
-            l = RADIX * np.prod([self._first_l(prefix) / RADIX for prefix in prefixes])
+            l = RADIX * np.prod([self._l_at_issue(prefix) / RADIX for prefix in prefixes])
             v = 1 / (1 + cells.get("interest", ZERO))
             self._first_D[model] = float(l * v ** cells[prefixes[0] + "age"])
         return self._first_D[model]
@@ -64,14 +65,14 @@ class ColumnValues:
     def table_of(self, prefix: str) -> Table:
         return self.basis.table.each_life[-1 if prefix else 0]
 
-    def _first_l(self, prefix: str) -> float:
+    def _l_at_issue(self, prefix: str) -> float:
+        """The table gives l at a whole age, and the fractional rule carries it to the real one."""
         table, cells = self.table_of(prefix), self.lives.cells
-        born = cells.get(prefix + "birth_year") if table.needs_birth_year else None
-        age, rating = float(cells[prefix + "age"]), cells.get(prefix + "rating", 1)
-        x = floor(age)
-        l = Basis(table).columns_for(x, birth_year=born, rating=rating).l[x]
-        rule = self.basis.fractional
-        return float(l * table.survival(x, age - x, 0, rule, birth_year=born, rating=rating))
+        names = ("rating", "birth_year") if table.needs_birth_year else ("rating",)
+        life: dict[str, Any] = {n: cells[prefix + n] for n in names if prefix + n in cells}
+        x, fraction = divmod(float(cells[prefix + "age"]), 1)
+        l = table.l_at_issue({"age": np.array(x), **life})
+        return float(l * table.survival(x, fraction, 0, self.basis.fractional, **life))
 
 
 def prefixes_of(model: Model) -> list[str]:
@@ -225,8 +226,16 @@ class FactorFormulas:
         )
         value = value / present.pure_endowment(CERTAIN, np.array(begun))
         dated = self.time and self.looked_up.basis.interest.starts_at_valuation
-        name = f"{notation.annuity(payments)}ᶜ" + (f"@{self.time:.10g}" if dated else "")
+        name = f"{notation.annuity(payments)}ᶜ"
         meaning = "the guaranteed payments of the last x years, at interest only"
+        if self.looked_up.guaranteed.setdefault(name, (payments, start, years)) != (
+            payments,
+            start,
+            years,
+        ):
+            name += self.looked_up.mark((payments, start, years))
+            meaning += notation.weights(payments)
+        name += f"@{self.time:.10g}" if dated else ""
         left = f"{start + years - begun:.12g}"
         certain = self.looked_up.keep(name, meaning, left, begun, float(value))
         if begun == self.time:

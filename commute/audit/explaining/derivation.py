@@ -1,29 +1,35 @@
-"""Each part of a policy at one moment, as a formula: benefits, premiums and expenses."""
+"""One policy's cash flows, premiums and reserve, as formulas in the commutation columns."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from itertools import groupby
 from math import inf
+from typing import TypeVar
 
 import numpy as np
 
 from commute.audit.explaining import notation
 from commute.audit.explaining.algebra import NOTHING, Expression, Given, NamedValue, Operation, step
 from commute.audit.explaining.column_formulas import ColumnValues, FactorFormulas
+from commute.audit.flow_names import flow_title, in_words, unknown_parts
 from commute.basis.patterns import ByYear
 from commute.basis.payments import Payments
+from commute.contracts import products
 from commute.contracts.cash_flows import BENEFITS, CashFlow, Role
+from commute.errors import InputError
 from commute.valuation.methods import CAP_PREMIUM_YEARS
 from commute.valuation.policy_values import PolicyValues
 
+# Any other expense is X with its name in brackets.
 EXPENSE_STEPS = {
     "per_policy": ("Xp", "Expenses per policy"),
     "per_sum": ("Xs", "Expenses on the sum"),
     "per_sum_paid_up": ("Xs", "Expenses on the sum"),
     "settlement": ("Xc", "Expenses of settlement"),
 }
+
+Key = TypeVar("Key")
 
 
 class SymbolicValues:
@@ -56,7 +62,7 @@ class SymbolicValues:
             return self.factors.certain(payments._replace(guaranteed=False), start, term, stop)
         return self.factors.value(payments, status, start, term, skip, stop)
 
-    def _amount(self, flow: CashFlow) -> Expression:
+    def _amount(self, flow: CashFlow) -> Given:
         return Given(float(self.values.terms.amount(flow)))
 
     def _value(self, flows: Iterable[CashFlow]) -> Expression:
@@ -65,10 +71,12 @@ class SymbolicValues:
     @cached_property
     def benefits(self) -> Expression:
         total: Expression = NOTHING
-        for _, group in groupby(self.values.having(*BENEFITS), lambda flow: flow.name):
-            first, *rest = group
-            factor = sum(map(self._factor, rest), self._factor(first))
-            total = total + self._amount(first) * self.step(*_named(first), factor)
+        for flows in _grouped(self.values.having(*BENEFITS), lambda flow: flow.name).values():
+            if len({flow.amount for flow in flows}) > 1:
+                amount, factor = Given(1), self._value(flows)
+            else:
+                amount, factor = self._amount(flows[0]), sum(map(self._factor, flows), NOTHING)
+            total = total + amount * self.step(*_benefit_step(flows[0]), factor)
         return self.step("B", "Value of the benefits", total)
 
     @cached_property
@@ -92,9 +100,9 @@ class SymbolicValues:
     @cached_property
     def costs(self) -> Expression:
         """The expenses that do not depend on the premium."""
-        flows, total = [flow for flow in self.values.having(Role.EXPENSE) if not flow.per], []
-        for (symbol, meaning), own in groupby(flows, lambda flow: EXPENSE_STEPS[flow.name]):
-            total.append(self.step(symbol, meaning, self._value(own)))
+        flows = (flow for flow in self.values.having(Role.EXPENSE) if not flow.per)
+        groups = _grouped(flows, _expense_step).items()
+        total = [self.step(symbol, meaning, self._value(own)) for (symbol, meaning), own in groups]
         return self.step("X", "Value of the expenses", sum(total, NOTHING))
 
     @cached_property
@@ -125,17 +133,44 @@ class SymbolicValues:
         return self.factors.value(Payments(), self.values.present.cover, self.factors.time, years)
 
 
-def _named(benefit: CashFlow) -> tuple[str, str]:
-    """The symbol and the meaning of a benefit's factor."""
-    payments = benefit.payments
+def _grouped(
+    flows: Iterable[CashFlow], key: Callable[[CashFlow], Key]
+) -> dict[Key, list[CashFlow]]:
+    groups: dict[Key, list[CashFlow]] = {}
+    for flow in flows:
+        groups.setdefault(key(flow), []).append(flow)
+    return groups
+
+
+def _expense_step(expense: CashFlow) -> tuple[str, str]:
+    default = f"X[{in_words(expense.name)}]", flow_title(expense.name, expense.role)
+    return EXPENSE_STEPS.get(expense.name, default)
+
+
+def _benefit_step(benefit: CashFlow) -> tuple[str, str]:
+    """The symbol and the meaning of a benefit's factor. Any but the usual three shows its name."""
+    payments, cause = benefit.payments, benefit.payments.cause
     if payments.once:
-        return "E", "Pure endowment of 1"
-    if not payments.on_death:
-        return notation.annuity(payments) + "ᵇ", "Annuity of 1 a year"
-    symbol = notation.paid("A", payments.frequency)
-    if cause := payments.cause:
-        return f"{symbol}[{cause}]", f'Cover of 1 for the cause "{cause}"'
-    return symbol, "Death cover of 1"
+        symbol, meaning = "E", "Pure endowment of 1"
+    elif not payments.on_death:
+        symbol, meaning = notation.annuity(payments) + "ᵇ", "Annuity of 1 a year"
+    else:
+        symbol = notation.paid("A", payments.frequency) + (f"[{cause}]" if cause else "")
+        meaning = f'Cover of 1 for the cause "{cause}"' if cause else "Death cover of 1"
+    if benefit.name.partition(":")[0] in products.BENEFITS:
+        return symbol, meaning
+    return f"{symbol}[{in_words(benefit.name)}]", flow_title(benefit.name, benefit.role)
+
+
+def require_formulas(flows: Iterable[CashFlow]) -> None:
+    """Refuse, by name, a cash flow that no formula here allows for."""
+    for flow in flows:
+        if parts := " and ".join(unknown_parts(flow)):
+            raise InputError(
+                f'There is no commutation formula for the cash flow "{in_words(flow.name)}", which '
+                f"has {parts}. The premium and the reserve can still be calculated.",
+                fields=[flow.name],
+            )
 
 
 def result(symbol: str, meaning: str, formula: Expression) -> NamedValue:
@@ -143,7 +178,7 @@ def result(symbol: str, meaning: str, formula: Expression) -> NamedValue:
 
 
 class Derivation:
-    """`premium` is the one that is charged, if it is not the method's own."""
+    """The premiums and the reserves. `premium` is the one charged, if not the method's own."""
 
     def __init__(self, issue: PolicyValues, looked_up: ColumnValues, premium: float | None) -> None:
         self.looked_up, self.issue = looked_up, SymbolicValues(issue, looked_up)
@@ -166,10 +201,10 @@ class Derivation:
         issue = self.issue
         return result("G", "Gross premium", self._gross_outgo(issue) / _gross_income(issue))
 
-    def _gross_outgo(self, values: SymbolicValues) -> Expression:
-        outgo = values.benefits + values.costs
-        if values.policy.refund == "net":
-            return outgo + self.net_premium * values.refunds
+    def _gross_outgo(self, now: SymbolicValues) -> Expression:
+        outgo = now.benefits + now.costs
+        if now.values.refunds_net_premiums:
+            return outgo + self.net_premium * now.refunds
         return outgo
 
     # The reserve by each method
@@ -215,7 +250,7 @@ class Derivation:
     def retrospective(
         self, now: SymbolicValues, reserve: Expression, at_issue: Expression
     ) -> Expression:
-        """The past payments are all of them, which are worth the loss at issue, less the future."""
+        """The prospective reserve, less the expected loss at issue accumulated to now."""
         survival = self.issue.factors.survival(self.issue.statuses.in_force, now.factors.time)
         loss = step("L", "Expected loss at issue", at_issue)
         return reserve - loss / now.step("Eᵗ", "Pure endowment from issue", survival)
@@ -229,14 +264,14 @@ class Derivation:
         premium = self.net_premium + allowance / self.issue.premiums
         return self._outgo(now) - step("Pᵛ", "Valuation premium", premium) * now.premiums
 
-    def _outgo(self, values: SymbolicValues) -> Expression:
-        return values.benefits + self.net_premium * values.refunds
+    def _outgo(self, now: SymbolicValues) -> Expression:
+        return now.benefits + self.net_premium * now.refunds
 
 
-def _net_income(values: SymbolicValues) -> Expression:
-    return values.premiums - values.refunds
+def _net_income(now: SymbolicValues) -> Expression:
+    return now.premiums - now.refunds
 
 
-def _gross_income(values: SymbolicValues) -> Expression:
-    kept = _net_income(values) if values.policy.refund == "paid" else values.premiums
-    return kept - values.premium_costs
+def _gross_income(now: SymbolicValues) -> Expression:
+    kept = now.premiums if now.values.refunds_net_premiums else _net_income(now)
+    return kept - now.premium_costs

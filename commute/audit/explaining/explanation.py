@@ -1,18 +1,21 @@
-"""An explanation, laid out as text and for a notebook."""
+"""An explanation: what it says of the policy and the basis, and its layout as text and HTML."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from html import escape
+from math import inf
 from textwrap import fill
 from types import MappingProxyType
 from typing import NamedTuple
 
 from commute.basis.basis import Basis
+from commute.books.wording import expense_facts
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
+from commute.parsing.fields import POLICY, fields_of
 
 WIDTH = 100
 
@@ -148,7 +151,7 @@ def facts(
     policy: Policy, basis: Basis, expenses: Expenses | None, direct: bool
 ) -> Iterator[tuple[str, str]]:
     table = basis.table
-    yield "Policy", repr(policy).removeprefix("Policy(").removesuffix(")")
+    yield from _policy_facts(policy)
     yield "Table", table.name
     for source in dict.fromkeys(str(single.source) for single in table.each_life):
         if source:
@@ -158,22 +161,26 @@ def facts(
     if basis.fractional:
         yield "Fractional", basis.fractional
     if expenses is not None:
-        given = ((field, getattr(expenses, field.name)) for field in fields(expenses))
-        listed = (
-            f"{field.name}={_plain(value)}" for field, value in given if value != field.default
-        )
-        yield "Expenses", ", ".join(listed) or "none"
+        yield from expense_facts(expenses)
     if table.has_two_lives:
         note = "D(50:45) is for both lives, D(x=50) for the first alone, D(y=45) for the second."
         if table.common_shock:
             note += f" Each includes the common shock of {table.common_shock:.10g}."
         yield "Note", note
     if policy.premium_frequency != 1 or policy.premium_pattern is not None:
-        yield "Note", "A premium is the total for a year, to be multiplied by any premium_pattern."
+        yield "Note", "A premium is the total for a year, to be multiplied by any premium pattern."
     if direct:
         note = "On this basis the sums for life are too large to subtract. So the columns start "
         yield "Note", note + "from 100,000 at issue, and each is summed over its own years only."
 
 
-def _plain(value: float | tuple[float, ...]) -> str:
-    return f"[{', '.join(map(_plain, value))}]" if isinstance(value, tuple) else f"{value:.12g}"
+def _policy_facts(policy: Policy) -> Iterator[tuple[str, str]]:
+    """Each argument that differs from its default, as the table of fields words it."""
+    for name, field in fields_of(POLICY).items():
+        value = getattr(policy, name)
+        if name == "term" and value in (None, inf):
+            yield field.title, "for life"
+        elif isinstance(value, Mapping):
+            yield field.title, ", ".join(f"{field.stated(n)} on {why}" for why, n in value.items())
+        elif value is not None and value != field.default:
+            yield field.title, field.stated(value)

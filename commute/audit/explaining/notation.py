@@ -5,9 +5,10 @@ from __future__ import annotations
 from math import inf
 
 from commute.basis.interest import Interest
-from commute.basis.patterns import LEVEL, Arithmetic, ByYear, Geometric, Pattern, Whenever
+from commute.basis.patterns import LEVEL, ByYear, Pattern, Whenever
 from commute.basis.payments import Payments
 from commute.mortality.table import Table
+from commute.parsing.spelling import PatternParser
 
 BAR = "\N{COMBINING MACRON}"
 
@@ -54,7 +55,7 @@ def weighted_column(payments: Payments, mark: str, end: float) -> tuple[str, str
     name = _name("M" if payments.on_death else "N", payments, mark)
     return (
         name,
-        f"the sum, for z = x, x+1, ...{until}, of {_one_year(payments)}{_weights(payments)}",
+        f"the sum, for z = x, x+1, ...{until}, of {_one_year(payments)}{weights(payments)}",
     )
 
 
@@ -62,7 +63,7 @@ def part_year(payments: Payments, mark: str) -> tuple[str, str]:
     what = "claims" if payments.on_death else "payments"
     return "Δ" + _name("M" if payments.on_death else "N", payments, mark), (
         f"D(x) × the value at x of the {what} in the rest of the year that is under way"
-        + _weights(payments)
+        + weights(payments)
     )
 
 
@@ -90,28 +91,25 @@ def _one_year(payments: Payments) -> str:
     return f"D(z) × the value at z of that year's 1, paid {'continuously' if m == inf else how}"
 
 
-def _weights(payments: Payments) -> str:
-    weights = []
+def weights(payments: Payments) -> str:
+    found = []
     if payments.refunding is not None:
-        weights.append("the premiums paid by the time of death")
+        found.append("the premiums paid by the time of death")
     elif isinstance(payments.pattern, Whenever):
-        weights += ["0 where no benefit is paid"] * (payments.pattern.pattern != LEVEL)
+        found += ["0 where no benefit is paid"] * (payments.pattern.pattern != LEVEL)
     elif payments.pattern != LEVEL:
-        weights.append(f"the amount ({pattern(payments.pattern)})")
+        found.append(f"the amount ({_in_words(payments.pattern)})")
     if payments.by_policy_year != LEVEL:
-        weights.append(f"the policy year's figure ({pattern(payments.by_policy_year)})")
+        found.append(f"the policy year's figure ({_in_words(payments.by_policy_year)})")
     if payments.inflation:
-        weights.append(f"inflation of {100 * payments.inflation:.10g}% a year since issue")
-    return ", times " + " and ".join(weights) if weights else ""
+        found.append(f"inflation of {100 * payments.inflation:.10g}% a year since issue")
+    return ", times " + " and ".join(found) if found else ""
 
 
-def pattern(shape: Pattern) -> str:
-    """A pattern in words."""
-    how = "a year" if shape.is_stepwise else "a year, continuously"
-    if isinstance(shape, Arithmetic):
-        return f"{shape.first:.10g}, changing by {shape.step:.10g} {how}"
-    if isinstance(shape, Geometric):
-        return f"1, growing by {100 * shape.rate:.10g}% {how}"
-    if isinstance(shape, ByYear):
-        return ", ".join(f"{value:.10g}" for value in shape.values) + ", ..."
-    return "n, n - 1, ..., 1" if shape.needs_term else "level"
+def _in_words(pattern: Pattern) -> str:
+    if isinstance(pattern, ByYear):
+        # These may be amounts of money, which the parser would show as percentages.
+        return ", ".join(f"{value:.10g}" for value in pattern.values) + ", ..."
+    # The parser knows the patterns that a user can type, and calls any other level.
+    words = PatternParser().show(pattern)
+    return "as the contract sets it" if words == "level" else words

@@ -1,4 +1,4 @@
-"""The rates of mortality, as input cells."""
+"""The sheets of q, as input cells, and of the commutation columns that follow from them."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class LiveTable:
 
     @property
     def ultimate(self) -> LifeTable | None:
-        """The rates that depend on the age alone. Each age in a year of issue has its own."""
+        """The rates that depend on the age alone. A table by year of issue has none."""
         return self.plain.by_age
 
     def select(self, ages: Iterable[int] | None) -> dict[int, list[float]]:

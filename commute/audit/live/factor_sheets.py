@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from math import inf
 
 from commute.audit.live.column_sheets import ColumnRanges
-from commute.audit.live.flow_formulas import FACTORS, Balance, Dates, Factors
-from commute.audit.live.formulas import IF, IFERROR, MATCH, MIN, ONE, ROUND, Formula, lift
+from commute.audit.live.flow_formulas import LIFE, EquationOfValue, FlowFormulas, PolicyCells
+from commute.audit.live.formulas import IF, IFERROR, MATCH, MIN, NOTHING, ONE, ROUND, Formula, lift
 from commute.audit.live.product_inputs import ProductInputs
 from commute.audit.live.worksheets import FIRST, HEADER, InputSheet, LiveBook, LiveSheet, suffix
 from commute.books.book import UNIT, Band, Plan, Product, RiskClass, offered
+from commute.contracts.products import PRODUCTS
+from commute.rate_sheets.pricing import decimal_places
 from commute.spreadsheets.house_style import decimals
 
 NONE = "n/a"
 TERMS = {"age": "Age", "term": "Term", "premium_term": "Premium term", "deferral": "Deferral"}
 
 
-class RateSheets:
+class FactorSheets:
     """`unrounded` holds the rates as the formulas give them, by kind, band, plan and age."""
 
     def __init__(
@@ -32,8 +35,8 @@ class RateSheets:
         self.bands = product.bands or (Band(0, UNIT),)
         self.unrounded: dict[tuple[str, float, int, int], object] = {}
         self._rates: dict[tuple[str, Band], dict[tuple[int, int], Formula]] = {}
-        unit = "a year of annuity" if product.kind == "annuity" else "of sum assured"
-        note = f"Yearly premiums for {UNIT:,} {unit}. An empty cell is not on offer."
+        unit = "a year of annuity" if PRODUCTS[product.kind].is_annuity else "of sum assured"
+        note = f"Yearly premiums for {UNIT:,} {unit}. An empty cell is not available."
         self.grid = LiveSheet(book, f"Rates {self.label}", self.label, note)
 
     def add_factor_sheet(self) -> None:
@@ -41,14 +44,14 @@ class RateSheets:
         name = f"Factors{suffix(self.number, ' ')}"
         self.page = LiveSheet(self.book, name, f"{self.label}: factors and rates", note)
 
-    def write(self, assumptions: ProductInputs, ranges: ColumnRanges) -> None:
-        self.assumptions, self.ranges = assumptions, ranges
+    def write(self, inputs: ProductInputs, ranges: ColumnRanges) -> None:
+        self.inputs, self.ranges = inputs, ranges
         for row, cell in enumerate(self.cells, FIRST):
             self._row = row
             self._labels: list[str] = []
             self._write_cell(cell)
         self.page.header(self._labels, height=48)
-        widths = [9 if at < 9 else 13 for at in range(len(self._labels))]
+        widths = [9 if at < len(TERMS) else 13 for at in range(len(self._labels))]
         self.page.as_table(widths, stubs=len(TERMS), pages_wide=len(widths) // 24 + 1)
         self._write_grid()
 
@@ -61,33 +64,42 @@ class RateSheets:
         look = self.book.format(style, number, align="right")
         return self.page.put(self._row, len(self._labels) - 1, content, look)
 
-    def _dates(self, cell: Mapping[str, float]) -> Dates:
-        put, ranges = self._put, self.ranges
-        age, term, paying, deferral = (
-            put(label, "life" if cell[name] == inf else cell[name]) for name, label in TERMS.items()
-        )
+    def _policy(self, cell: Mapping[str, float]) -> PolicyCells:
+        put, ranges, contract = self._put, self.ranges, self.inputs.contract
+        shown = {
+            name: put(label, "life" if cell[name] == inf else cell[name])
+            for name, label in TERMS.items()
+        }
+        age, term, paying, deferral = (lift(LIFE) if cell[n] == inf else shown[n] for n in TERMS)
+        if not any(period.number for period in self.product.deferrals):
+            deferral = NOTHING
         issue = put("Row at issue", MATCH(age, ranges.ages, 0))
         last = put("Last row", issue + ranges.final_age - age)
-        cover = issue
-        if any(span.number for span in self.product.deferrals):
-            cover = put("Row at start of cover", MIN(issue + deferral, last))
-        end = put("Row at end", last if cell["term"] == inf else MIN(cover + term, last))
-        for_life = cell["premium_term"] == inf
-        paid_up = put("Row when paid up", last if for_life else MIN(issue + paying, last))
-        return Dates(issue, cover, end, paid_up, term, paying, ranges.limit - age)
+        own = {"term": term, "premium_years": paying, "deferral": deferral}
+        return PolicyCells(
+            {**contract.constants, **own, "lifespan": ranges.limit - age},
+            contract.amounts.__getitem__,
+            issue,
+            lambda label, years: put(label, MIN(issue + years, last)),
+        )
 
     def _write_cell(self, cell: Mapping[str, float]) -> None:
-        contract, dates = self.assumptions.contract, self._dates(cell)
-        found = Factors(contract, dates, self.ranges.columns, self.ranges.v, dates.issue).all()
-        factors = {name: self._put(FACTORS[name], f, "#,##0.00000000") for name, f in found}
+        contract, policy = self.inputs.contract, self._policy(cell)
+        at_issue = FlowFormulas(policy, self.ranges.columns, self.ranges.v, policy.issue)
+        # All the formulas come first, so that the rows that they ask for stand to their left.
+        formulas = {
+            factor: at_issue.factor([at_issue.value(flow) for flow in flows])
+            for factor, flows in contract.factors.items()
+        }
+        factors = {f: self._put(f.label, one, "#,##0.00000000") for f, one in formulas.items()}
         place = int(cell["plan"]), int(cell["age"])
-        unit = Balance(contract, factors, lift(UNIT))
+        unit = EquationOfValue(factors, contract.constants, lift(UNIT))
         net = self._rate("net", self.bands[0], place, unit.benefits, unit.net_income)[0]
         for band in self.bands if self.product.expenses is not None else ():
-            share, balance = band.priced_at / UNIT, Balance(contract, factors, lift(band.priced_at))
+            share, balance = band.priced_at / UNIT, replace(unit, size=lift(band.priced_at))
             outgo = balance.gross_outgo(net * share) / share
             gross = self._rate("gross", band, place, outgo, balance.gross_income)[1]
-            charges = self.assumptions.charges
+            charges = self.inputs.charges
             if charges.fee or charges.tax:
                 premium = ROUND((gross * share + charges.fee) * (ONE + charges.tax), 2)
                 label = f"Premium for {band.priced_at:,.0f}, with fee and tax"
@@ -97,7 +109,7 @@ class RateSheets:
         self, kind: str, band: Band, place: tuple[int, int], outgo: Formula, income: Formula
     ) -> tuple[Formula, Formula]:
         """The cells of a rate, as it is worked out and as it is published."""
-        label, step = self._heading(kind, band), self.assumptions.charges.rounding
+        label, step = self._heading(kind, band), self.inputs.charges.rounding
         rate = IFERROR(IF(income.join(">", 1e-12), outgo / income, NONE), NONE)
         exact = published = self._put(label, rate, decimals(6))
         if step:
@@ -113,8 +125,7 @@ class RateSheets:
 
     @property
     def _number(self) -> str:
-        step = self.product.rounding
-        return decimals(len(f"{step:.10f}".rstrip("0").partition(".")[2]) if step else 4)
+        return decimals(decimal_places(self.product))
 
     def _write_grid(self) -> None:
         page, book = self.grid, self.book

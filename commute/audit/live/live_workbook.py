@@ -1,4 +1,4 @@
-"""The commutation table as a live workbook."""
+"""Live workbooks: a commutation table or a rate book, as Excel formulas over input cells."""
 
 from __future__ import annotations
 
@@ -6,16 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import isclose
 from pathlib import Path
-from typing import Unpack, cast
+from typing import Any, Unpack, cast
 
 import numpy as np
 
 from commute.arrays.arguments import instance
 from commute.audit.live.column_sheets import ColumnRanges, ColumnSheets, LiveTable, MortalitySheets
-from commute.audit.live.factor_sheets import RateSheets
+from commute.audit.live.factor_sheets import FactorSheets
 from commute.audit.live.formulas import ONE, Formula
 from commute.audit.live.lookup_sheet import LookUpSheet, ProductChoice
-from commute.audit.live.product_inputs import ProductInputs, YearSheet, pattern_of
+from commute.audit.live.product_inputs import ProductFlows, ProductInputs, YearSheet
 from commute.audit.live.worksheets import (
     INTEREST,
     LOWEST_INTEREST,
@@ -28,21 +28,21 @@ from commute.audit.live.worksheets import (
 from commute.basis.basis import Basis
 from commute.basis.interest import Interest
 from commute.books.book import Product, RateBook
-from commute.contracts.products import PRODUCTS
+from commute.contracts.products import PRODUCTS, ProductKind
 from commute.errors import CommuteWarning, InputError, Mention, collected_warnings, warn
 from commute.mortality.fractional import CURVES
 from commute.mortality.lives import HIGHEST_RATING, Life
 from commute.mortality.one_life import SingleLife
 from commute.mortality.rates import RADIX
 from commute.mortality.table import Table
-from commute.parsing.spelling import mode_name, percent
-from commute.rate_sheets.pricing import PricedProduct, price, without_positions
+from commute.parsing.spelling import percent
+from commute.rate_sheets.pricing import BookSource, PricedProduct, as_book, price, without_positions
 from commute.spreadsheets.house_style import writing_workbook
 from commute.spreadsheets.output import PathLike
 from commute.version import __version__
 
-# The look-up sheet offers these, and starts with the first.
-KINDS = ("endowment", "term_life", "whole_life", "pure_endowment", "annuity")
+# With no book, the look-up sheet offers every kind that has a sum, and starts with this.
+FIRST_KIND = "endowment"
 
 
 def write_live_columns(
@@ -60,12 +60,12 @@ def write_live_columns(
     for every issue age, or only for `age`. A generational table needs `birth_year`. `inputs` are
     files that must not be replaced.
 
-    >>> write_live_columns(cm.Basis(cm.load_table("sult"), 0.05), "columns.xlsx")
+    >>> cm.write_live_columns(cm.Basis(cm.load_table("sult"), 0.05), "columns.xlsx")
     """
     require_workbook(path)
     table = require_basis(instance("basis", basis, Basis).table, basis.interest)
     with collected_warnings() as warnings:
-        # This refuses what the table has no use for, and finds whether it leans on an open end.
+        # This refuses what the table has no use for, and warns if the table never reaches q = 1.
         basis.to_frame(age, age_gap=age_gap, **life)
     born = life.get("birth_year")
     mortality = LiveTable(table, None if born is None else int(born))
@@ -75,7 +75,7 @@ def write_live_columns(
     example = _example(mortality, age)
     lines = [
         ProductLine(product.name, product, lives, example, ages)
-        for product in (_product(kind, basis) for kind in KINDS)
+        for product in (_product(kind, basis) for kind in _kinds(basis))
     ]
     title = f"Commutation columns: {mortality.name}"
     with writing_workbook(path, title=title, inputs=[table.source.file, *inputs]) as book:
@@ -86,10 +86,14 @@ def write_live_columns(
         warn(warning)
 
 
-def _product(kind: str, basis: Basis) -> Product:
-    name = kind.replace("_", " ").capitalize()
-    benefits = dict.fromkeys(PRODUCTS[kind].benefits, 1)
-    return Product(name, kind, (), basis.interest, (), benefits, {}, {})
+def _kinds(basis: Basis) -> list[ProductKind]:
+    kinds = sorted(PRODUCTS.values(), key=lambda kind: kind.name != FIRST_KIND)
+    return [k for k in kinds if k.benefits and not _of_contract(_product(k, basis), [basis.table])]
+
+
+def _product(kind: ProductKind, basis: Basis) -> Product:
+    benefits = dict.fromkeys(kind.benefits, 1)
+    return Product(kind.wording.capitalize(), kind.name, (), basis.interest, (), benefits, {}, {})
 
 
 def _example(mortality: LiveTable, age: int | None) -> dict[str, float]:
@@ -103,43 +107,51 @@ def _example(mortality: LiveTable, age: int | None) -> dict[str, float]:
     return {"age": age, "term": max(min(20, table.max_age - age), 1), "deferral": 0}
 
 
-# The length of the look-up's formulas sets the first; the time to recalculate, the second.
+# More sheets would make the look-up's formulas too long, and more rates too slow to recalculate.
 MOST_SHEETS = 40
 MOST_RATES = 100_000
 AGREEMENT = 1e-9
 
 
-def write_live_rates(book: RateBook, path: PathLike, *, inputs: Iterable[object] = ()) -> None:
+def write_live_rates(
+    book: BookSource, path: PathLike, *, inputs: Iterable[object] = (), **keys: Any
+) -> None:
     """Write a book's net and gross rates as Excel formulas over input cells.
 
-    It is for annual contracts on one life, and refuses the rest by name. Before the file is kept,
-    each formula's rate is compared with the library's. `inputs` are files that must not be
-    replaced, beside the book's own.
+    `book` and `keys` are as in `rate_sheet`: the path of a TOML file, its contents as a mapping,
+    or a Basis. It is for annual contracts on one life, and refuses the rest by name. Before the
+    file is kept, each formula's rate is compared with the library's. `inputs` are files that must
+    not be replaced, beside the book's own.
+
+    >>> basis = cm.Basis(cm.load_table("sult"), 0.05)
+    >>> cm.write_live_rates(basis, "rates.xlsx", product="endowment", ages="30-40", terms=[10, 20])
     """
     require_workbook(path)
+    with collected_warnings() as warnings:
+        book = as_book(book, **keys)
     for product in book.products:
         require_product(product)
-    with collected_warnings() as warnings:
+    with collected_warnings() as from_pricing:
         unrounded = tuple(replace(product, rounding=None) for product in book.products)
         priced = price(replace(book, products=unrounded), with_factors=False)
-    warnings += _left_out(book)
+    warnings += [*from_pricing, *_left_out(book)]
     _check_size(priced)
     products = dict(zip(map(id, unrounded), book.products, strict=True))
     distinct = {without_positions(str(warning)): type(warning) for warning in warnings}
     with writing_workbook(path, title=book.title, inputs=[*book.inputs, *inputs]) as workbook:
         model = WorkbookWriter(LiveBook(workbook), book.title)
         sheets = [
-            RateSheets(model.book, at, products[id(one.product)], one.risk_class)
+            FactorSheets(model.book, at, products[id(one.product)], one.risk_class)
             for at, one in enumerate(priced)
         ]
         model.write([_line(own) for own in sheets], _facts(book, distinct))
         for own, one in zip(sheets, priced, strict=True):
-            _confirm(own, one)
+            _check_rates(own, one)
     for text, kind in distinct.items():
         warn(kind(text))
 
 
-def _line(sheets: RateSheets) -> ProductLine:
+def _line(sheets: FactorSheets) -> ProductLine:
     product, insured = sheets.product, sheets.risk_class.first
     table = require_basis(insured.table, product.interest)
     mortality = LiveTable(table)
@@ -190,8 +202,8 @@ def _facts(book: RateBook, warnings: Iterable[str]) -> Iterator[tuple[str, str]]
     yield from (("Warning", warning) for warning in warnings)
 
 
-def _confirm(sheets: RateSheets, priced: PricedProduct) -> None:
-    """Columns from the table's first age cannot price everything that the library can."""
+def _check_rates(sheets: FactorSheets, priced: PricedProduct) -> None:
+    """Refuse a workbook in which any rate differs from the library's."""
     rates = priced.rates
     for kind in ("net", "gross")[: 1 + ("gross_rate" in rates)]:
         columns = (rates[name].tolist() for name in ("band", "plan", "age", f"{kind}_rate"))
@@ -213,7 +225,7 @@ RADIX_LIMITS = Limits(1e-9, 1e15, "#,##0.00")
 
 @dataclass(frozen=True)
 class ColumnBasis:
-    """Those who share one set of columns. With no `rating`, q is an input among the columns."""
+    """What one set of columns is for. With no `rating`, q is an input among the columns."""
 
     name: str
     mortality: LiveTable
@@ -230,11 +242,11 @@ class ProductLine:
     lives: ColumnBasis
     example: dict[str, float]
     ages: set[int] | None = None
-    rates: RateSheets | None = None
+    rates: FactorSheets | None = None
 
 
 class WorkbookWriter:
-    """Sheets are added in the order of reading, and filled in that of their formulas."""
+    """Adds the sheets in the order of reading, and fills each after those that it refers to."""
 
     def __init__(self, book: LiveBook, title: str) -> None:
         self.book, self.inputs = book, InputSheet(book, title)
@@ -308,15 +320,14 @@ class WorkbookWriter:
     ) -> Iterable[ProductChoice]:
         written: dict[int, ProductInputs] = {}
         for line in lines:
-            if id(line.product) not in written:
-                new = ProductInputs(
-                    line.product, len(written), self.inputs, years, ranges[line.lives].v
-                )
-                written[id(line.product)] = new
-            assumptions, own = written[id(line.product)], ranges[line.lives]
+            product, own = line.product, ranges[line.lives]
+            if id(product) not in written:
+                flows = ProductFlows(product, line.lives.mortality.table)
+                written[id(product)] = ProductInputs(flows, len(written), self.inputs, years, own.v)
+            inputs = written[id(product)]
             if line.rates:
-                line.rates.write(assumptions, own)
-            yield ProductChoice(line.label, line.product, assumptions.contract, own, line.example)
+                line.rates.write(inputs, own)
+            yield ProductChoice(line.label, product, inputs.contract, own, line.example)
 
     def _write_contents(
         self, tables: dict[LiveTable, MortalitySheets], facts: Iterable[tuple[str, str]]
@@ -336,7 +347,7 @@ class WorkbookWriter:
 
 
 def _title(lives: ColumnBasis, lines: Sequence[ProductLine]) -> str:
-    """No rate is named, for it may be changed. Where there are several, the products tell which."""
+    """The rate of interest is an input, so titles tell columns apart by their products instead."""
     title = ", ".join(filter(None, (lives.name, lives.mortality.name)))
     if all(line.lives.interest == lives.interest for line in lines):
         return title
@@ -364,9 +375,9 @@ def require_basis(table: Table, interest: Interest) -> SingleLife:
 
 
 def require_product(product: Product) -> None:
-    tables = (product.table_for(risk_class) for risk_class in product.classes)
-    found = [fault for table in tables for fault in _of_basis(table, product.interest)]
-    _refuse(f'"{product.name}"', [*found, *_of_contract(product)])
+    tables = [product.table_for(risk_class) for risk_class in product.classes]
+    faults = [fault for table in tables for fault in _of_basis(table, product.interest)]
+    _refuse(f'"{product.name}"', faults or _of_contract(product, tables))
 
 
 def _refuse(what: str, faults: list[str]) -> None:
@@ -380,7 +391,7 @@ def _refuse(what: str, faults: list[str]) -> None:
 def _of_basis(table: Table, interest: Interest) -> Iterator[str]:
     if table.has_two_lives:
         yield f"two lives ({table.name})"
-    elif table.causes:
+    elif table.has_decrements:
         yield f"a table of several decrements ({table.name})"
     if table.by_age and table.by_age.is_endless_law:
         yield f"a law with no last age ({table.name})"
@@ -392,17 +403,8 @@ def _of_basis(table: Table, interest: Interest) -> Iterator[str]:
         yield f"interest of {interest}, outside {percent(LOWEST_INTEREST)} to 100%"
 
 
-def _of_contract(product: Product) -> Iterator[str]:
-    yield from (f"{mode_name(m)} premiums" for m in product.modes if m != 1)
-    if (m := product.options.get("benefit_frequency", 1)) != 1:
-        if product.is_annuity:
-            yield f"{mode_name(m)} annuity payments (benefit_frequency)"
-        elif not all(_is_uniform(product, found.first.table) for found in product.classes):
-            yield f'{mode_name(m)} claims (benefit_frequency) without fractional = "udd"'
-    for kind in ("benefit", "premium"):
-        if not pattern_of(product, kind).is_stepwise:
-            yield f"a continuous {kind}_pattern"
-
-
-def _is_uniform(product: Product, table: Table) -> bool:
-    return product.fractional == "udd" or (product.fractional not in CURVES and table.law is None)
+def _of_contract(product: Product, tables: Sequence[Table]) -> list[str]:
+    has_law = any(table.law is not None for table in tables)
+    is_udd = product.fractional == "udd" or (product.fractional not in CURVES and not has_law)
+    by_mode = (ProductFlows(product, tables[0], mode) for mode in product.modes)
+    return [fault for flows in by_mode for fault in flows.faults(is_udd)]

@@ -1,13 +1,23 @@
-"""The cells in which a policy is entered on the look-up sheet, each with its own check."""
+"""The look-up sheet: a policy is entered and checked, and gets its premiums and reserves."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import cache
 from math import inf
 
+from commute.audit.flow_names import in_words
 from commute.audit.live.column_sheets import FIGURES, ColumnRanges
-from commute.audit.live.flow_formulas import FACTORS, Amounts, Balance, Contract, Dates, Factors
+from commute.audit.live.flow_formulas import (
+    LIFE,
+    Amounts,
+    EquationOfValue,
+    Factor,
+    FlowFormulas,
+    LiveContract,
+    PolicyCells,
+)
 from commute.audit.live.formulas import (
     IF,
     INDEX,
@@ -22,14 +32,24 @@ from commute.audit.live.formulas import (
     choose,
     lift,
 )
-from commute.audit.live.product_inputs import EXPENSES, LIFE, pattern_of
 from commute.audit.live.worksheets import BAD_INPUT, InputSheet, LiveSheet
 from commute.books.book import UNIT, Product
+from commute.contracts.cash_flows import CashFlow
+from commute.contracts.products import PRODUCTS
 from commute.spreadsheets.house_style import decimals, set_up_printing
 
 FIRST_ROW = 3
-# The list of products is out of the way, to the right of any column of the table.
-LIST_COLUMN = 30
+RESULTS = FIRST_ROW + 9
+TOP = RESULTS + 7
+
+# The columns of the table, from 0. Those that the products need follow these.
+DURATION, AGE, NET, GROSS = range(4)
+LAST_PRINTED = 9
+# The list of products and the intermediate cells are to the right of any column of the table.
+LIST_COLUMN, WORKINGS = 60, 68
+
+NO_PREMIUM = "No premium pays for this policy"
+AMOUNT_LABELS = {"benefit": "Benefit in year t+1 of cover", "paid": "Premiums paid"}
 
 
 @dataclass(frozen=True)
@@ -38,13 +58,13 @@ class ProductChoice:
 
     label: str
     product: Product
-    contract: Contract
+    contract: LiveContract
     ranges: ColumnRanges
     example: dict[str, float]
 
 
 class PolicyEntry:
-    """`problem` is empty, or says what is wrong with the first answer that is bad."""
+    """`problem` is empty, or says what is wrong with the first invalid entry."""
 
     def __init__(self, page: LiveSheet, offers: Sequence[ProductChoice]) -> None:
         self.page, self.offers, self.row = page, offers, FIRST_ROW
@@ -111,7 +131,9 @@ class PolicyEntry:
         products = [offer.product for offer in self.offers]
         shown = {name: "life" if years == inf else years for name, years in example.items()}
         term = self._ask("term", "Term", shown["term"], 'years, or "life"; whole life ignores it')
-        for_life = self._of_product([product.kind == "whole_life" for product in products])
+        for_life = self._of_product(
+            [PRODUCTS[product.kind].term == "forbidden" for product in products]
+        )
         for_life = for_life + term.join("=", "life")
         self._check(
             f"OR({for_life.text},{_whole(term, 1)})", 'The term must be whole years, or "life"'
@@ -138,11 +160,13 @@ class PolicyEntry:
     def _check_terms(self, contract: Formula) -> None:
         cover, paying = self.cover_years, self.premium_years
         self._check(f"{paying.text}<={contract.text}", "Premiums must not outlast the contract")
-        if guarantee := self._of_product([offer.contract.guarantee for offer in self.offers]):
+        if guarantee := self._of_product(
+            [offer.contract.constants["guarantee"] for offer in self.offers]
+        ):
             self._check(f"{guarantee.text}<={cover.text}", "The term is shorter than the guarantee")
-        for kind, years in (("benefit", cover), ("premium", paying)):
-            patterns = [pattern_of(offer.product, kind) for offer in self.offers]
-            if needing := self._of_product([pattern.needs_term for pattern in patterns]):
+        for kind, term, years in (("benefit", "term", cover), ("premium", "premium_years", paying)):
+            decreasing = [offer.contract.decreases_over(term) for offer in self.offers]
+            if needing := self._of_product(decreasing):
                 test = f"OR({needing.text}=0,{years.text}<{LIFE})"
                 self._check(test, f"A decreasing {kind} needs a term")
 
@@ -159,16 +183,6 @@ def _whole(cell: Formula, lowest: int) -> str:
     return f"IF(ISNUMBER({x}),AND({x}>={lowest},{x}<{LIFE},{x}=INT({x})),FALSE)"
 
 
-RESULTS = FIRST_ROW + 9
-WORKINGS = 8
-TOP = RESULTS + 7
-NO_PREMIUM = "No premium pays for this policy"
-SHAPES = {"benefit": "Benefit in year t+1 of cover", "premium": "Premium", "paid": "Premiums paid"}
-
-# The columns of the table, from 0. Those that the products need follow these.
-DURATION, AGE, NET, GROSS = range(4)
-
-
 class LookUpSheet:
     """The policy's own rows are copied here by duration, and valued as in the factor sheets."""
 
@@ -176,25 +190,30 @@ class LookUpSheet:
         self.page, self.book, self.offers = page, page.book, offers
         self.entry = PolicyEntry(page, offers)
         self.contracts = [offer.contract for offer in offers]
-        self.has_gross = any("per_policy" in contract.amounts for contract in self.contracts)
-        self.labels = ["Duration t", "Age", "Net reserve", *["Gross reserve"] * self.has_gross]
+        self.has_expenses = self._of_product([one.product.expenses is not None for one in offers])
+        self.constants = self._constants()
+        self.labels = [
+            "Duration t",
+            "Age",
+            "Net reserve",
+            *["Gross reserve"] * bool(self.has_expenses),
+        ]
         self._working_row = FIRST_ROW
         self._write_dates()
         self.t = [self._duration(t) for t in range(years + 1)]
         self.columns = {letter: self._copied(letter) for letter in "DNCM"}
-        self.contract = self._contract()
         self._write_values(self._write_factors())
         page.header(self.labels, TOP - 1, height=48)
         page.sheet.set_column(0, 0, 22)
-        page.sheet.set_column(1, max(len(self.labels), WORKINGS + 2), 15)
-        page.sheet.print_area(0, 0, TOP + years, WORKINGS + 1)
+        page.sheet.set_column(1, max(len(self.labels), LAST_PRINTED), 15)
+        page.sheet.print_area(0, 0, TOP + years, LAST_PRINTED)
         set_up_printing(page.sheet, header_rows=(TOP - 1, TOP - 1))
 
     def _of_product(self, choices: Sequence[Operand]) -> Formula:
         return choose(self.entry.offer, choices)
 
     def _working(self, name: str, label: str, formula: Formula) -> Formula:
-        """A named cell at the side, empty while a question has a bad answer."""
+        """A named cell at the side, empty while an entry is invalid."""
         row, self._working_row = self._working_row, self._working_row + 1
         self.page.text(row, WORKINGS, label, "note", align="right")
         shown = IF(self.entry.is_valid, formula, "")
@@ -211,20 +230,22 @@ class LookUpSheet:
         term = work("cover_years", f"Years of cover ({LIFE} is life)", entry.cover_years)
         self.years = work("years", "Years of the contract", entry.deferral + term)
         paying = work("premium_years", "Years of premiums", entry.premium_years)
-        rows = (
-            work(name, f"Line below at which {what}", MIN(years, self.left) + 1)
-            for name, what, years in (
-                ("cover_line", "cover starts", entry.deferral),
-                ("end_line", "it ends", self.years),
-                ("paid_up_line", "premiums stop", paying),
-            )
-        )
-        self.dates = Dates(ONE, next(rows), next(rows), next(rows), term, paying, lifespan)
+        own = {"deferral": entry.deferral, "term": term, "premium_years": paying}
+        given = {**self.constants, **own, "lifespan": lifespan}
+        self.policy = PolicyCells(given, cache(self._amounts), ONE, self._add_row)
         self.v = self._of_product([found.v for found in ranges])
+
+    def _add_row(self, label: str, years: Formula) -> Formula:
+        name = label.lower().replace(" the ", " ").replace(" ", "_")
+        return self._working(
+            name, f"{label}, in the table of this sheet", MIN(years, self.left) + 1
+        )
 
     def _duration(self, t: int) -> Formula:
         # A guarantee can outlast the table, and needs its amounts all the same.
-        guarantee = self._of_product([contract.guarantee for contract in self.contracts])
+        guarantee = self._of_product(
+            [contract.constants["guarantee"] for contract in self.contracts]
+        )
         last = MIN(self.years, MAX(self.left, guarantee) if guarantee else self.left)
         shown = IF(self.entry.is_valid, IF(lift(t).join("<=", last), t, ""), "")
         cell = self.page.put(TOP + t, DURATION, shown, self.book.format(bold=True, align="right"))
@@ -249,56 +270,61 @@ class LookUpSheet:
         formulas = [self._of_product([INDEX(source, row) for source in sources]) for row in rows]
         return self._range(letter, letter, formulas, FIGURES)
 
-    def _contract(self) -> Contract:
-        """The contract that is chosen. What none of the products has drops out."""
-        contracts = self.contracts
-        terms = {
-            field.name: self._of_product([getattr(contract, field.name) for contract in contracts])
-            for field in fields(Contract)
-            if field.name != "amounts"
+    def _constants(self) -> dict[str, Formula]:
+        """Those of the chosen product. One that it lacks is never used, so any value will do."""
+        known = {name: value for one in self.contracts for name, value in one.constants.items()}
+        return {
+            name: self._of_product([one.constants.get(name, value) for one in self.contracts])
+            for name, value in known.items()
         }
-        amounts = {name: a for c in contracts for name, a in c.amounts.items() if name == "year"}
-        for name, label in (SHAPES | EXPENSES).items():
-            if any(name in contract.amounts for contract in contracts):
-                amounts[name] = self._amounts(name, label)
-        return Contract(**terms, amounts=amounts)
 
-    def _amounts(self, name: str, label: str) -> Amounts:
-        term = self.dates.term if name == "benefit" else self.dates.premium_term
-        absent = NOTHING if name in EXPENSES else ONE
+    def _amounts(self, name: str) -> Amounts:
+        """Write a column of the chosen product's amounts by year."""
+        if name == "year":
+            return self.contracts[0].amounts[name]
 
-        def in_year(contract: Contract, t: Formula) -> Formula:
+        def in_year(contract: LiveContract, t: Formula) -> Operand:
             own = contract.amounts.get(name)
-            return own(lambda cells: INDEX(cells, t + 1), term) if own else absent
+            return own(lambda cells: INDEX(cells, t + 1), self.policy) if own else ""
 
         formulas = [self._of_product([in_year(c, t) for c in self.contracts]) for t in self.t]
+        label = AMOUNT_LABELS.get(name, f"{in_words(name).capitalize()} in year t+1")
         column = self._range(f"{name}_by_year", label, formulas, "#,##0.00####")
         return lambda pick, _: pick(column)
 
-    def _write_factors(self) -> list[Balance]:
-        def at(t: Formula) -> dict[str, Formula]:
-            found = Factors(self.contract, self.dates, self.columns, self.v, t + 1).all()
-            return {name: IF(self._is_alive(t), formula, "") for name, formula in found}
+    def _flows(self) -> dict[Factor, dict[CashFlow, Formula]]:
+        """The flows of all the products, each with how many times the chosen product has it."""
+        found: dict[Factor, dict[CashFlow, Formula]] = {}
+        for contract in self.contracts:
+            for factor, flows in contract.factors.items():
+                for flow in flows:
+                    counts = [one.factors.get(factor, ()).count(flow) for one in self.contracts]
+                    found.setdefault(factor, {})[flow] = self._of_product(counts)
+        return found
 
-        rows = [at(t) for t in self.t]
-        cells = {
-            name: self._column(FACTORS[name], [row[name] for row in rows], "#,##0.00000000")
-            for name in rows[0]
-        }
+    def _write_factors(self) -> list[EquationOfValue]:
+        def at(t: Formula, flows: dict[CashFlow, Formula]) -> Formula:
+            now = FlowFormulas(self.policy, self.columns, self.v, t + 1)
+            values = [_times(count, now.value(flow)) for flow, count in flows.items()]
+            return IF(self._is_alive(t), now.factor(values), "")
+
+        # All the formulas come first, so that the amounts that they ask for stand to their left.
+        formulas = {f: [at(t, flows) for t in self.t] for f, flows in self._flows().items()}
+        cells = {f: self._column(f.label, own, "#,##0.00000000") for f, own in formulas.items()}
         return [
-            Balance(self.contract, {name: cells[name][t] for name in cells}, self.entry.size)
-            for t in range(len(rows))
+            EquationOfValue(dict(zip(cells, row, strict=True)), self.constants, self.entry.size)
+            for row in zip(*cells.values(), strict=True)
         ]
 
     def _is_alive(self, t: Formula) -> Formula:
         return INDEX(self.columns["D"], t + 1).join(">", 0)
 
-    def _write_values(self, balances: Sequence[Balance]) -> None:
+    def _write_values(self, balances: Sequence[EquationOfValue]) -> None:
         issue = balances[0]
         self.page.text(RESULTS, 0, "Result", "heading")
         P = self._premium(1, "Net premium", issue.benefits, issue.net_income)
         self._reserves(2, NET, P, [now.benefits - P * now.net_income for now in balances])
-        if self.has_gross:
+        if self.has_expenses:
             self.page.text(RESULTS + 3, 2, "before any policy fee and tax", "note", indent=1)
             G = self._premium(3, "Gross premium", issue.gross_outgo(P), issue.gross_income)
             self._reserves(4, GROSS, G, [b.gross_outgo(P) - G * b.gross_income for b in balances])
@@ -312,16 +338,16 @@ class LookUpSheet:
     def _premium(self, line: int, label: str, outgo: Formula, income: Formula) -> Formula:
         premium = IF(income.join(">", 1e-12), outgo / income, NO_PREMIUM)
         if label.startswith("Gross"):
-            loaded = self._of_product(["per_policy" in c.amounts for c in self.contracts])
+            loaded = self.has_expenses
             premium = premium if loaded.text == "1" else IF(loaded, premium, "It has no expenses")
         return self._result(line, label, premium)
 
     def _reserves(self, line: int, column: int, premium: Formula, values: list[Formula]) -> None:
         """At the end of the table nobody is left, but a sum that falls due then is still due."""
         style, cells = self.book.format("number", decimals(2)), []
-        maturity = self.entry.size * self.contract.maturity
+        maturity = self.entry.size * self._of_product([one.maturity for one in self.contracts])
         for row, (t, value) in enumerate(zip(self.t, values, strict=True), TOP):
-            due = t.join("=", self.years) * t.join("<=", self.dates.lifespan) * maturity
+            due = t.join("=", self.years) * t.join("<=", self.policy["lifespan"]) * maturity
             # At issue the two sides differ only by rounding, which would show as -0.00.
             reserve = IF(self._is_alive(t), value if row > TOP else NOTHING, due)
             cells.append(
@@ -334,3 +360,8 @@ class LookUpSheet:
             duration.join("<=", MIN(self.years, self.left)), INDEX(reserves, duration + 1), 0
         )
         self._result(line, label, IF(ISNUMBER(premium), within, premium))
+
+
+def _times(count: Formula, value: Formula) -> Formula:
+    """For a product that lacks a flow, its formula may be an error, which 0 times would keep."""
+    return value if count.text == "1" else IF(count, count * value, 0)

@@ -1,4 +1,4 @@
-"""A sheet of a live workbook. Whatever is written to it comes back as a reference."""
+"""The sheets of a live workbook, and its sheet of inputs. Writing a cell gives its reference."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class LiveBook(Book):
 
 
 class LiveSheet:
-    """Sheets that formulas refer to have names of our own, so no user's text is in any formula."""
+    """A worksheet. One that formulas refer to has a fixed name, to keep users' text out of them."""
 
     def __init__(self, book: LiveBook, name: str, title: str, note: str = "") -> None:
         self.book, self.sheet, self.title = book, book.sheet(name), title
@@ -119,7 +119,7 @@ def _stored(value: float | str) -> object:
 
 
 def suffix(number: int, mark: str = "_") -> str:
-    """What tells the second and later of a kind, counted from 0, from the first."""
+    """Nothing for the first of a kind, which is number 0; then "_2", "_3" and so on."""
     return f"{mark}{number + 1}" if number else ""
 
 

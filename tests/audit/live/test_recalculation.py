@@ -62,6 +62,13 @@ ASKED = {
     "annuity": {"lookup_term": "life", "lookup_premium_term": None, "lookup_deferral": 5},
     "pure_endowment": {"lookup_term": 15, "lookup_premium_term": 15},
 }
+FROM_NIL = {
+    "per_premium": 0.1,
+    "per_sum": 0.002,
+    "per_premium_sum": 0.01,
+    "settlement": 30,
+    "inflation": 0.03,
+}
 BAD_ANSWERS = {
     "age off the table": ({"lookup_age": 75}, "no columns for that age"),
     "age with a fraction": ({"lookup_age": 55.5}, "age must be a whole number"),
@@ -99,6 +106,9 @@ def files(tmp_path_factory):
     banded = {"bands": [5000, 50_000], "rounding": 0.05, "policy_fee": 30, "tax": 0.04}
     book = book_of(IMPROVING, terms=10, issue_year=2030, expenses=COSTS, **banded)
     cm.write_live_rates(book, folder / "banded.xlsx")
+    patterns = {"benefit_pattern": "increasing", "premium_pattern": "increasing"}
+    book = book_of(CLOSED, terms=10, expenses={"per_policy": 5}, **patterns)
+    cm.write_live_rates(book, folder / "nil.xlsx")
     return {path.stem: path for path in folder.iterdir()}
 
 
@@ -114,6 +124,7 @@ def after(files, tmp_path_factory):
     edits["to the end"] = files["closed"], {"lookup_age": 60, "lookup_term": 15}
     second = {"lookup_product": "2. annuity", "lookup_age": 70, "lookup_term": "life"}
     edits["two"] = files["two"], second | {"interest_2": 0.03}
+    edits["from nil"] = files["nil"], FROM_NIL | {"benefit_step": 0.5}
     edits["no interest"] = files["rich"], {"interest": 0}
     for number, product in enumerate(rich_book().products, 1):
         chosen = {"lookup_product": f"{number}. {product.name}", "lookup_age": 51}
@@ -205,6 +216,16 @@ def test_look_up_gives_the_premiums_and_reserves_of_the_chosen_policy(kind, afte
         expected = cm.reserve(policy, basis, np.arange(years), method, **options)
         assert numbers(book[f"{method}_reserves"])[: int(years)] == close(expected)
         assert book[f"{method}_reserve"] == close(expected[7])
+
+
+def test_expenses_of_0_are_live_and_equal_patterns_change_apart(after):
+    def policy_at(age, size):
+        patterns = {"benefit_pattern": cm.Arithmetic(0.5), "premium_pattern": "increasing"}
+        return cm.Policy.endowment(age, 10, size, **patterns)
+
+    book, basis, costs = after["from nil"], cm.Basis(CLOSED, 0.04), cm.Expenses(5, **FROM_NIL)
+    assert_rates(book, "Rates endowment", policy_at, basis, costs)
+    assert book["gross_premium"] == close(cm.gross_premium(policy_at(50, 1000), basis, costs))
 
 
 def test_rates_on_an_open_table_take_the_rest_to_die_within_a_year(after):

@@ -123,6 +123,33 @@ def test_a_rate_that_the_columns_cannot_give_leaves_the_old_file_whole(path):
     assert path.read_text() == "old"
 
 
+def test_a_book_may_be_a_path_a_mapping_or_a_basis(path, tmp_path):
+    product = {"kind": "endowment", "ages": 40, "terms": 20}
+    toml = tmp_path / "book.toml"
+    toml.write_text(
+        'format = 1\ninterest = "1%"\n[[class]]\nname = "All"\ntable = "sult"\n'
+        '[[product]]\nkind = "endowment"\nages = 40\nterms = 20\n'
+    )
+    classes = [{"name": "All", "table": "sult"}]
+    for book, keys in (
+        (toml, {"interest": 0.05}),
+        (str(toml), {"interest": 0.05}),
+        ({"interest": 0.05, "class": classes, "product": [product]}, {}),
+        (cm.Basis(cm.load_table("sult"), 0.05), {"product": "endowment", "ages": 40, "terms": 20}),
+    ):
+        cm.write_live_rates(book, path, **keys)
+        # The SULT prints A = 0.38126 and ä = 12.9935 for 20 years from age 40.
+        assert Workbook(path)["net_premium"] == pytest.approx(381.26 / 12.9935, abs=5e-4)
+        path.unlink()
+
+
+def test_the_first_import_paths_give_the_same_functions():
+    from commute.reports.live.columns import write_live_columns
+    from commute.reports.live.rates import write_live_rates
+
+    assert (write_live_columns, write_live_rates) == (cm.write_live_columns, cm.write_live_rates)
+
+
 def test_only_xlsx_can_be_live(tmp_path):
     with pytest.raises(cm.InputError, match=r"must end in \.xlsx"):
         cm.write_live_columns(cm.Basis(CLOSED), tmp_path / "columns.csv")
