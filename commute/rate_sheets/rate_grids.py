@@ -33,7 +33,7 @@ class ColumnGroup(NamedTuple):
     headers: tuple[Header, ...]
 
 
-class RowGroup(NamedTuple):
+class AgeRows(NamedTuple):
     """Rows under one title, with a value in each column of every group: NaN if not available."""
 
     title: str
@@ -49,7 +49,7 @@ class RateGrid:
     subject: str
     lines: tuple[str, ...]
     blocks: tuple[ColumnGroup, ...]
-    parts: tuple[RowGroup, ...]
+    parts: tuple[AgeRows, ...]
     notes: tuple[str, ...]
 
     @property
@@ -193,7 +193,7 @@ def _lay_out(
     blocks: _Grouping,
     across: _Grouping,
     ages: list[int] | None = None,
-) -> tuple[tuple[ColumnGroup, ...], tuple[RowGroup, ...]]:
+) -> tuple[tuple[ColumnGroup, ...], tuple[AgeRows, ...]]:
     """Every part has all of `ages`; without them, only those at which it has a figure."""
     count = len(across.labels)
     columns, column = np.unique(blocks.codes * count + across.codes, return_inverse=True)
@@ -211,7 +211,7 @@ def _lay_out(
         rows = np.array(ages) if ages else np.unique(age[own])
         values = np.full((len(rows), len(columns)), np.nan)
         values[np.searchsorted(rows, age[own]), column[own]] = value[own]
-        laid_parts.append(RowGroup(title, tuple(rows.tolist()), values))
+        laid_parts.append(AgeRows(title, tuple(rows.tolist()), values))
     return laid_blocks, tuple(laid_parts)
 
 

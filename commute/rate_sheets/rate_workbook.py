@@ -15,7 +15,7 @@ from commute.books import wording
 from commute.books.book import FORMAT, RateBook
 from commute.books.wording import Fact, product_facts, table_facts
 from commute.errors import InputError
-from commute.rate_sheets.rate_grids import ColumnGroup, RateGrid, RowGroup
+from commute.rate_sheets.rate_grids import AgeRows, ColumnGroup, RateGrid
 from commute.spreadsheets.house_style import (
     INK,
     MAX_COLUMNS,
@@ -155,15 +155,19 @@ def _height(text: str, width: float) -> float:
     return min(15 * sum(math.ceil(len(line) / (width + 4)) or 1 for line in text.split("\n")), 409)
 
 
-def _sections(rate_book: RateBook, warnings: Sequence[str]) -> Iterator[tuple[str, Iterable[Fact]]]:
-    run = [("Written by", f"commute {__version__}")]
+def book_facts(rate_book: RateBook) -> Iterator[Fact]:
+    """Where a workbook's book came from."""
     if rate_book.file:
-        run += [("Book", f"{rate_book.file.name}, in format {FORMAT}")]
-        run += [("SHA-256 of the book", rate_book.checksum)]
+        yield "Book", f"{rate_book.file.name}, in format {FORMAT}"
+        yield "SHA-256 of the book", rate_book.checksum
     if rate_book.changes:
-        run += [("Changed for this run", ", ".join(rate_book.changes))]
+        yield "Changed for this run", ", ".join(rate_book.changes)
     if rate_book.notes:
-        run += [("Notes", rate_book.notes)]
+        yield "Notes", rate_book.notes
+
+
+def _sections(rate_book: RateBook, warnings: Sequence[str]) -> Iterator[tuple[str, Iterable[Fact]]]:
+    run = [("Written by", f"commute {__version__}"), *book_facts(rate_book)]
     yield "This workbook", run + [("Warnings", text) for text in warnings or ["None"]]
     for product in rate_book.products:
         yield f"Product: {wording.product_name(product)}", product_facts(product)
@@ -268,7 +272,7 @@ class GridSheet:
         for row, count in enumerate(lines, top):
             sheet.set_row(row, _LINE * count + 3)
 
-    def _part(self, part: RowGroup, row: int) -> int:
+    def _part(self, part: AgeRows, row: int) -> int:
         book, sheet, number = self.book, self.sheet, decimals(self.grid.places)
         if part.title:
             sheet.set_row(row, _LINE + 7)

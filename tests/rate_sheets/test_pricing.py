@@ -104,12 +104,12 @@ def test_the_premium_follows_from_the_rounded_rate_the_fee_and_the_tax():
         ({"terms": 2, "deferrals": 2, "max_expiry_age": 46}, [(40, 2), (42, 2)]),
     ],
 )
-def test_cells_that_are_not_on_offer_are_left_out(keys, cells):
+def test_cells_that_are_not_available_are_left_out(keys, cells):
     rates = cm.rate_sheet(BASIS, product="term_life", ages="40-44/2", **keys)
     assert list(zip(rates["age"], rates["term"], strict=True)) == cells
 
 
-def test_a_product_with_nothing_on_offer_is_refused():
+def test_a_product_with_nothing_available_is_refused():
     with pytest.raises(cm.InputError, match="no cell is available"):
         cm.rate_sheet(BASIS, product="term_life", ages=44, terms=5, max_expiry_age=45)
 

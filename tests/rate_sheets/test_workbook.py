@@ -28,7 +28,7 @@ def large(tmp_path_factory):
     return written(FORMAT_1 / "book.toml", tmp_path_factory.mktemp("large"))
 
 
-def test_ages_run_down_and_terms_across_with_blanks_where_nothing_is_on_offer(tmp_path):
+def test_ages_run_down_and_terms_across_with_blanks_where_nothing_is_available(tmp_path):
     text = TOP + ENDOWMENT + 'max_expiry_age = 46\nexpenses = { per_premium = "20%" }'
     sheet = written(write_book(tmp_path, text), tmp_path)["Endowment"]
     assert rows(sheet)[4:6] == [(None, "Net", None, None, "Gross", None), ("Age", 3, 5, None, 3, 5)]

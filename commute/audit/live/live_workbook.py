@@ -37,6 +37,7 @@ from commute.mortality.rates import RADIX
 from commute.mortality.table import Table
 from commute.parsing.spelling import percent
 from commute.rate_sheets.pricing import BookSource, PricedProduct, as_book, price, without_positions
+from commute.rate_sheets.rate_workbook import book_facts
 from commute.spreadsheets.house_style import writing_workbook
 from commute.spreadsheets.output import PathLike
 from commute.version import __version__
@@ -139,12 +140,13 @@ def write_live_rates(
     products = dict(zip(map(id, unrounded), book.products, strict=True))
     distinct = {without_positions(str(warning)): type(warning) for warning in warnings}
     with writing_workbook(path, title=book.title, inputs=[*book.inputs, *inputs]) as workbook:
-        model = WorkbookWriter(LiveBook(workbook), book.title)
+        writer = WorkbookWriter(LiveBook(workbook), book.title)
         sheets = [
-            FactorSheets(model.book, at, products[id(one.product)], one.risk_class)
+            FactorSheets(writer.book, at, products[id(one.product)], one.risk_class)
             for at, one in enumerate(priced)
         ]
-        model.write([_line(own) for own in sheets], _facts(book, distinct))
+        facts = [*book_facts(book), *(("Warning", text) for text in distinct)]
+        writer.write([_line(own) for own in sheets], facts)
         for own, one in zip(sheets, priced, strict=True):
             _check_rates(own, one)
     for text, kind in distinct.items():
@@ -182,24 +184,12 @@ def _check_size(priced: Sequence[PricedProduct]) -> None:
 
 
 def _left_out(book: RateBook) -> Iterator[CommuteWarning]:
-    def asks(product: Product) -> bool:
-        return bool(product.reserves or product.cash_values)
-
-    if names := ", ".join(f'"{product.name}"' for product in book.products if asks(product)):
+    asking = (product for product in book.products if product.reserves or product.cash_values)
+    if names := ", ".join(f'"{product.name}"' for product in asking):
         yield CommuteWarning(
             f"The tables of reserve and cash-value factors of {names} are not in a live workbook. "
             "Its look-up sheet gives one policy's net and gross reserves, on the pricing basis."
         )
-
-
-def _facts(book: RateBook, warnings: Iterable[str]) -> Iterator[tuple[str, str]]:
-    if book.file:
-        yield "Rate book", f"{book.file.name}, SHA-256 {book.checksum}"
-    if book.changes:
-        yield "Changed from that file", ", ".join(book.changes)
-    if book.notes:
-        yield "Notes", book.notes
-    yield from (("Warning", warning) for warning in warnings)
 
 
 def _check_rates(sheets: FactorSheets, priced: PricedProduct) -> None:

@@ -91,7 +91,8 @@ class PolicyEntry:
         """Tests run in order, so each may rely on those before it."""
         self._checks.append(f"IF(NOT({test}),{lift(message).text},")
 
-    def _of_product(self, choices: Sequence[Formula | float]) -> Formula:
+    def of_product(self, choices: Sequence[Operand]) -> Formula:
+        """The one of these that belongs to the product that is chosen."""
         return choose(self.offer, choices)
 
     def _ask_product(self) -> None:
@@ -120,9 +121,9 @@ class PolicyEntry:
         self.age = self._ask("age", "Age at issue", example, "")
         self._check(_whole(self.age, 0), "The age must be a whole number")
         ranges = [offer.ranges for offer in self.offers]
-        found = self._of_product([MATCH(self.age, own.ages, 0) for own in ranges])
+        found = self.of_product([MATCH(self.age, own.ages, 0) for own in ranges])
         self._check(ISNUMBER(found).text, "This workbook has no columns for that age at issue")
-        D = self._of_product(
+        D = self.of_product(
             [INDEX(own.columns["D"], MATCH(self.age, own.ages, 0)) for own in ranges]
         )
         self._check(f"{D.text}>0", "Nobody lives to that age on this table")
@@ -131,7 +132,7 @@ class PolicyEntry:
         products = [offer.product for offer in self.offers]
         shown = {name: "life" if years == inf else years for name, years in example.items()}
         term = self._ask("term", "Term", shown["term"], 'years, or "life"; whole life ignores it')
-        for_life = self._of_product(
+        for_life = self.of_product(
             [PRODUCTS[product.kind].term == "forbidden" for product in products]
         )
         for_life = for_life + term.join("=", "life")
@@ -150,7 +151,7 @@ class PolicyEntry:
             'The premium term must be whole years, "life" or empty',
         )
         contract = self.deferral + self.cover_years
-        annuity = self._of_product([product.is_annuity for product in products])
+        annuity = self.of_product([product.is_annuity for product in products])
         usual = IF(annuity, MAX(self.deferral, 1), contract) if annuity else contract
         self.premium_years = IF(
             paying.join("=", ""), usual, IF(paying.join("=", "life"), LIFE, paying)
@@ -160,13 +161,13 @@ class PolicyEntry:
     def _check_terms(self, contract: Formula) -> None:
         cover, paying = self.cover_years, self.premium_years
         self._check(f"{paying.text}<={contract.text}", "Premiums must not outlast the contract")
-        if guarantee := self._of_product(
+        if guarantee := self.of_product(
             [offer.contract.constants["guarantee"] for offer in self.offers]
         ):
             self._check(f"{guarantee.text}<={cover.text}", "The term is shorter than the guarantee")
         for kind, term, years in (("benefit", "term", cover), ("premium", "premium_years", paying)):
             decreasing = [offer.contract.decreases_over(term) for offer in self.offers]
-            if needing := self._of_product(decreasing):
+            if needing := self.of_product(decreasing):
                 test = f"OR({needing.text}=0,{years.text}<{LIFE})"
                 self._check(test, f"A decreasing {kind} needs a term")
 
@@ -189,8 +190,9 @@ class LookUpSheet:
     def __init__(self, page: LiveSheet, offers: Sequence[ProductChoice], years: int) -> None:
         self.page, self.book, self.offers = page, page.book, offers
         self.entry = PolicyEntry(page, offers)
+        self.of_product = self.entry.of_product
         self.contracts = [offer.contract for offer in offers]
-        self.has_expenses = self._of_product([one.product.expenses is not None for one in offers])
+        self.has_expenses = self.of_product([one.product.expenses is not None for one in offers])
         self.constants = self._constants()
         self.labels = [
             "Duration t",
@@ -209,9 +211,6 @@ class LookUpSheet:
         page.sheet.print_area(0, 0, TOP + years, LAST_PRINTED)
         set_up_printing(page.sheet, header_rows=(TOP - 1, TOP - 1))
 
-    def _of_product(self, choices: Sequence[Operand]) -> Formula:
-        return choose(self.entry.offer, choices)
-
     def _working(self, name: str, label: str, formula: Formula) -> Formula:
         """A named cell at the side, empty while an entry is invalid."""
         row, self._working_row = self._working_row, self._working_row + 1
@@ -221,11 +220,11 @@ class LookUpSheet:
 
     def _write_dates(self) -> None:
         entry, ranges, work = self.entry, [offer.ranges for offer in self.offers], self._working
-        first = self._of_product([MATCH(entry.age, found.ages, 0) for found in ranges])
+        first = self.of_product([MATCH(entry.age, found.ages, 0) for found in ranges])
         self.first = work("row", "Row of its age in the columns", first)
-        left = self._of_product([found.final_age for found in ranges]) - entry.age
+        left = self.of_product([found.final_age for found in ranges]) - entry.age
         self.left = work("rows_left", "Rows after that", left)
-        lifespan = self._of_product([found.limit for found in ranges]) - entry.age
+        lifespan = self.of_product([found.limit for found in ranges]) - entry.age
         lifespan = work("lifespan", "Years until all have died", lifespan)
         term = work("cover_years", f"Years of cover ({LIFE} is life)", entry.cover_years)
         self.years = work("years", "Years of the contract", entry.deferral + term)
@@ -233,7 +232,7 @@ class LookUpSheet:
         own = {"deferral": entry.deferral, "term": term, "premium_years": paying}
         given = {**self.constants, **own, "lifespan": lifespan}
         self.policy = PolicyCells(given, cache(self._amounts), ONE, self._add_row)
-        self.v = self._of_product([found.v for found in ranges])
+        self.v = self.of_product([found.v for found in ranges])
 
     def _add_row(self, label: str, years: Formula) -> Formula:
         name = label.lower().replace(" the ", " ").replace(" ", "_")
@@ -243,7 +242,7 @@ class LookUpSheet:
 
     def _duration(self, t: int) -> Formula:
         # A guarantee can outlast the table, and needs its amounts all the same.
-        guarantee = self._of_product(
+        guarantee = self.of_product(
             [contract.constants["guarantee"] for contract in self.contracts]
         )
         last = MIN(self.years, MAX(self.left, guarantee) if guarantee else self.left)
@@ -267,14 +266,14 @@ class LookUpSheet:
     def _copied(self, letter: str) -> Formula:
         sources = [offer.ranges.columns[letter] for offer in self.offers]
         rows = (self.first + MIN(t, self.left) for t in self.t)
-        formulas = [self._of_product([INDEX(source, row) for source in sources]) for row in rows]
+        formulas = [self.of_product([INDEX(source, row) for source in sources]) for row in rows]
         return self._range(letter, letter, formulas, FIGURES)
 
     def _constants(self) -> dict[str, Formula]:
         """Those of the chosen product. One that it lacks is never used, so any value will do."""
         known = {name: value for one in self.contracts for name, value in one.constants.items()}
         return {
-            name: self._of_product([one.constants.get(name, value) for one in self.contracts])
+            name: self.of_product([one.constants.get(name, value) for one in self.contracts])
             for name, value in known.items()
         }
 
@@ -287,7 +286,7 @@ class LookUpSheet:
             own = contract.amounts.get(name)
             return own(lambda cells: INDEX(cells, t + 1), self.policy) if own else ""
 
-        formulas = [self._of_product([in_year(c, t) for c in self.contracts]) for t in self.t]
+        formulas = [self.of_product([in_year(c, t) for c in self.contracts]) for t in self.t]
         label = AMOUNT_LABELS.get(name, f"{in_words(name).capitalize()} in year t+1")
         column = self._range(f"{name}_by_year", label, formulas, "#,##0.00####")
         return lambda pick, _: pick(column)
@@ -299,7 +298,7 @@ class LookUpSheet:
             for factor, flows in contract.factors.items():
                 for flow in flows:
                     counts = [one.factors.get(factor, ()).count(flow) for one in self.contracts]
-                    found.setdefault(factor, {})[flow] = self._of_product(counts)
+                    found.setdefault(factor, {})[flow] = self.of_product(counts)
         return found
 
     def _write_factors(self) -> list[EquationOfValue]:
@@ -345,7 +344,7 @@ class LookUpSheet:
     def _reserves(self, line: int, column: int, premium: Formula, values: list[Formula]) -> None:
         """At the end of the table nobody is left, but a sum that falls due then is still due."""
         style, cells = self.book.format("number", decimals(2)), []
-        maturity = self.entry.size * self._of_product([one.maturity for one in self.contracts])
+        maturity = self.entry.size * self.of_product([one.maturity for one in self.contracts])
         for row, (t, value) in enumerate(zip(self.t, values, strict=True), TOP):
             due = t.join("=", self.years) * t.join("<=", self.policy["lifespan"]) * maturity
             # At issue the two sides differ only by rounding, which would show as -0.00.
