@@ -1,6 +1,6 @@
 """Speed and memory, as ratios within one run. Needs `pip install ".[benchmark]"`.
 
-python scripts/benchmark.py [PART ...]     parts: plain, harder, small, files
+python scripts/benchmark.py [PART ...]     parts: plain, real_books, harder, small, files
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from math import inf
 import numpy as np
 from benchmarks.measure import Figure
 
-PARTS = ("plain", "harder", "small", "files")
+PARTS = ("plain", "real_books", "harder", "small", "files")
 
 
 def row(figure: Figure) -> str:
@@ -29,7 +29,9 @@ def main(parts: list[str]) -> None:
         sys.exit(__doc__)
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, {platform.machine()}")
     for part in parts or PARTS:
-        print(f"\n| {part.capitalize()} | Measured | Target |\n| --- | --- | --- |")
+        print(
+            f"\n| {part.replace('_', ' ').capitalize()} | Measured | Target |\n| --- | --- | --- |"
+        )
         try:
             for figure in import_module(f"benchmarks.{part}").run():
                 print(row(figure), flush=True)

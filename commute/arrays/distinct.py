@@ -104,6 +104,10 @@ class DistinctRows(NamedTuple):
     row: Index
 
     @property
+    def size(self) -> int:
+        return max(map(len, self.columns.values()), default=1)
+
+    @property
     def identity(self) -> tuple[tuple[str, bytes], ...]:
         """What to file a result under that depends on these rows alone."""
         return tuple((name, column.tobytes()) for name, column in self.columns.items())

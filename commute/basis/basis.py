@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import partial
 from math import inf
 from typing import TYPE_CHECKING, Unpack
 
 from commute.arrays.arguments import Argument, choice, instance, key, whole_number
 from commute.arrays.cache import Cache
+from commute.arrays.cell_prices import Memo
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate, tabulate
 from commute.arrays.frozen import Frozen, cached
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis import factors
-from commute.basis.columns import Columns
+from commute.basis.commutation_table import CommutationTable, life_columns, table_columns
 from commute.basis.frequency import checked_frequency
 from commute.basis.interest import Interest, as_interest
-from commute.basis.listing import life_columns, table_columns
 from commute.basis.patterns import Pattern, as_pattern
-from commute.basis.payments import Payments
+from commute.basis.payments import Payments, dates_a_year
 from commute.basis.present_values import PresentValues
 from commute.basis.scalars import PLAIN_WHOLE_NUMBERS, Sheet
 from commute.errors import InputError, collected_warnings
 from commute.mortality.fractional import WOOLHOUSE, checked_rule
-from commute.mortality.lives import Life, Lives, guarantee_key, life_keys, term_key, time_key
+from commute.mortality.lives import (
+    LIFE_KEYS,
+    Life,
+    Lives,
+    guarantee_key,
+    life_keys,
+    term_key,
+    time_key,
+)
 from commute.mortality.table import Table, as_html
 
 if TYPE_CHECKING:
@@ -154,13 +163,13 @@ class Basis(Frozen):
         return self._factor(factors.annuity, flow, age, term, life, duration, deferral, guarantee)
 
     @cached
-    def columns(self) -> Columns:
+    def columns(self) -> CommutationTable:
         """l, d, D, N, S, C, M and R, indexed by age. Of a select table, the ultimate ones."""
-        return table_columns(self.table, self.interest)
+        return table_columns(self.table, self.interest, self.cache)
 
-    def columns_for(self, age: int, **life: Unpack[Life]) -> Columns:
+    def columns_for(self, age: int, **life: Unpack[Life]) -> CommutationTable:
         """The columns of one life, or couple, from issue at `age`. They are indexed by its age."""
-        return life_columns(self.table, self.interest, life_keys(age, life))
+        return life_columns(self.table, self.interest, self.cache, life_keys(age, life))
 
     def to_frame(
         self, age: int | None = None, *, age_gap: int | None = None, **life: Unpack[Life]
@@ -230,7 +239,9 @@ class Basis(Frozen):
             value = sheet.read(age, term, fill)
             if value == value:
                 return value
-        return evaluate(formula, checked(age, term))
+        keys = checked(age, term)
+        memo = self.memo((factor, flow), keys)
+        return evaluate(formula, keys, memo=memo, steps=dates_a_year([flow]))
 
     def _formula(self, factor: factors.Factor, flow: Payments, cells: Cells) -> Floats:
         present = self.present(self.lives(cells), cells["duration"])
@@ -250,6 +261,12 @@ class Basis(Frozen):
         """The lives' arguments, checked against the table, with those of the interest."""
         self.table.check(lives)
         return {**lives, **self.interest.keys}
+
+    def memo(self, formula: Hashable, keys: dict[str, Argument]) -> Memo:
+        """Where to keep a formula's prices. A cell is cheap if only the age sets lives apart."""
+        return Memo(
+            self.cache, formula, self._has_one_rate and keys.keys().isdisjoint(LIFE_KEYS[1:])
+        )
 
     def lives(self, cells: Cells) -> Lives:
         return self.table.lives(cells, self.cache)

@@ -1,9 +1,9 @@
-"""What one year of a flow is worth, for any frequency and any fractional rule.
+"""What one year of payments is worth, for any frequency and any fractional rule.
 
 Nothing here divides by i, d or δ, so zero interest is no special case. Beside the keys of the
 lives and the interest, `at` holds:
 
-    year    the number of the year within the flow, from 0
+    year    the number of the year within the payments' term, from 0
     phase   how much of that year has passed at the moment of valuation: usually 0
     time    that moment, in years since issue
     reached if given, 0 for the years that nobody lives to, whose huge forces are slow to integrate
@@ -32,36 +32,51 @@ VALUES_AT_ONCE = 2**16
 class OneYear:
     model: Model
     interest: Interest
-    flow: Payments
+    payments: Payments
     woolhouse: int = 0
+
+    @property
+    def woolhouse_terms(self) -> int:
+        """0 unless these are annuity payments that Woolhouse's formula approximates."""
+        return 0 if self.payments.on_death or self.payments.frequency == 1 else self.woolhouse
 
     def value(self, at: Keys) -> Floats:
         """The value, for one alive at `time`, of the rest of the year's payments."""
-        if self.flow.on_death:
+        if self.payments.on_death:
             return self._insurance(at)
-        if not self.woolhouse or self.flow.frequency == 1:
+        if not self.woolhouse_terms:
             return self._annuity(at)
         # Woolhouse's formula is for whole years. A part-year follows the table's own curve.
         return self._annuity(at) if at["phase"].any() else self._woolhouse(at)
 
+    def until(self, at: Keys, end: Floats) -> Floats:
+        """The same up to a time in the year, before which there is no date of payment."""
+        if not self.payments.on_death:
+            return integrate(self._payment, at, at["phase"], end, self._kinks(at))
+        if CONTINUOUS in (self.payments.frequency, self.payments.refunding):
+            return self._on_death_within(at, at["phase"], end)
+        return self._claim(at, end, end) * self._dead(at, end)
+
     def _annuity(self, at: Keys) -> Floats:
         """Σ v^s sp / m over the dates of payment, or ∫ v^s sp ds."""
-        m, phase = self.flow.frequency, at["phase"]
+        m, phase = self.payments.frequency, at["phase"]
         if m == CONTINUOUS:
             return integrate(self._payment, at, phase, 1.0, self._kinks(at))
-        if m == 1 and not self.flow.immediate:
-            return np.where(phase > 0, 0.0, self.flow.amount(at, phase, phase))
+        if m == 1 and not self.payments.immediate:
+            return np.where(phase > 0, 0.0, self.payments.amount(at, phase, phase))
         total = np.zeros(())
-        for s in _batches((np.arange(m) + self.flow.immediate) / m, at):
-            to_come = s > phase + (SNAP if self.flow.immediate else -SNAP)
+        for s in _batches((np.arange(m) + self.payments.immediate) / m, at):
+            to_come = s > phase + (SNAP if self.payments.immediate else -SNAP)
             total = total + np.where(to_come, self._payment(at, s), 0.0).sum(axis=0)
         return total / m
 
     def _woolhouse(self, at: Keys) -> Floats:
         """The trapezoidal rule with its corrections. Summed over years, it is the usual formula."""
-        m, start, end = self.flow.frequency, np.zeros(()), np.ones(())
+        m, start, end = self.payments.frequency, np.zeros(()), np.ones(())
         first, last = self._payment(at, start), self._payment(at, end)
-        value = (first + last) / 2 + (-1 if self.flow.immediate else 1) * (first - last) / (2 * m)
+        value = (first + last) / 2 + (-1 if self.payments.immediate else 1) * (first - last) / (
+            2 * m
+        )
         if self.woolhouse == 3:
             value = value + (1 - m**-2) / 12 * (self._slope(at, start) - self._slope(at, end))
         return value
@@ -75,7 +90,7 @@ class OneYear:
 
     def _insurance(self, at: Keys) -> Floats:
         """Σ v^(date of payment) × the chance of dying in each part of the year, or ∫ v^s dq."""
-        frequencies = [self.flow.frequency, self.flow.refunding or 1]
+        frequencies = [self.payments.frequency, self.payments.refunding or 1]
         dates = np.unique(np.concatenate([_dates(m) for m in frequencies]))
         total = np.zeros(())
         if CONTINUOUS in frequencies:
@@ -88,12 +103,12 @@ class OneYear:
             dead_before = dead[-1:]
         return total
 
-    def _on_death_within(self, at: Keys, start: float, end: float) -> Floats:
+    def _on_death_within(self, at: Keys, start: Real, end: Real) -> Floats:
         low, high = np.maximum(start, at["phase"]), np.maximum(end, at["phase"])
         return integrate_against(
-            lambda at, s: self._claim(at, s, np.array(end)),
+            lambda at, s: self._claim(at, s, at["end"]),
             self._dead,
-            at,
+            {**at, "end": np.asarray(end)},
             low,
             high,
             self._kinks(at),
@@ -103,7 +118,7 @@ class OneYear:
         """The value of the claim for a death in the part of the year that ends at `part_end`."""
         paid_at, died_by = (
             death if m == CONTINUOUS else next_date(part_end, m)
-            for m in (self.flow.frequency, self.flow.refunding or 1)
+            for m in (self.payments.frequency, self.payments.refunding or 1)
         )
         return self._worth(at, paid_at, died_by)
 
@@ -112,13 +127,13 @@ class OneYear:
 
     def _worth(self, at: Keys, paid_at: Floats, died_by: Floats) -> Floats:
         decay = self.interest.log_discount(at, at["time"], _since(at, paid_at))
-        return self.flow.amount(at, paid_at, died_by) * np.exp(-self.flow.moment * decay)
+        return self.payments.amount(at, paid_at, died_by) * np.exp(-self.payments.moment * decay)
 
     def _alive(self, at: Keys, s: Floats) -> Floats:
         return np.exp(-self.model.hazard(at, at["time"], _since(at, s)))
 
     def _dead(self, at: Keys, s: Floats) -> Floats:
-        return self.model.exits(at, at["time"], _since(at, s), self.flow.cause)
+        return self.model.exits(at, at["time"], _since(at, s), self.payments.cause)
 
     def _kinks(self, at: Keys) -> list[Floats]:
         kinks = (*self.model.kinks(at, at["time"]), *self.interest.kinks(at, at["time"]))

@@ -56,6 +56,10 @@ class Pattern:
     def _total(self, years: Floats, term: Real) -> Floats:
         return years
 
+    @property
+    def can_fall_below_zero(self) -> bool:
+        return False
+
     def is_negative_within(self, years: Floats) -> Mask:
         return np.zeros((), bool)
 
@@ -94,6 +98,10 @@ class Arithmetic(Pattern):
 
     def _total(self, years: Floats, term: Real) -> Floats:
         return years * (self.first + self.step * (years - 1) / 2)
+
+    @property
+    def can_fall_below_zero(self) -> bool:
+        return self.step < 0
 
     def is_negative_within(self, years: Floats) -> Mask:
         return self.first + self.step * (years - self.is_stepwise) < -1e-12

@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from math import inf
+from math import inf, log1p, prod
 
 import numpy as np
 
-from commute.arrays.cells import Check
-from commute.arrays.types import SNAP, ZERO, Floats
+from commute.arrays.cells import Cells, Check
+from commute.arrays.types import SNAP, ZERO, Floats, Mask
+from commute.basis.columns import (
+    ONLY_ROW,
+    SHORT_TERM,
+    Place,
+    columns_by_age,
+    columns_by_issue_age,
+    columns_of,
+    years_to_sum,
+)
 from commute.basis.interest import Interest
+from commute.basis.monthly_cells import MonthlyCells
 from commute.basis.one_year import OneYear
 from commute.basis.payments import Payments
-from commute.basis.tracks import column_for
 from commute.errors import InputError, Mention
-from commute.mortality.lives import Lives
-from commute.mortality.models import CERTAIN, Force, Model, Status, Statuses
+from commute.mortality.horizon import ALWAYS_FOLLOWED, whole_years
+from commute.mortality.lives import DEADLY, Lives
+from commute.mortality.models import CERTAIN, Model, Status, Statuses
+
+FEWEST_FOR_CELLS = 128
 
 ENDLESS_DECREASE = Check(
     'A "decreasing" pattern needs a term', ("term", "premium_term"), "It runs n, n - 1, ..., 1."
@@ -64,7 +76,7 @@ class PresentValues:
 
     def value(
         self,
-        flow: Payments,
+        payments: Payments,
         status: Status,
         start: Floats,
         term: Floats,
@@ -72,83 +84,177 @@ class PresentValues:
         stop: Floats | None = None,
     ) -> Floats:
         """Payments from `start`, for a term of whole years; or only the years `skip` to `stop`."""
-        if flow.once:
-            return self.pure_endowment(status, start, flow.moment)
-        if flow.guaranteed:
+        if payments.once:
+            return self.pure_endowment(status, start, payments.moment)
+        if payments.guaranteed:
             begun = np.maximum(start, self.time)
             chance = _weighted(status, lambda model: self.lives.survival(model, self.time, begun))
-            return chance * self.certain(flow, start, term, stop)
-        if flow.pattern.needs_term:
+            return chance * self.certain(payments, start, term, stop)
+        if payments.pattern.needs_term:
             self.cells.flag_invalid(term == inf, ENDLESS_DECREASE)
             term = np.where(term < inf, term, 0)
         years = term if stop is None or stop is term else np.minimum(stop, term)
-        return _weighted(status, lambda model: self._value(flow, model, start, term, skip, years))
+        return _weighted(
+            status, lambda model: self._value(payments, model, start, term, skip, years)
+        )
 
-    def certain(self, flow: Payments, start: Floats, term: Floats, stop: Floats | None) -> Floats:
+    def certain(
+        self, payments: Payments, start: Floats, term: Floats, stop: Floats | None
+    ) -> Floats:
         """Guaranteed payments, given that they begin."""
         if sum(weight for weight, _ in self.statuses.annuity) == 0:
             raise InputError("A reversionary annuity has no fixed start, so it has no guarantee.")
-        return self.value(flow._replace(guaranteed=False), CERTAIN, start, term, stop=stop)
+        return self.value(payments._replace(guaranteed=False), CERTAIN, start, term, stop=stop)
 
     def pure_endowment(self, status: Status, date: Floats, moment: int = 1) -> Floats:
         """1 paid at a date if the status is alive then; 0 once that date is past."""
 
         def value(model: Model) -> Floats:
             self.lives.note_open_ends(model, self.time, date)
+            one_year = OneYear(model, self.interest, Payments(moment=moment), self.woolhouse)
+            on_anniversaries = self.lives.is_whole(self.time) and self.lives.is_whole(date)
+            if on_anniversaries and (place := self._in_shared_columns(one_year, ZERO, date)):
+                return place.columns.pure_endowment(place.at(self.time), place.at(date))
             return self._endowment(model, date, moment)
 
-        return np.where(self.time > date + SNAP, 0.0, _weighted(status, value))
+        found = _weighted(status, value)
+        return found if self.time is ZERO else np.where(self.time > date + SNAP, 0.0, found)
 
     def _value(
-        self, flow: Payments, model: Model, start: Floats, term: Floats, skip: Floats, years: Floats
+        self,
+        payments: Payments,
+        model: Model,
+        start: Floats,
+        term: Floats,
+        skip: Floats,
+        stop: Floats,
     ) -> Floats:
-        lasting = np.minimum(years, np.ceil(self.lives.lifespan(model) - start - SNAP))
-        self._examine(flow, model, start, years, lasting)
-        one_year = OneYear(
-            model, self.interest, flow, 0 if isinstance(model, Force) else self.woolhouse
-        )
-        keys = {**self.lives.keys_of(model), **self._rate_keys}
-        if flow.pattern.needs_term:
-            keys["term"] = term
+        self._examine(payments, model, start, stop)
+        one_year = OneYear(model, self.interest, payments, self.woolhouse if model.keys else 0)
+        if not self._has_many_dates(one_year, start):
+            return self._from_columns(one_year, start, term, skip, stop)
+        cells = MonthlyCells(self.lives, self.interest, self._rate_keys, self.time)
+        if (found := cells.value(one_year, start, term, skip, stop)) is None:
+            return self._from_columns(one_year, start, term, skip, stop)
+        value, unsound = found
+        if unsound.any():
+            value, unsound = (np.array(array) for array in np.broadcast_arrays(value, unsound))
+            some, dates = self._only(unsound, model, start, term, skip, stop)
+            value[unsound] = some._from_columns(one_year, *dates)
+        return value
 
-        # The columns give the value at the flow's next anniversary.
+    def _from_columns(
+        self, one_year: OneYear, start: Floats, term: Floats, skip: Floats, stop: Floats
+    ) -> Floats:
+        """The columns give the value at the payments' next anniversary."""
+        payments, model = one_year.payments, one_year.model
         elapsed = ZERO if start is self.time else self.time - start
-        year = np.maximum(np.ceil(elapsed - SNAP), 0)
-        tracks = self.lives.distinct({**keys, "time": start})
-        column = column_for(self.lives.cache, one_year, tracks, year, lasting)
-        value = column.value(
-            tracks.row, year, np.maximum(year, skip) if skip.any() else year, years
-        )
-        wait = year - elapsed
-        if not (wait > SNAP).any():
+        year = ZERO if elapsed is ZERO else np.maximum(np.ceil(elapsed - SNAP), 0)
+        place = self._in_shared_columns(one_year, start, stop)
+        place = place or self._in_own_columns(one_year, start, term, year, stop)
+        now = place.at(year)
+        first = place.at(np.maximum(year, skip)) if skip.any() else now
+        look_up = place.columns.insurance if payments.on_death else place.columns.annuity
+        value = look_up(now, first, place.at(stop))
+        if elapsed is ZERO or not ((wait := year - elapsed) > SNAP).any():
             return value
-        value = value * self._endowment(model, start + year, flow.moment)
+        value = value * self._endowment(model, start + year, payments.moment)
 
         # Between anniversaries, the rest of the current year comes on top.
-        under_way = (wait > SNAP) & (year > skip) & (year <= years)
+        under_way = (wait > SNAP) & (year > skip) & (year <= stop)
         if not under_way.any():
             return value
         phase = np.where((wait > SNAP) & (year > 0), 1 - wait, 0.0)
-        at = {**keys, "time": self.time, "year": year - 1, "phase": phase}
-        return value + np.where(under_way, one_year.value(at) * np.exp(flow.log_growth(at)), 0.0)
+        at = {**self._keys(one_year, term), "time": self.time, "year": year - 1, "phase": phase}
+        rest = one_year.value(at) * np.exp(payments.log_growth(at))
+        return value + np.where(under_way, rest, 0.0)
+
+    def _in_shared_columns(self, one_year: OneYear, start: Floats, stop: Floats) -> Place | None:
+        """The place in the columns for all ages, which serve whole ages at one rate of interest."""
+        lives, model, payments = self.lives, one_year.model, one_year.payments
+        keys = lives.keys_of(model)
+        has_one_rate = self.interest.is_flat and not self._rate_keys["interest"].ndim
+        if not has_one_rate or keys.keys() != {"age"} or payments.pattern.needs_term:
+            return None
+        ages = model.issue_ages
+        if ages is None or len(ages) >= ALWAYS_FOLLOWED or not lives.is_whole(keys["age"]):
+            return None
+        # D must stay within the range of a float from the first age to the last.
+        if payments.moment * abs(log1p(self._rate_keys["interest"])) * len(ages) > DEADLY / 2:
+            return None
+        older = lives.once(lambda: keys["age"] - ages.start, "older")
+        if model.goes_by_attained_age and payments.is_level and lives.is_whole(start):
+            columns = columns_by_age(lives.cache, one_year, self._rate_keys["interest"])
+            return Place(columns, ONLY_ROW, older if start is ZERO else older + start)
+        if start.ndim or start:
+            return None
+        # Most terms are short, and their columns need not run to the end of the table.
+        is_short = whole_years(stop) < SHORT_TERM
+        rows = columns_by_issue_age(lives.cache, one_year, self._rate_keys["interest"], is_short)
+        row = lives.once(lambda: older.astype(np.intp), "row")
+        return None if rows is None else Place(rows, row)
+
+    def _in_own_columns(
+        self, one_year: OneYear, start: Floats, term: Floats, year: Floats, stop: Floats
+    ) -> Place:
+        tracks = self.lives.distinct({**self._keys(one_year, term), "time": start})
+        lasting = np.minimum(stop, self.lives.years_left(one_year.model, start))
+        years = years_to_sum(one_year, tracks, year, lasting)
+        return Place(columns_of(self.lives.cache, one_year, tracks, years), tracks.row)
+
+    def _keys(self, one_year: OneYear, term: Floats) -> dict[str, Floats]:
+        keys = {**self.lives.keys_of(one_year.model), **self._rate_keys}
+        return keys | {"term": term} if one_year.payments.pattern.needs_term else keys
+
+    def _has_many_dates(self, one_year: OneYear, start: Floats) -> bool:
+        """Whether columns would need so many tracks or part-years that cells are quicker."""
+        lives, each_life = self.lives, one_year.model.each_life
+        ages = [lives.cells[life.keys[0]] for life in each_life]
+        if self.time.size * start.size * prod(age.size for age in ages) < FEWEST_FOR_CELLS:
+            return False
+        if np.broadcast(self.time, start, *ages).size < FEWEST_FOR_CELLS:
+            return False
+        if self.interest.starts_at_valuation and self.time.size > 1:
+            return True
+        if len(ages) > 1 and one_year.payments.frequency > 1:
+            return True
+        return not all(map(lives.is_whole, (self.time, start, *ages)))
+
+    def _only(
+        self, where: Mask, model: Model, *dates: Floats
+    ) -> tuple[PresentValues, list[Floats]]:
+        """The same view of just some policies, with their own dates."""
+
+        def pick(values: Floats) -> Floats:
+            return values if not values.ndim else np.broadcast_to(values, where.shape)[where]
+
+        keys = {**self.lives.keys_of(model), **self._rate_keys}
+        lives = Lives(Cells({name: pick(key) for name, key in keys.items()}), self.lives.cache)
+        some = PresentValues(lives, self.statuses, self.interest, self.woolhouse, pick(self.time))
+        return some, [pick(date) for date in dates]
 
     def _endowment(self, model: Model, date: Floats, moment: int) -> Floats:
-        """D(date) / D(time). It means nothing for a date that is past."""
+        """D(date) / D(time), at any real times. It means nothing for a date that is past."""
         hazard = self.lives.hazard(model, self.time, date)
-        if not self.interest.is_flat:
-            # A user's curve is not asked about dates that nobody lives to.
-            date = np.where(hazard < inf, date, self.time)
-        decay = self.interest.log_discount(self._rate_keys, self.time, date - self.time)
-        return np.where(hazard < inf, np.exp(-hazard - moment * decay), 0.0)
+        if hazard.max() < inf:
+            discount = self.interest.log_discount(self._rate_keys, self.time, date - self.time)
+            return np.exp(-moment * discount - hazard)
+        # A user's curve is not asked about dates that nobody lives to.
+        date = np.where(hazard < inf, date, self.time)
+        discount = self.interest.log_discount(self._rate_keys, self.time, date - self.time)
+        return np.where(hazard < inf, np.exp(-moment * discount - hazard), 0.0)
 
-    def _examine(
-        self, flow: Payments, model: Model, start: Floats, years: Floats, lasting: Floats
-    ) -> None:
-        self.cells.flag_invalid(flow.pattern.is_negative_within(lasting), NEGATIVE_AMOUNT)
-        in_advance = not (flow.on_death or flow.immediate)
-        last_payment = start + years - (1 / flow.frequency if in_advance else 0)
+    def _examine(self, payments: Payments, model: Model, start: Floats, stop: Floats) -> None:
+        if payments.pattern.can_fall_below_zero:
+            lasting = np.minimum(stop, self.lives.years_left(model, start))
+            self.cells.flag_invalid(payments.pattern.is_negative_within(lasting), NEGATIVE_AMOUNT)
+        by_woolhouse = self.woolhouse == 3 and payments.frequency > 1 and not payments.on_death
+        if not (by_woolhouse or self.lives.open_ends(model)):
+            return
+        in_advance = not (payments.on_death or payments.immediate)
+        last_payment = start + stop - (1 / payments.frequency if in_advance else 0)
         self.lives.note_open_ends(model, self.time, last_payment)
-        if self.woolhouse == 3 and flow.frequency > 1 and not flow.on_death:
+        if by_woolhouse:
             force = model.force(self.lives.keys_of(model), self.time)
             self.cells.flag_invalid((force > 3) & (self.time < last_payment), UNSOUND_WOOLHOUSE)
 

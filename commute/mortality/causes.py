@@ -53,6 +53,10 @@ class SeveralCauses(OneLife):
 
     shares: Shares = field(kw_only=True)
 
+    @property
+    def has_jumps(self) -> bool:
+        return bool(self.shares.of_end)
+
     def exits(self, life: Keys, time: Floats, span: Real, cause: str | None = None) -> Floats:
         if cause is None:
             return super().exits(life, time, span)

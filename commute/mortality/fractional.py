@@ -7,6 +7,7 @@ with rate q. Hazards add, and keep their digits whether p or q is the tiny one.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -29,7 +30,8 @@ def balducci(q: Floats, start: Real, span: Real) -> Floats:
     return np.where(q < 1, np.log1p(span * q / (1 - q + start * q)), udd(q, start, span))
 
 
-CURVES: dict[str, Callable[[Floats, Real, Real], Floats]] = {
+Rule: TypeAlias = Callable[[Floats, Real, Real], Floats]
+CURVES: dict[str, Rule] = {
     "udd": udd,
     "constant_force": constant_force,
     "balducci": balducci,

@@ -32,6 +32,11 @@ class Law(ABC):
         """The age by which all have died, if there is one."""
         return inf
 
+    @property
+    def is_slow(self) -> bool:
+        """Whether it calls a user's function, which may take one age at a time."""
+        return isinstance(self, _Given) or (hasattr(self, "law") and self.law.is_slow)
+
     def examined(self, start: float, stop: float) -> Law:
         """This law, once it is known to be sound between two ages and its end is found."""
         return self

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import reduce
 from math import inf, isnan, nan
-from typing import TypedDict
+from typing import Any, TypedDict, TypeVar, cast
 
 import numpy as np
 
 from commute.arrays.arguments import Argument, key
 from commute.arrays.cache import Cache
 from commute.arrays.cells import Cells, Check
-from commute.arrays.distinct import RowFinder
+from commute.arrays.distinct import DistinctRows, RowFinder
 from commute.arrays.quadrature import integrate
-from commute.arrays.types import SNAP, Floats, Mask, Numbers
+from commute.arrays.types import SNAP, ZERO, Array, Floats, Mask, Numbers
 from commute.errors import Mention, OpenTableWarning
 from commute.mortality.fractional import split_year
 from commute.mortality.horizon import (
@@ -26,11 +26,13 @@ from commute.mortality.horizon import (
 )
 from commute.mortality.models import Model, Status
 
+T = TypeVar("T")
+
 LONGEST_TIME = 10_000
 HIGHEST_RATING = 100
 
-# A result leans on the end of an open table if the chance of getting there is above this.
-LEANING = 1e-4
+# A result depends on the end of an open table if the chance of getting there is above this.
+OPEN_END_CHANCE = 1e-4
 
 # Beyond this hazard, a chance of 1 in 10^260, the columns would underflow.
 DEADLY = 600
@@ -92,16 +94,29 @@ class Lives:
 
     def __init__(self, cells: Cells, cache: Cache) -> None:
         self.cells, self.cache, self.distinct = cells, cache, RowFinder()
-        self._lifespans: dict[Model, Floats] = {}
+        self._known: dict[Hashable, tuple[Any, object]] = {}
+
+    def once(self, work: Callable[[], T], label: Hashable, *arrays: Array) -> T:
+        """What `work` gives, worked only once for this label and these very arrays."""
+        asked = label, *map(id, arrays)
+        if asked not in self._known:
+            # The arrays are kept too, so that no other array can take their ids.
+            self._known[asked] = work(), arrays
+        return cast(T, self._known[asked][0])
+
+    def is_whole(self, values: Floats) -> bool:
+        return self.once(lambda: bool((np.floor(values) == values).all()), "whole", values)
 
     def keys_of(self, model: Model) -> dict[str, Floats]:
         return {name: self.cells[name] for name in model.keys if name in self.cells}
 
     def lifespan(self, model: Model) -> Floats:
         """The time since issue by which each has surely failed."""
-        if model not in self._lifespans:
-            self._lifespans[model] = model.lifespan(self.cells)
-        return self._lifespans[model]
+        return self.once(lambda: model.lifespan(self.cells), ("lifespan", model))
+
+    def years_left(self, model: Model, start: Floats) -> Floats:
+        """The whole years from a time until each has surely failed."""
+        return self.once(lambda: np.ceil(self.lifespan(model) - start - SNAP), model, start)
 
     def last_anniversary(self, status: Status) -> Floats:
         """The policy anniversary by which a status has surely failed."""
@@ -129,12 +144,15 @@ class Lives:
         rule = "age + duration must be an age that some live to on this table"
         self.cells.flag_invalid(self.are_gone(model, time), Check(rule, (*LIFE_KEYS, "duration")))
 
+    def open_ends(self, model: Model) -> list[tuple[str, Floats]]:
+        return self.once(lambda: model.open_ends(self.cells), ("open ends", model))
+
     def note_open_ends(self, model: Model, start: Floats, until: Floats) -> None:
         """Warn where what happens from `start` to `until` depends on ages that a table lacks."""
-        for name, end in model.open_ends(self.cells):
+        for name, end in self.open_ends(model):
             beyond = until > np.maximum(start, end) + SNAP
             if beyond.any():
-                reached = self.survival(model, start, np.maximum(start, end)) > LEANING
+                reached = self.survival(model, start, np.maximum(start, end)) > OPEN_END_CHANCE
                 self.cells.flag_invalid(beyond & reached, open_table(name))
 
     def expectation(self, model: Model, time: Floats, complete: bool) -> Floats:
@@ -160,21 +178,75 @@ class Lives:
         )
         return np.asarray((alive[:, :-1] * lived).sum(axis=1)[row])
 
-    def _since_issue(self, model: Model, time: Floats) -> Floats:
-        needed = whole_years(np.minimum(np.where(time < inf, time, 0), self.lifespan(model)))
-        tracks = self.distinct(self.keys_of(model))
+    def at_last_birthday(self, life: Model) -> tuple[DistinctRows, Floats]:
+        """One life at its last birthday before issue, as distinct rows; and the time since."""
+
+        def work() -> tuple[DistinctRows, Floats]:
+            keys, name = self.keys_of(life), life.keys[0]
+            if self.is_whole(age := keys[name]):
+                return self.distinct(keys), ZERO
+            keys[name] = np.floor(age)
+            return self.distinct(keys), age - keys[name]
+
+        return self.once(work, ("birthday", life))
+
+    def since_birthday(self, life: Model, time: Floats) -> Floats:
+        """One life's hazard from its last birthday before issue, to a time since issue."""
+
+        def work() -> Floats:
+            tracks, part_year = self.at_last_birthday(life)
+            since = time if part_year is ZERO else part_year + time
+            latest = whole_years(since if since.max() < inf else np.where(since < inf, since, 0))
+            # Rounded up, so that later questions find the same years worked already.
+            needed = min(32 * (latest // 32 + 1), whole_years(self.years_left(life, ZERO)) + 1)
+            summed, q = self._yearly(life, tracks, needed)
+            years, rest = split_year(np.minimum(since, needed + 1))
+            index = tracks.row * (needed + 2) + years.astype(np.intp)
+            hazard: Floats = summed.take(index, mode="wrap")
+            if not rest.any():
+                return hazard
+            if (plain := life.rule_on_rates) is not None:
+                return hazard + plain[1](q.take(index, mode="wrap"), 0.0, rest)
+            keys = self.keys_of(life)
+            keys[life.keys[0]] = np.floor(keys[life.keys[0]])
+            return np.where(hazard < inf, hazard + life.hazard(keys, years, rest), inf)
+
+        return self.once(work, ("since birthday", life), time)
+
+    def years_until_gone(self, life: Model, longest: int) -> int | None:
+        """The years after which nobody is left who could count, if there are so few."""
+        gone = self._yearly(life, self.at_last_birthday(life)[0], longest)[0][:, :-1] > DEADLY + 50
+        return int(gone.all(axis=0).argmax()) if gone[:, -1].all() else None
+
+    def _yearly(self, life: Model, tracks: DistinctRows, years: int) -> Floats:
+        """By track and year: the hazard up to it, and its q. The last place is for ever after."""
 
         def build() -> Floats:
-            yearly = model.hazard(tracks.columns, year_numbers(tracks.columns, needed), 1.0)
-            summed = running_total(yearly, count_tracks(tracks.columns))
-            return np.column_stack([summed, np.full(len(summed), inf)])
+            year, table = year_numbers(tracks.columns, years), np.ones((2, tracks.size, years + 2))
+            if (plain := life.rule_on_rates) is not None:
+                table[1, :, :years] = plain[0].rate(tracks.columns, year)
+            table[0, :, :-1] = running_total(life.hazard(tracks.columns, year, 1.0), tracks.size)
+            table[0, :, -1] = inf
+            return table
 
-        summed = self.cache.get((model, needed, tracks.identity), build)
-        years, rest = split_year(np.minimum(time, needed + 1))
-        hazard: Floats = summed.take(tracks.row * (needed + 2) + years.astype(np.intp))
-        if rest.any():
-            hazard = hazard + model.hazard(self.keys_of(model), years, rest)
-        return hazard
+        return self.cache.get((life, years, tracks.identity), build)
+
+    def _since_issue(self, model: Model, time: Floats) -> Floats:
+        def work() -> Floats:
+            if not model.each_life:
+                return np.where(time < inf, model.hazard({}, ZERO, time), inf)
+            each = []
+            for life in model.each_life:
+                each.append(self.since_birthday(life, time))
+                if self.at_last_birthday(life)[1] is not ZERO:
+                    each[-1] = each[-1] - self.since_birthday(life, ZERO)
+            total = reduce(np.add, each)
+            if not np.isnan(total.sum()):
+                return total
+            # Once one life is gone, it does not matter that the other cannot be followed so far.
+            return np.where(time >= self.lifespan(model), inf, total)
+
+        return self.once(work, ("since issue", model), time)
 
 
 def running_total(yearly: Floats, tracks: int) -> Floats:

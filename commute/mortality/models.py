@@ -14,8 +14,8 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from commute.arrays.quadrature import integrate_against
-from commute.arrays.types import Floats, Keys, Real
-from commute.mortality.fractional import CURVES, split_year, udd
+from commute.arrays.types import ZERO, Floats, Keys, Real
+from commute.mortality.fractional import CURVES, Rule, split_year, udd
 from commute.mortality.laws import Law, Rated, rated
 
 # Where a span ends this near a birthday, the difference is rounding.
@@ -29,6 +29,31 @@ class Model(ABC):
     def keys(self) -> tuple[str, ...]:
         """The parts of `life` on which it may depend."""
         return ()
+
+    @property
+    def each_life(self) -> tuple[Model, ...]:
+        """The independent lives whose hazards add up to its own. The first key of each is an age."""
+        return (self,) if self.keys else ()
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether some may leave at the very end of a year of age."""
+        return False
+
+    @property
+    def issue_ages(self) -> range | None:
+        """All its ages at issue, if it is cheap to work them all at once."""
+        return None
+
+    @property
+    def goes_by_attained_age(self) -> bool:
+        """Whether one run of l, from the first of `issue_ages`, serves them all."""
+        return False
+
+    @property
+    def rule_on_rates(self) -> tuple[OneLife, Rule] | None:
+        """The life and the fractional rule, if the hazard within a year follows from q alone."""
+        return None
 
     @abstractmethod
     def hazard(self, life: Keys, time: Floats, span: Real) -> Floats:
@@ -84,7 +109,12 @@ class Rates(Protocol):
     """What a model needs of the table of one life."""
 
     name: str
+    min_age: int
 
+    @property
+    def max_issue_age(self) -> int: ...
+    @property
+    def goes_by_attained_age(self) -> bool: ...
     @property
     def law(self) -> Law | None: ...
     @property
@@ -117,6 +147,22 @@ class OneLife(Model):
     @property
     def keys(self) -> tuple[str, ...]:
         return self.prefix + "age", self.prefix + "birth_year", self.prefix + "rating"
+
+    @property
+    def issue_ages(self) -> range | None:
+        law = self.table.law
+        if law is not None and (law.is_slow or self.table.last_age(ZERO, None) == inf):
+            return None
+        return range(self.table.min_age, self.table.max_issue_age + 1)
+
+    @property
+    def goes_by_attained_age(self) -> bool:
+        return self.table.goes_by_attained_age
+
+    @property
+    def rule_on_rates(self) -> tuple[OneLife, Rule] | None:
+        follows_law = self.table.law is not None and self.rule is None
+        return None if follows_law or self.has_jumps else (self, CURVES[self.rule or "udd"])
 
     def hazard(self, life: Keys, time: Floats, span: Real) -> Floats:
         first, *rest = (self._within(life, *piece) for piece in self._pieces(life, time, span))
@@ -157,7 +203,8 @@ class OneLife(Model):
 
     def _position(self, life: Keys, time: Floats) -> tuple[Floats, Floats]:
         """The birthdays passed since issue, and the time since the last."""
-        return split_year(life[self.keys[0]] % 1 + time)
+        age = life[self.keys[0]]
+        return split_year(age - np.floor(age) + time)
 
     def _pieces(self, life: Keys, time: Floats, span: Real) -> list[tuple[Floats, Real, Real]]:
         """A span cut at the birthday in it: each piece's year, start in that year, and length."""
@@ -205,6 +252,20 @@ class Competing(Model):
     @property
     def keys(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(key for _, model in self.causes for key in model.keys))
+
+    @property
+    def each_life(self) -> tuple[Model, ...]:
+        """A common shock counts with the last of the lives."""
+        ages = list(dict.fromkeys(model.keys[0] for _, model in self.causes if model.keys))
+        own = [(model.keys or ages[-1:])[0] for _, model in self.causes] if ages else []
+        return tuple(
+            Competing(tuple(part for part, of in zip(self.causes, own, strict=True) if of == age))
+            for age in ages
+        )
+
+    @property
+    def rule_on_rates(self) -> tuple[OneLife, Rule] | None:
+        return self.causes[0][1].rule_on_rates if len(self.causes) == 1 else None
 
     def hazard(self, life: Keys, time: Floats, span: Real) -> Floats:
         return sum((model.hazard(life, time, span) for _, model in self.causes), np.zeros(()))

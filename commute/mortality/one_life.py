@@ -16,7 +16,7 @@ import numpy as np
 
 from commute.arrays.arguments import Argument, instance, number, whole_number
 from commute.arrays.cells import Cells, Check
-from commute.arrays.frozen import read_only
+from commute.arrays.frozen import cached, read_only
 from commute.arrays.types import Floats, Index, Keys, Numbers
 from commute.errors import InputError, Mention, named
 from commute.mortality.laws import ExtraForce, Law, Rated, Shifted, rated
@@ -179,6 +179,11 @@ class SingleLife(Table):
     @abstractmethod
     def lookup(self, age: Floats, years: Floats, birth_year: Floats | None) -> Floats:
         """q at whole `years` after issue at a whole `age`: 1 after the table, NaN before it."""
+
+    @property
+    def goes_by_attained_age(self) -> bool:
+        """Whether one run of l serves every age at issue."""
+        return False
 
     def last_age(self, age: Floats, birth_year: Floats | None) -> Floats:
         """The last age with a rate, for these lives."""
@@ -355,6 +360,11 @@ class LifeTable(PeriodTable):
     @property
     def is_closed(self) -> bool:
         return bool(self.rates[-1] == 1)
+
+    @cached
+    def goes_by_attained_age(self) -> bool:
+        # After a q of 1, or near it, later ages have no l to divide by.
+        return bool(np.prod(1 - self.rates[:-1]) > 1e-100)
 
     def lookup(self, age: Floats, years: Floats, birth_year: Floats | None = None) -> Floats:
         return self._padded.take(positions(age + years - (self.min_age - 1), len(self._padded)))

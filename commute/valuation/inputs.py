@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping
 
 from commute.arrays.arguments import Argument, amount, instance
-from commute.arrays.cell_prices import Memo
 from commute.arrays.cells import Cells, Formula, Parts
 from commute.arrays.evaluate import Finish, evaluate
 from commute.arrays.types import ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
+from commute.basis.payments import dates_a_year
 from commute.contracts.cash_flows import cash_flows_of
 from commute.contracts.contract_terms import ContractTerms, above_zero, amounts_for, largest_benefit
 from commute.contracts.expenses import Expenses
@@ -88,8 +88,10 @@ class ValuationInputs:
         """
         memo = None
         if known_as is not None:
-            memo = Memo(self.basis.cache, (known_as, self.policy.options, self.expenses))
-        return evaluate(formula, {**self.keys, **(keys or {})}, self.amounts, finish, along, memo)
+            memo = self.basis.memo((known_as, self.flows, self.policy.options), self.keys)
+        keys = {**self.keys, **(keys or {})}
+        steps = dates_a_year(flow.payments for flow in self.flows)
+        return evaluate(formula, keys, self.amounts, finish, along, memo, steps)
 
 
 def without(cells: Cells, dropped: Callable[[str], bool]) -> Cells:
