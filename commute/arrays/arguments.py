@@ -28,27 +28,32 @@ class Argument:
 
     values: Array
     labels: Labels
-    _sample = b""
+    is_watched = False
 
     def __init__(self, name: str, value: Numbers) -> None:
         self.name = name
         if type(value) is float or (type(value) is int and abs(value) < 2**63):
-            self.values, self.labels = read_only(np.array(value, float)), ()
-            self.__dict__.update(bounds=(value, value), is_whole=value % 1 == 0 or value == inf)
-            return
-        values, self.labels = as_numbers(name, value)
-        self.values = read_only(values.astype(float) if values.size <= LONGEST_COPY else values[:])
-        if values.dtype.kind != "f":
-            self.__dict__["is_whole"] = True
-        if values.size > LONGEST_COPY:
-            self._sample = self._sampled()
+            self.values, self.labels = np.array(value, float), ()
+            self.bounds, self.is_whole = (value, value), value % 1 == 0 or value == inf
+        else:
+            values, self.labels = as_numbers(name, value)
+            self.values = values.astype(float) if values.size <= LONGEST_COPY else values[:]
+            if values.dtype.kind != "f":
+                self.is_whole = True
+            if values.size > LONGEST_COPY:
+                self.is_watched, self._sample = True, self._sampled()
+            elif 0 < values.size <= SAMPLE_SIZE:
+                # On a short array, argmin is several times as quick as min. It too finds a NaN.
+                own = self.values
+                self.bounds = own.item(own.argmin()), own.item(own.argmax())
+        self.values.setflags(write=False)
 
     def _sampled(self) -> bytes:
         return self.values.flat[:: self.values.size // WATCHED_VALUES].tobytes()
 
     def require_unchanged(self) -> None:
         """Notice a long array that was refilled or rescaled. Reading it all would cost too much."""
-        if self._sample and self._sample != self._sampled():
+        if self.is_watched and self._sample != self._sampled():
             raise InputError(
                 f"{self.name} has been changed since the policy or basis was made from it. An "
                 f"array of more than {LONGEST_COPY:,} values is not copied: make the object again.",
@@ -67,16 +72,13 @@ class Argument:
         low, high = self.bounds
         if not (self.is_whole and high - low < 256):
             return axis_by_sorting(self.values)
-        return Axis(np.arange(low, high + 1.0), (self.values - low).astype(np.uint8))
+        return Axis(np.arange(low, high + 1.0), (self.values - low).astype(np.intp))
 
     @cached
     def bounds(self) -> tuple[float, float]:
         """The lowest and highest value: NaN if any is, and (inf, -inf) if there are none."""
         if self.values.size and (axis := self.__dict__.get("axis")):
             return float(axis.levels.min()), float(axis.levels.max())
-        if 0 < self.values.size <= SAMPLE_SIZE:
-            # On a short array, argmin is several times as quick as min. It too finds a NaN.
-            return self.values.item(self.values.argmin()), self.values.item(self.values.argmax())
         ends = np.array([(piece.min(), piece.max()) for _, piece in pieces(self.values)], float)
         return (float(ends.min()), float(ends.max())) if ends.size else (inf, -inf)
 
@@ -90,7 +92,7 @@ class Argument:
     @property
     def is_zero(self) -> bool:
         """Whether this is the plain number 0, so that what it multiplies can be left out."""
-        return not self.values.ndim and not self.values
+        return not self.values.ndim and not self.bounds[0]
 
     @property
     def public(self) -> Result:
@@ -171,9 +173,13 @@ def broadcast(arguments: Iterable[Argument]) -> tuple[Shape, Labels]:
     arrays = [argument for argument in arguments if argument.values.ndim]
     if not arrays:
         return (), ()
+    shapes, labels = set(), {}
     for argument in arrays:
-        argument.require_unchanged()
-    shapes = {argument.values.shape for argument in arrays}
+        if argument.is_watched:
+            argument.require_unchanged()
+        shapes.add(argument.values.shape)
+        if argument.labels:
+            labels[argument.name] = argument.labels
     try:
         shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     except ValueError:
@@ -188,7 +194,7 @@ def broadcast(arguments: Iterable[Argument]) -> tuple[Shape, Labels]:
             f"because {_shapes(arrays)}. Is one of them a column by mistake?",
             fields=[argument.name for argument in arrays],
         )
-    return shape, common_labels({argument.name: argument.labels for argument in arrays}, shape)
+    return shape, common_labels(labels, shape) if labels else ()
 
 
 def _shapes(arguments: Iterable[Argument]) -> str:

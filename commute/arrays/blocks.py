@@ -16,11 +16,11 @@ BLOCK_SIZE = 65_536
 
 def whole(shape: Shape) -> Block:
     """The block that covers all of a shape."""
-    return tuple(slice(0, length) for length in shape)
+    return tuple([slice(0, length) for length in shape])
 
 
 def shape_of(block: Block) -> Shape:
-    return tuple(side.stop - side.start for side in block)
+    return tuple([side.stop - side.start for side in block])
 
 
 def blocks(region: Block, size: int = BLOCK_SIZE) -> Iterator[Block]:

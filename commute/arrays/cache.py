@@ -28,13 +28,19 @@ class Cache:
         self._entries: OrderedDict[Hashable, Any] = OrderedDict()
         self._lock = Lock()
 
-    def get(self, key: Hashable, build: Callable[[], T]) -> T:
-        """The result stored under `key`, built now if it is not there."""
+    def find(self, key: Hashable) -> Any:
+        """The result stored under `key`, or None."""
         with self._lock:
-            found: T | None = self._entries.get(key)
+            found = self._entries.get(key)
             if found is not None:
                 self._entries.move_to_end(key)
-                return found
+            return found
+
+    def get(self, key: Hashable, build: Callable[[], T]) -> T:
+        """The result stored under `key`, built now if it is not there."""
+        found: T | None = self.find(key)
+        if found is not None:
+            return found
         # Built outside the lock: two threads may both build it, but neither waits.
         built = build()
         with self._lock:

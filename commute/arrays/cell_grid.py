@@ -10,6 +10,7 @@ import numpy as np
 
 from commute.arrays.arguments import Argument
 from commute.arrays.blocks import Block, blocks, part, whole
+from commute.arrays.distinct import Axis
 from commute.arrays.polynomials import NODES, phase_nodes
 from commute.arrays.types import SNAP, Array, Floats, Index, Shape
 
@@ -50,11 +51,10 @@ class CellGrid:
     """
 
     def __init__(
-        self, keys: Mapping[str, Argument], listed: list[Argument], real: RealKey | None
+        self, keys: Mapping[str, Argument], axes: dict[Argument, Axis], real: RealKey | None
     ) -> None:
-        self._keys, self._listed, self.real = keys, listed, real
-        self._axes = [argument.axis for argument in listed if argument.axis is not None]
-        lengths = [len(axis.levels) for axis in self._axes]
+        self._keys, self._axes, self.real = keys, axes, real
+        lengths = [len(axis.levels) for axis in axes.values()]
         self.shape = tuple(lengths if real is None else (*lengths, real.length))
         self.size = prod(self.shape)
         self.points = self.size if real is None else self.size * (NODES + 1)
@@ -62,30 +62,26 @@ class CellGrid:
     @classmethod
     def of(cls, keys: Mapping[str, Argument], steps: float | None = None) -> CellGrid | None:
         """The grid of the keys, if it is not too large. With `steps`, one key may be real."""
-        listed, real = list[Argument](), None
+        axes, real = {}, None
         for argument in keys.values():
-            if argument.values.size == 1 or argument in listed:
+            if argument.values.size == 1:
                 continue
-            if argument.axis is not None:
-                listed.append(argument)
+            if (axis := argument.axis) is not None:
+                axes[argument] = axis
             elif real is not None or not steps or not (real := RealKey.of(argument, steps)):
                 return None
-        grid = cls(keys, listed, real)
+        grid = cls(keys, axes, real)
         return grid if grid.size <= LARGEST_GRID else None
 
     @property
     def identity(self) -> Hashable:
         """What to file prices under: all that `mesh` depends on."""
-        places = {argument: at for at, argument in enumerate(self._listed)}
-        keys = tuple(
-            (name, key.bounds if key.values.size == 1 else places.get(key))
-            for name, key in self._keys.items()
-        )
-        return (
-            keys,
-            tuple(axis.levels.tobytes() for axis in self._axes),
-            self.real and self.real[1:],
-        )
+        listed = list(self._axes)
+        own = [
+            listed.index(key) if key in self._axes else key.bounds for key in self._keys.values()
+        ]
+        levels = [axis.levels.tobytes() for axis in self._axes.values()]
+        return *self._keys, *own, *levels, self.real and self.real[1:]
 
     def mesh(self) -> dict[str, Floats]:
         """The keys at every cell, as arrays that broadcast to the grid's shape."""
@@ -96,8 +92,8 @@ class CellGrid:
         return self._at(np.unravel_index(cells, self.shape or (1,)))
 
     def _at(self, codes: tuple[Array, ...]) -> dict[str, Floats]:
-        found = zip(self._listed, self._axes, codes, strict=False)
-        levels = {argument: axis.levels[code] for argument, axis, code in found}
+        found = zip(self._axes.items(), codes, strict=False)
+        levels = {argument: axis.levels[code] for (argument, axis), code in found}
         if (real := self.real) is not None:
             levels = {argument: values[..., None] for argument, values in levels.items()}
             phases = np.append(0, phase_nodes(real.steps))
@@ -125,16 +121,18 @@ class CellGrid:
         return self._listed_numbers(block) * (2 * self.real.length) + step.astype(np.intp), phase
 
     def _listed_numbers(self, block: Block) -> Index:
-        if len(self._axes) < 2:
-            return part(self._axes[0].codes, block).astype(np.intp) if self._axes else _ONLY_CELL
-        # Narrow arithmetic moves a quarter of the bytes.
-        narrow: type = np.uint16 if self.size < 2**16 else np.uint32
-        cell: Array = part(self._axes[0].codes, block).astype(narrow)
-        for axis in self._axes[1:]:
-            cell *= len(axis.levels)
+        cell = _ONLY_CELL
+        for axis in self._axes.values():
             codes = part(axis.codes, block)
-            cell = np.add(cell, codes, out=cell if cell.shape == codes.shape else None)
-        return cell.astype(np.intp)
+            if cell is _ONLY_CELL:
+                cell = codes
+                continue
+            # Narrow arithmetic moves a quarter of the bytes.
+            narrow: type = np.uint16 if self.size < 2**16 else np.uint32
+            cell = np.multiply(cell, len(axis.levels), dtype=np.promote_types(cell.dtype, narrow))
+            fits = cell.shape == codes.shape and cell.itemsize >= codes.itemsize
+            cell = np.add(cell, codes, out=cell if fits else None)
+        return cell.astype(np.intp, copy=False)
 
     def occupied(self, shape: Shape) -> Index:
         """The numbers of the cells in which some element lies."""
@@ -144,4 +142,4 @@ class CellGrid:
         return np.flatnonzero(seen)
 
 
-_ONLY_CELL = np.zeros((), np.intp)
+_ONLY_CELL: Array = np.zeros((), np.intp)

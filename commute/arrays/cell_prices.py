@@ -81,7 +81,7 @@ class Pricer:
         None if even those are more work than the elements themselves.
         """
         grid, size = self._grid, prod(shape)
-        dense = grid.points <= max(SMALL_GRID, size // 4)
+        dense = grid.real is None and grid.size <= max(SMALL_GRID, size // 4)
         used = None if dense else grid.occupied(shape)
         if used is None or GRID_ADVANTAGE * len(used) >= grid.size:
             if grid.real is not None and grid.points > 2 * size:
@@ -108,11 +108,11 @@ class Pricer:
 
         if memo is None:
             return work()
-        amounts = tuple(
-            (name, self.scales.index(found)) if found.values.ndim else (name, None, found.bounds)
-            for name, found in self._amounts.items()
-        )
-        return memo.cache.get((memo.formula, grid.identity, amounts), work)
+        amounts = [
+            self.scales.index(found) if found.values.ndim else found.bounds
+            for found in self._amounts.values()
+        ]
+        return memo.cache.get((memo.formula, grid.identity, *self._amounts, *amounts), work)
 
     def _units(self, ndim: int) -> dict[str, Floats]:
         """Each amount along a new first axis: 1 in the row of its own array and 0 in the others.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from math import prod
+from math import ceil, prod
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -70,10 +70,8 @@ class Violations:
 
     def withdraw(self, check: Check) -> Index:
         """Clear the elements that fail one check, and give their positions."""
-        if self.flags is None or check not in self.bits:
-            return _NOWHERE
-        positions = np.flatnonzero(self.flags & self.bits[check])
-        self.flags.flat[positions] = 0
+        positions = np.flatnonzero(self.all_flags() & self.bits[check])
+        self.all_flags().flat[positions] = 0
         return positions
 
     def report(self, arguments: Mapping[str, Argument]) -> None:
@@ -108,7 +106,6 @@ Formula: TypeAlias = Callable[[Cells], Floats | Parts]
 NOT_FINITE = Check(
     "The result must be a finite number", hint="The rates or the growth are too extreme."
 )
-_NOWHERE = np.zeros(0, np.intp)
 
 
 def solve(
@@ -126,7 +123,7 @@ def solve(
         try:
             found = formula(cells)
         except TooManyCellsError:
-            smaller = max(1, prod(shape_of(block)) // 4)
+            smaller = ceil(prod(shape_of(block)) / 4)
             yield from solve(formula, inputs, block, smaller, violations, units)
             continue
         parts = found if isinstance(found, tuple) else (found,)

@@ -11,9 +11,13 @@ from commute.arrays.labels import Labels, place, unlabel
 from commute.arrays.types import Array, Mask, Shape
 from commute.errors import InputError
 
+_USUAL_TYPES = (np.dtype(np.int64), np.dtype(np.float64))
+
 
 def as_numbers(name: str, value: object) -> tuple[Array, Labels]:
     """An array of an integer or float type, not copied if it need not be, and its labels."""
+    if type(value) is np.ndarray and value.dtype in _USUAL_TYPES:
+        return value, ()
     raw, labels = unlabel(value)
     if isinstance(raw, np.ndarray) and (mask := getattr(raw, "mask", None)) is not None:
         raw = np.where(mask, np.nan, np.asarray(raw)) if np.any(mask) else np.asarray(raw)

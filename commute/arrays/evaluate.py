@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from commute.arrays.arguments import Argument, broadcast
-from commute.arrays.blocks import Block, blocks, part, whole
+from commute.arrays.blocks import BLOCK_SIZE, Block, blocks, part, whole
 from commute.arrays.cell_grid import CellGrid
 from commute.arrays.cell_prices import (
     CELLS_AT_ONCE,
@@ -37,7 +37,7 @@ FEWEST_FOR_A_GRID = 2_048
 ELEMENTS_AT_ONCE = 2**15
 SORTED_AT_ONCE = 2**20
 POLYNOMIALS_AT_ONCE = 2**13
-MOST_POINTS = 2**22
+MOST_POINTS = 3 * 2**20
 
 
 def evaluate(
@@ -58,17 +58,18 @@ def evaluate(
     The formula is expected to be smooth in a real key, but for `steps` points to each 1 of it.
     That is checked, so a wrong guess costs only time.
     """
-    amounts, last = amounts or {}, LastStep(finish, tuple(found.values for found in along))
+    amounts, last = amounts or {}, LastStep(finish, tuple([found.values for found in along]))
     shape, labels = broadcast((*keys.values(), *amounts.values(), *along))
     result, violations = np.empty(shape), Violations(shape)
     if result.size:
+        elements = Elements(formula, keys, amounts, last, result, violations)
+        grid = _grid_if_it_pays(keys, result.size, memo, steps)
         with np.errstate(all="ignore"):
-            elements = Elements(formula, keys, amounts, last, result, violations)
-            grid = _grid_if_it_pays(keys, result.size, memo, steps)
             pricer = grid and Pricer(formula, amounts, grid)
             if grid and pricer and (prices := pricer.prices(shape, memo)):
                 _by_cell(prices, pricer.scales, grid, last, result, violations)
-                elements.work_again(violations.withdraw(NOT_SMOOTH))
+                if NOT_SMOOTH in prices.bits:
+                    elements.work_again(violations.withdraw(NOT_SMOOTH))
             else:
                 elements.work()
         violations.report(keys)
@@ -123,7 +124,7 @@ def _by_cell(
         parts, last = [PartPrices(last.finish(*(rows for rows, _ in parts)), True)], LastStep()
     if prices.flags is not None:
         violations.bits, violations.flags = dict(prices.bits), np.empty(result.shape, np.uint16)
-    for block in blocks(whole(result.shape), *[POLYNOMIALS_AT_ONCE] * is_real):
+    for block in blocks(whole(result.shape), POLYNOMIALS_AT_ONCE if is_real else BLOCK_SIZE):
         cell, phase = grid.numbers_and_phases(block) if is_real else (grid.numbers(block), None)
         own = [None if found is None else part(found.values, block) for found in scales]
         _gather(parts, cell, phase, own, last, block, result[block])
@@ -141,24 +142,30 @@ def _gather(
     out: Floats,
 ) -> None:
     # "wrap" skips a bounds check that the grid has made already.
-    def price(row: Floats) -> Floats:
-        found = row.take(cell, axis=0, mode="wrap")
-        return found if phase is None else horner(list(np.moveaxis(found, -1, 0)), phase)
-
-    def scaled(prices: PartPrices) -> Floats:
-        pairs = zip(prices.rows, scales if prices.is_money else [None], strict=True)
-        first, *rest = (price(row) if scale is None else price(row) * scale for row, scale in pairs)
-        return sum(rest, first)
-
     if len(scales) > 1:
-        out[...] = last([scaled(prices) for prices in parts], block)
+        out[...] = last([_scaled(prices, cell, phase, scales) for prices in parts], block)
         return
     if last.finish is None and phase is None and cell.shape == out.shape:
         parts[0].rows[0].take(cell, out=out, mode="wrap")
     else:
-        out[...] = last([price(prices.rows[0]) for prices in parts], block)
+        out[...] = last([_price(prices.rows[0], cell, phase) for prices in parts], block)
     if scales[0] is not None:
         out *= scales[0]
+
+
+def _price(row: Floats, cell: Index, phase: Floats | None) -> Floats:
+    found = row.take(cell, axis=0, mode="wrap")
+    return found if phase is None else horner(list(np.moveaxis(found, -1, 0)), phase)
+
+
+def _scaled(
+    prices: PartPrices, cell: Index, phase: Floats | None, scales: list[Array | None]
+) -> Floats:
+    total = None
+    for row, scale in zip(prices.rows, scales if prices.is_money else [None], strict=True):
+        term = _price(row, cell, phase) if scale is None else _price(row, cell, phase) * scale
+        total = term if total is None else total + term
+    return np.asarray(total)
 
 
 class Elements(NamedTuple):
@@ -196,7 +203,11 @@ class Elements(NamedTuple):
         shape = self.result.shape
 
         def pick(values: Array) -> Array:
-            return values.reshape(()) if values.size == 1 else np.broadcast_to(values, shape)[at]
+            if values.size == 1:
+                return values.reshape(())
+            if len(shape) == 1 and values.flags.contiguous:
+                return values.take(at[0], mode="wrap")
+            return np.asarray(np.broadcast_to(values, shape)[at])
 
         at = (positions,) if len(shape) == 1 else np.unravel_index(positions, shape)
         if (leading := self._leading_key()) is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import FrozenInstanceError
-from typing import Any, Generic, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -31,6 +31,10 @@ class cached(Generic[T]):
             return cast(T, self)
         value = owner.__dict__[self._work.__name__] = self._work(owner)
         return value
+
+    if TYPE_CHECKING:
+
+        def __set__(self, owner: Any, value: T) -> None: ...
 
 
 class Frozen:

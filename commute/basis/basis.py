@@ -16,10 +16,10 @@ from commute.arrays.frozen import Frozen, cached
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis import factors
 from commute.basis.commutation_table import CommutationTable, life_columns, table_columns
-from commute.basis.frequency import checked_frequency
+from commute.basis.frequency import checked_frequency, dates_a_year
 from commute.basis.interest import Interest, as_interest
 from commute.basis.patterns import Pattern, as_pattern
-from commute.basis.payments import Payments, dates_a_year
+from commute.basis.payments import Payments
 from commute.basis.present_values import PresentValues
 from commute.basis.scalars import PLAIN_WHOLE_NUMBERS, Sheet
 from commute.errors import InputError, collected_warnings
@@ -227,7 +227,7 @@ class Basis(Frozen):
                 "term": years,
                 "duration": time_key("duration", duration),
                 "deferral": time_key("deferral", deferral),
-                "guarantee": guarantee_key(guarantee),
+                "guarantee": guarantee_key("guarantee", guarantee),
             }
 
         def fill(ages: Floats, terms: Floats) -> Floats:
@@ -241,7 +241,7 @@ class Basis(Frozen):
                 return value
         keys = checked(age, term)
         memo = self.memo((factor, flow), keys)
-        return evaluate(formula, keys, memo=memo, steps=dates_a_year([flow]))
+        return evaluate(formula, keys, memo=memo, steps=dates_a_year(flow.frequency))
 
     def _formula(self, factor: factors.Factor, flow: Payments, cells: Cells) -> Floats:
         present = self.present(self.lives(cells), cells["duration"])

@@ -105,7 +105,7 @@ class Sums:
         """values[start] - values[end], to full precision however large those two are."""
         tracks, years = self._terms.shape
         if tracks == 1 and years <= ALWAYS_FOLLOWED:
-            return self._from_each_year.take(start * (years + 1) + end)
+            return np.asarray(self._from_each_year.take(start * (years + 1) + end))
         before: Floats = self._before.take(end)
         if not (earlier := self._before.take(start)).any():
             return before

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import inf
+from math import inf, lcm
 
 import numpy as np
 
@@ -36,3 +36,8 @@ def checked_frequency(name: str, value: object) -> float:
 def next_date(time: Floats, frequency: float) -> Floats:
     """The first payment date at or after a time."""
     return time if frequency == CONTINUOUS else np.ceil((time - SNAP) * frequency) / frequency
+
+
+def dates_a_year(*frequencies: float) -> int:
+    """The fewest evenly spaced dates that hold every date of payment."""
+    return lcm(*[int(m) for m in frequencies if m < CONTINUOUS])

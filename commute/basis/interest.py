@@ -11,7 +11,7 @@ from commute.arrays.arguments import Argument, choice, key
 from commute.arrays.evaluate import evaluate
 from commute.arrays.frozen import Frozen, read_only
 from commute.arrays.labels import relabel
-from commute.arrays.types import Floats, Keys, Numbers, Real, Result
+from commute.arrays.types import ZERO, Floats, Keys, Numbers, Real, Result
 from commute.arrays.user_functions import Function, call, function
 from commute.basis.frequency import CONTINUOUS, checked_frequency
 from commute.errors import InputError
@@ -166,8 +166,12 @@ class Curve(Interest):
         raise NotImplementedError
 
     def log_discount(self, at: Keys, time: Floats, span: Real) -> Floats:
-        time = time - at.get("curve_start", 0.0)
-        before, after = (self.accumulated(np.maximum(t, 0)) for t in (time, time + span))
+        start = at.get("curve_start", ZERO)
+        if time is start:
+            return self.accumulated(np.maximum(span, ZERO))
+        before, after = (
+            self.accumulated(np.maximum(t, 0)) for t in (time - start, time - start + span)
+        )
         return np.where(before < inf, after - before, np.where(span > 0, inf, 0))
 
     def kinks(self, at: Keys, time: Floats) -> list[Floats]:
@@ -181,15 +185,17 @@ class YearlyCurve(Curve):
     """A force of interest for each year; the last goes on."""
 
     forces: Floats
+    _intercepts: Floats
 
     def __init__(self, forces: Floats, start: str) -> None:
         super().__init__(start)
-        self._set(forces=read_only(forces))
+        # Within year k, -ln v(t) is the straight line intercept[k] + force[k] t.
+        intercepts = np.cumsum(forces) - forces * np.arange(1, len(forces) + 1)
+        self._set(forces=read_only(forces), _intercepts=intercepts)
 
     def accumulated(self, time: Floats) -> Floats:
         year = positions(time, len(self.forces))
-        before = np.cumsum(self.forces) - self.forces
-        return np.asarray(before[year] + (time - year) * self.forces[year])
+        return np.asarray(self._intercepts.take(year) + time * self.forces.take(year))
 
 
 class FunctionCurve(Curve):

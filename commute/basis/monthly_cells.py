@@ -24,20 +24,22 @@ from commute.arrays.cells import TooManyCellsError
 from commute.arrays.distinct import DistinctRows, combinations, distinct_rows
 from commute.arrays.polynomials import horner
 from commute.arrays.types import ONE, SNAP, ZERO, Floats, Index, Keys, Mask
-from commute.basis.frequency import CONTINUOUS, next_date
+from commute.basis.columns import ONLY_ROW
+from commute.basis.frequency import CONTINUOUS, dates_a_year, next_date
 from commute.basis.interest import Interest
 from commute.basis.monthly_curves import DiscountCurve, LifeCurve, Misfit, Polynomials, gauss_points
 from commute.basis.one_year import OneYear
-from commute.basis.payments import Payments, dates_a_year
+from commute.basis.payments import Payments
 from commute.errors import InputError
 from commute.mortality.horizon import whole_years
 from commute.mortality.lives import DEADLY, Lives
 from commute.mortality.models import Model
+from commute.mortality.rates import positions
 
 MOST_STEPS = 400
 MOST_YEARS = 200
 MOST_RATES = 512
-MOST_VALUES = 2**22
+MOST_VALUES = 2**23
 FEWEST_TO_SPLIT = 256
 
 
@@ -85,6 +87,20 @@ class Factor(NamedTuple):
     cell: Index  # Of each policy.
     place: OnCurve
     misfits: Sequence[Misfit | None]
+
+
+class LastYears(NamedTuple):
+    """The year at which each policy's payments stop, the distinct ones, and its place in those."""
+
+    own: Index
+    distinct: Index
+    place: Index
+
+    @classmethod
+    def of(cls, stop: Floats, years: int) -> LastYears:
+        own = positions(stop, years + 1)
+        place, (distinct,) = combinations([own], [years + 1])
+        return cls(own, distinct, place)
 
 
 class PaymentDates(NamedTuple):
@@ -202,8 +218,11 @@ class MonthlyCells:
         lives = [self._life(life, start, steps, years) for life in each_life]
         paying, largest = self._paying(payments, steps, years, dates, start, term, first)
         factors = [*_life_factors(payments, lives, dates), paying]
-        last_year = np.clip(stop, 0, years).astype(np.intp)
-        total = _sum_of_products(factors, dates.step[:, 0] // steps, last_year)
+        last_years = self._lives.once(lambda: LastYears.of(stop, years), ("last", years), stop)
+        total, last_year = (
+            _sum_of_products(factors, dates.step[:, 0] // steps, last_years),
+            last_years.own,
+        )
 
         over_D, unsound = self._over_D(one_year, start)
         unsound = unsound | _misfits(factors, largest, total, first, last_year, steps)
@@ -313,7 +332,7 @@ class MonthlyCells:
 
 def steps_a_year(payments: Payments) -> int:
     """Twelve, or the fewest steps above that which hold every date of payment."""
-    dates = dates_a_year([payments])
+    dates = dates_a_year(payments.frequency, payments.refunding or 1)
     return dates * ceil(12 / dates)
 
 
@@ -373,18 +392,21 @@ def _side_by_side(each: Sequence[Floats]) -> Floats:
     return joined.reshape(len(joined), cells, dates, -1)
 
 
-def _sum_of_products(factors: Sequence[Factor], year: Index, last_year: Index) -> Floats:
+def _sum_of_products(factors: Sequence[Factor], year: Index, last_years: LastYears) -> Floats:
     """For each policy, the sum up to its last year of the product of the factors' polynomials."""
     points = max(factor.terms.shape[-1] for factor in factors)
-    policies = np.broadcast(last_year, *(factor.cell for factor in factors)).size
-    segment, (ends,) = combinations([last_year], [int(last_year.max()) + 1])
+    policies = np.broadcast(last_years.own, *(factor.cell for factor in factors)).size
+    _, ends, segment = last_years
     edges = np.searchsorted(year, [0, *ends]) * points
 
     # One factor stands alone, and the others are multiplied out for the cells that occur together.
     *others, alone = _cheapest_order(factors, policies, len(ends), len(year) * points)
     counts = [factor.terms.shape[1] for factor in others]
-    cell, places = combinations([s.cell for s in others], counts) if others else (_FIRST, [_FIRST])
-    rows = prod(len(factor.terms) for factor in others) * np.size(places[0])
+    if len(others) > 1:
+        cell, places = combinations([factor.cell for factor in others], counts)
+    else:
+        cell, places = others[0].cell if others else ONLY_ROW, [np.arange(prod(counts))]
+    rows = prod(len(factor.terms) for factor in others) * len(places[0])
     columns = prod(alone.terms.shape[:2])
     if rows * max(columns * len(ends), edges[-1]) > MOST_VALUES and policies > FEWEST_TO_SPLIT:
         raise TooManyCellsError
@@ -400,16 +422,12 @@ def _sum_of_products(factors: Sequence[Factor], year: Index, last_year: Index) -
         if done:
             sums[done] += sums[done - 1]
 
-    index = cell * columns + alone.cell
-    index = index + segment * (rows * columns) if len(ends) > 1 else index
-    strides, stride = [alone.terms.shape[1]], columns * np.size(places[0])
+    index = (cell + segment * rows if len(ends) > 1 else cell) * columns + alone.cell
+    strides, stride = [alone.terms.shape[1]], columns * len(places[0])
     for factor in reversed(others):
         strides.insert(0, stride)
         stride *= len(factor.terms)
     return _gathered(sums.ravel(), index, list(zip([*others, alone], strides, strict=True)))
-
-
-_FIRST = np.zeros((), np.intp)
 
 
 def _at_points(terms: Floats, points: int) -> Floats:

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
-from functools import cache
+from collections.abc import Callable, Hashable, Sequence
+from copy import copy
+from functools import cache, partial
 from math import ceil
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from commute.arrays.cache import Cache
 from commute.arrays.cells import TooManyCellsError
 from commute.arrays.distinct import DistinctRows
-from commute.arrays.frozen import cached
 from commute.arrays.polynomials import FIT, NODES, chebyshev, phase_nodes, powers
 from commute.arrays.types import ONE, ZERO, Floats, Index
 from commute.basis.interest import Interest
@@ -44,6 +44,21 @@ class Polynomials(NamedTuple):
     def nbytes(self) -> int:
         return self.terms.nbytes
 
+    def of_row(self, row: int) -> Polynomials:
+        one, misfit = slice(row, row + 1), self.misfit
+        misfit = misfit and Misfit(misfit.first_step[one], misfit.total[one])
+        return Polynomials(self.terms[:, one].copy(), misfit)
+
+    @staticmethod
+    def joined(rows: Sequence[Polynomials]) -> Polynomials:
+        terms = np.zeros((max(len(row.terms) for row in rows), len(rows), *rows[0].terms.shape[2:]))
+        misfit = Misfit(np.zeros(len(rows), np.intp), np.zeros(len(rows)))
+        for at, row in enumerate(rows):
+            terms[: len(row.terms), at : at + 1] = row.terms
+            if row.misfit is not None:
+                misfit.first_step[at : at + 1], misfit.total[at : at + 1] = row.misfit
+        return Polynomials(terms, misfit if misfit.total.any() else None)
+
     def at(self, row: Index, step: Index) -> Floats:
         """By power, cell, date and point. Rows are by cell, and steps by cell, date and point."""
         count, _, steps, points = self.terms.shape
@@ -66,9 +81,32 @@ class MonthlyCurve(ABC):
     ) -> None:
         if rows.size > 1 and NODES * rows.size * steps * years > MOST_SAMPLES:
             raise TooManyCellsError
-        self._cache, self._identity = cache, (type(self), what, rows.identity, steps, years)
+        self._cache, self._identity = cache, (type(self), what, steps, years)
+        self._steps, self._years = steps, years
+        self._take_rows(rows)
+
+    def _take_rows(self, rows: DistinctRows) -> None:
+        self._rows, self._shape = rows, (rows.size, self._years * self._steps)
         self._keys = {name: key[:, :, None] for name, key in rows.columns.items()}
-        self._steps, self._years, self._shape = steps, years, (rows.size, years * steps)
+
+    def _kept(self, label: Hashable, build: Callable[[Self], Polynomials]) -> Polynomials:
+        """Kept row by row too, since the next block of policies has mostly the same rows."""
+        rows, columns = self._rows, self._rows.columns
+
+        def from_rows() -> Polynomials:
+            table = np.hstack([np.zeros((rows.size, 0)), *np.broadcast_arrays(*columns.values())])
+            names = [(self._identity, label, tuple(columns), row.tobytes()) for row in table]
+            found: list[Polynomials | None] = [self._cache.find(name) for name in names]
+            if missing := [at for at, known in enumerate(found) if known is None]:
+                some = copy(self)
+                own = {n: key[missing] if len(key) > 1 else key for n, key in columns.items()}
+                some._take_rows(rows._replace(columns=own))
+                built = build(some)
+                for row, at in enumerate(missing):
+                    found[at] = self._cache.get(names[at], partial(built.of_row, row))
+            return Polynomials.joined([known for known in found if known is not None])
+
+        return self._cache.get((self._identity, label, rows.identity), from_rows)
 
     @abstractmethod
     def _value(self, time: Floats) -> Floats:
@@ -84,15 +122,14 @@ class MonthlyCurve(ABC):
     def values(self, moving: bool, within: bool) -> Polynomials:
         """The curve at the start of the period, or across it."""
 
-        def build() -> Polynomials:
-            sample = self._sample(self._phases(moving or within))
-            if not within:
-                return self._fitted(sample)
-            here, after = _across_a_kink(self._steps, moving, slopes=False)
-            projected = _apply(here, sample) + _apply(after, _next(sample))
-            return self._fitted(projected, checked=sample)
+        return self._kept((moving, within), lambda curve: curve._values(moving, within))
 
-        return self._cache.get((self._identity, moving, within), build)
+    def _values(self, moving: bool, within: bool) -> Polynomials:
+        sample = self._sample(self._phases(moving or within))
+        if not within:
+            return self._fitted(sample)
+        here, after = _across_a_kink(self._steps, moving, slopes=False)
+        return self._fitted(_apply(here, sample) + _apply(after, _next(sample)), checked=sample)
 
     def _phases(self, moving: bool) -> Floats:
         return phase_nodes(self._steps) if moving else ZERO
@@ -151,38 +188,36 @@ class LifeCurve(MonthlyCurve):
         self._life, self.has_jumps = life, life.has_jumps
         self._year = np.arange(float(self._years))[:, None]
 
-    @cached
-    def _hazard_to_birthdays(self) -> Floats:
-        yearly = self._life.hazard(self._keys, self._year, 1.0)[..., 0]
-        return running_total(yearly, self._shape[0])[:, :-1, None]
-
     def _value(self, time: Floats) -> Floats:
-        hazard = self._hazard_to_birthdays + self._life.hazard(self._keys, self._year, time)
+        yearly = self._life.hazard(self._keys, self._year, 1.0)[..., 0]
+        hazard = running_total(yearly, self._shape[0])[:, :-1, None]
+        hazard = hazard + self._life.hazard(self._keys, self._year, time)
         return np.where(hazard < DEADLY + 50, np.exp(-hazard), 0.0)
 
     def deaths(self, moving: bool, within: bool, cause: str | None) -> Polynomials:
         """Those in the period, by a cause or by any; or their rate at the points across it."""
 
-        def build() -> Polynomials:
-            starts = self._times(ZERO)
-            alive = self._value(starts)
+        label = moving, within, cause
+        return self._kept(label, lambda curve: curve._deaths(*label))
 
-            def since_step(phases: Floats) -> Floats:
-                span = np.reshape(phases, (-1, 1, 1, 1)) / self._steps
-                dying = self._life.exits(self._keys, self._year + starts, span, cause)
-                return np.where(alive > 0, alive * dying, 0.0).reshape(-1, *self._shape)
+    def _deaths(self, moving: bool, within: bool, cause: str | None) -> Polynomials:
+        starts = self._times(ZERO)
+        alive = self._value(starts)
 
-            in_step = since_step(ONE)
-            if not (moving or within):
-                return self._fitted(in_step)
-            so_far = since_step(self._phases(True))
-            if not within:
-                return self._fitted(in_step - so_far + _next(so_far))
-            here, after = _across_a_kink(self._steps, moving, slopes=True)
-            projected = _apply(here, np.concatenate([so_far, in_step]))
-            return self._fitted(projected + _apply(after, _next(so_far)), checked=so_far)
+        def since_step(phases: Floats) -> Floats:
+            span = np.reshape(phases, (-1, 1, 1, 1)) / self._steps
+            dying = self._life.exits(self._keys, self._year + starts, span, cause)
+            return np.where(alive > 0, alive * dying, 0.0).reshape(-1, *self._shape)
 
-        return self._cache.get((self._identity, moving, within, cause), build)
+        in_step = since_step(ONE)
+        if not (moving or within):
+            return self._fitted(in_step)
+        so_far = since_step(self._phases(True))
+        if not within:
+            return self._fitted(in_step - so_far + _next(so_far))
+        here, after = _across_a_kink(self._steps, moving, slopes=True)
+        projected = _apply(here, np.concatenate([so_far, in_step]))
+        return self._fitted(projected + _apply(after, _next(so_far)), checked=so_far)
 
 
 def _next(sample: Floats) -> Floats:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from math import inf, lcm, log1p
+from math import log1p
 from typing import NamedTuple
 
 import numpy as np
@@ -72,12 +71,6 @@ class Payments(NamedTuple):
         year = np.maximum(year, 0)
         at = {"year": year, "term": np.asarray(term), "time": start + year, "phase": ZERO}
         return self.amount(at, np.asarray(paid_at), np.asarray(died_by)), self.log_growth(at)
-
-
-def dates_a_year(payments: Iterable[Payments]) -> int:
-    """The fewest evenly spaced dates that hold every date of payment."""
-    frequencies = {m for each in payments for m in (each.frequency, each.refunding or 1)}
-    return lcm(*(int(m) for m in frequencies if m < inf))
 
 
 def _policy_year(at: Keys) -> Floats:

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 from commute.basis.patterns import LEVEL, ByYear, Whenever
 from commute.basis.payments import Payments
-from commute.contracts.expenses import Expenses
+from commute.contracts.expenses import NO_EXPENSES, Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.table import Table
@@ -60,16 +60,24 @@ class CashFlow(NamedTuple):
         return self.stop is not None or self.skip != "zero"
 
 
+MATURITY = CashFlow(
+    "maturity_benefit",
+    Role.MATURITY,
+    "in_force",
+    Payments(once=True),
+    ("maturity_benefit",),
+    start="end",
+    term="term",
+)
+
+
 def cash_flows_of(policy: Policy, expenses: Expenses, table: Table) -> tuple[CashFlow, ...]:
     """The list for a policy. The table says only which cause of exit is death."""
     premiums, benefits = list(_premiums(policy)), list(_benefits(policy))
-    return (
-        *premiums,
-        *benefits,
-        *_refunds(policy, table),
-        *_yearly_expenses(expenses),
-        *_expenses_on(premiums, benefits, expenses),
-    )
+    flows = (*premiums, *benefits, *_refunds(policy, table))
+    if expenses is NO_EXPENSES:
+        return flows
+    return (*flows, *_yearly_expenses(expenses), *_expenses_on(premiums, benefits, expenses))
 
 
 def _premiums(policy: Policy) -> Iterator[CashFlow]:
@@ -88,14 +96,13 @@ def _benefits(policy: Policy) -> Iterator[CashFlow]:
     terms, m = policy.terms, policy.benefit_frequency
 
     def in_cover(name: str, role: Role, status: str, payments: Payments) -> CashFlow:
-        return CashFlow(name, role, status, payments, (name,), start="deferral", term="term")
+        return CashFlow(name, role, status, payments, (name,), None, "deferral", "term")
 
     for name, cause in terms.death_benefits():
-        claim = Payments(True, m, pattern=terms.benefit_pattern, cause=cause)
+        claim = Payments(True, m, False, terms.benefit_pattern, cause)
         yield in_cover(name, Role.DEATH, "cover", claim)
     if "maturity_benefit" in terms.amounts:
-        maturity = in_cover("maturity_benefit", Role.MATURITY, "in_force", Payments(once=True))
-        yield maturity._replace(start="end")
+        yield MATURITY
     if "annuity_benefit" in terms.amounts:
         payments = Payments(False, m, policy.timing == "immediate", terms.benefit_pattern)
         annuity = in_cover("annuity_benefit", Role.ANNUITY, "annuity", payments)

@@ -126,7 +126,7 @@ def amounts_for(policy: Policy, flows: Iterable[CashFlow]) -> dict[str, Argument
     any:NAME   1 where that benefit is above 0
     """
     amounts = dict(policy.terms.amounts)
-    for name in (name for flow in flows for name in flow.amount if name not in amounts):
+    for name in [name for flow in flows for name in flow.amount if name not in amounts]:
         if name == "sum":
             amounts[name] = largest_benefit(policy)
         elif name == "one":

@@ -70,3 +70,6 @@ def _checked(name: str, value: ByPolicyYear) -> float | tuple[float, ...]:
         given.within(0, HIGHEST_SHARE[name], hint=DECIMALS)
     values = by_year(name, given)
     return values if given.values.ndim else values[0]
+
+
+NO_EXPENSES = Expenses()

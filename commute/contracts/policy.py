@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from math import inf
-from typing import Any
+from operator import attrgetter
+from typing import Any, cast
 
 import numpy as np
 
@@ -35,9 +36,9 @@ class Terms:
     def __post_init__(self) -> None:
         broadcast(self.arguments.values())
         _require_within_contract(self.times)
-        if not self.times["guarantee"].is_zero and "annuity_benefit" not in self.amounts:
+        if self.times["guarantee"].bounds[1] > 0 and "annuity_benefit" not in self.amounts:
             self.times["guarantee"].within(0, 0, "be 0 on a policy with no annuity_benefit")
-        if self.benefit_pattern != LEVEL and set(self.amounts) == {"maturity_benefit"}:
+        if self.amounts.keys() == {"maturity_benefit"} and self.benefit_pattern != LEVEL:
             raise InputError(
                 "benefit_pattern shapes a death or annuity benefit, but there is none."
             )
@@ -60,8 +61,13 @@ class Terms:
     def public(self) -> dict[str, Any]:
         """The arguments as the policy shows them."""
         shown = dict.fromkeys((DEATH, "maturity_benefit", "annuity_benefit"), 0.0)
-        shown |= {name: found.public for name, found in self.arguments.items()}
-        by_cause = {cause: shown.pop(name) for name, cause in self.death_benefits() if cause}
+        by_cause = {}
+        for name, found in self.arguments.items():
+            value = found.public if found.values.ndim else float(found.bounds[0])
+            if ":" in name:
+                by_cause[name.partition(":")[2]] = value
+            else:
+                shown[name] = value
         return shown | {DEATH: ByCause(by_cause)} if by_cause else shown
 
 
@@ -84,15 +90,17 @@ class ByCause(Mapping[str, Any]):
         return repr(self._amounts)
 
 
+_OPTIONAL_TIMES = {"deferral": time_key, "guarantee": guarantee_key, "refund_years": term_key}
+_NO_TIME = {name: Argument(name, 0) for name in _OPTIONAL_TIMES}
+
+
 def checked_times(policy: Any) -> dict[str, Argument]:
-    times = {
-        "term": term_key("term", policy.term, shortest=1),
-        "deferral": time_key("deferral", policy.deferral),
-        "guarantee": guarantee_key(policy.guarantee),
-    }
+    times = {"term": term_key("term", policy.term, shortest=1)}
     if policy.refund_years is None:
         raise InputError("refund_years must be a number of years: 0 for none, or inf for all.")
-    times["refund_years"] = term_key("refund_years", policy.refund_years)
+    for name, check in _OPTIONAL_TIMES.items():
+        value = getattr(policy, name)
+        times[name] = _NO_TIME[name] if type(value) is int and not value else check(name, value)
     if policy.premium_term is not None:
         same = policy.premium_term is policy.term
         given = times["term"] if same else policy.premium_term
@@ -103,18 +111,22 @@ def checked_times(policy: Any) -> dict[str, Argument]:
 def checked_amounts(death: Numbers, maturity: Numbers, annuity: Numbers) -> dict[str, Argument]:
     """The benefits that are not plain zeros. One array under two names is one argument."""
     given = {DEATH: death, "maturity_benefit": maturity, "annuity_benefit": annuity}
-    if isinstance(death, Mapping):
+    if not isinstance(death, Argument) and isinstance(death, Mapping):
         if not death or not all(isinstance(cause, str) and cause for cause in death):
             raise InputError('death_benefit must map causes to amounts, as in {"accident": 1000}.')
         del given[DEATH]
         given = {f"{DEATH}:{cause}": value for cause, value in death.items()} | given
+    amounts: dict[str, Argument] = {}
     seen: dict[int, Argument] = {}
     for name, value in given.items():
+        base, _, cause = name.partition(":")
+        if not cause and type(value) is int and not value:
+            continue
         if id(value) not in seen:
-            base, _, cause = name.partition(":")
             seen[id(value)] = amount(f"{base}[{cause!r}]" if cause else base, value)
-    amounts = {name: seen[id(value)] for name, value in given.items()}
-    return {name: found for name, found in amounts.items() if ":" in name or not found.is_zero}
+        if cause or not seen[id(value)].is_zero:
+            amounts[name] = seen[id(value)]
+    return amounts
 
 
 def _require_within_contract(times: Mapping[str, Argument]) -> None:
@@ -197,8 +209,9 @@ class Policy:
     terms: Terms = field(init=False)
 
     def __post_init__(self) -> None:
-        lives = life_keys(self.age, {name: getattr(self, name) for name in Life.__annotations__})
-        for name in lives.keys() & {"age", "second_age"}:
+        own = self.__dict__
+        lives = life_keys(self.age, {name: own[name] for name in _LIFE if own[name] is not None})
+        for name in ("age", "second_age") if "second_age" in lives else ("age",):
             time_key(name, lives[name])
         times = checked_times(self)
         amounts = checked_amounts(self.death_benefit, self.maturity_benefit, self.annuity_benefit)
@@ -206,16 +219,15 @@ class Policy:
         choice("refund", self.refund, ("paid", "net"))
         if self.premiums_until is not None:
             choice("premiums_until", self.premiums_until, ("first_death", "second_death"))
-        patterns = {name: as_pattern(name, getattr(self, name)) for name in _PATTERNS}
-        kept: dict[str, Any] = {
-            "terms": Terms(lives, times, amounts, **patterns),
-            **{name: checked_frequency(name, getattr(self, name)) for name in _FREQUENCIES},
-            **{name: _kept(getattr(self, name), patterns[name]) for name in _PATTERNS},
-        }
-        kept |= kept["terms"].public()
-        if self.term is None:
-            del kept["term"]
-        self.__dict__.update(kept)
+        patterns = dict.fromkeys(_PATTERNS, LEVEL)
+        for name in _PATTERNS:
+            if own[name] is not None:
+                patterns[name] = as_pattern(name, own[name])
+                own[name] = _kept(own[name], patterns[name])
+        own["terms"] = Terms(lives, times, amounts, **patterns)
+        for name in _FREQUENCIES:
+            own[name] = checked_frequency(name, own[name])
+        own.update(self.terms.public(), **({"term": None} if self.term is None else {}))
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         self.__dict__.update(state)
@@ -262,7 +274,7 @@ class Policy:
     @property
     def options(self) -> tuple[object, ...]:
         """The arguments that are the same for every policy in the arrays."""
-        return tuple(getattr(self, name) for name in _OPTIONS)
+        return cast("tuple[object, ...]", _OPTIONS(self))
 
     def __repr__(self) -> str:
         shown = []
@@ -276,7 +288,8 @@ class Policy:
 
 
 # Only what is known to be an array is left out, so that a new option cannot be forgotten.
-_OPTIONS = [given.name for given in fields(Policy) if given.type not in ("Numbers", "Terms")]
+_OPTIONS = attrgetter(*(one.name for one in fields(Policy) if one.type not in ("Numbers", "Terms")))
+_LIFE = tuple(Life.__annotations__)
 _PATTERNS = ("benefit_pattern", "premium_pattern")
 _FREQUENCIES = ("premium_frequency", "benefit_frequency")
 

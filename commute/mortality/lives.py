@@ -38,6 +38,9 @@ OPEN_END_CHANCE = 1e-4
 DEADLY = 600
 
 
+FOR_LIFE = str(Mention(None, python="Use None, or inf inside an array, for life."))
+
+
 class Life(TypedDict, total=False):
     """What describes the lives, beside the age of the first."""
 
@@ -78,15 +81,14 @@ def time_key(name: str, value: Numbers) -> Argument:
 
 def term_key(name: str, value: Numbers, shortest: int = 0) -> Argument:
     """A whole number of years, with None or inf for life."""
-    hint = str(Mention(None, python="Use None, or inf inside an array, for life."))
-    if isinstance(value, list | tuple) and any(item is None for item in value):
+    if isinstance(value, (list, tuple)) and any(item is None for item in value):
         value = [nan if item is None else item for item in value]  # So that it gets the hint.
     years = key(name, inf if value is None else value)
-    return years.within(shortest, inf, hint=hint * isnan(years.bounds[0])).whole()
+    return years.within(shortest, inf, hint=FOR_LIFE * isnan(years.bounds[0])).whole()
 
 
-def guarantee_key(value: Numbers) -> Argument:
-    return key("guarantee", value).within(0, ALWAYS_FOLLOWED).whole()
+def guarantee_key(name: str, value: Numbers) -> Argument:
+    return key(name, value).within(0, ALWAYS_FOLLOWED).whole()
 
 
 class Lives:

@@ -32,7 +32,7 @@ class Model(ABC):
 
     @property
     def each_life(self) -> tuple[Model, ...]:
-        """The independent lives whose hazards add up to its own. The first key of each is an age."""
+        """The independent lives whose hazards add up to it. Each has its age as first key."""
         return (self,) if self.keys else ()
 
     @property

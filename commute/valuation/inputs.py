@@ -9,14 +9,12 @@ from commute.arrays.cells import Cells, Formula, Parts
 from commute.arrays.evaluate import Finish, evaluate
 from commute.arrays.types import ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
-from commute.basis.payments import dates_a_year
+from commute.basis.frequency import dates_a_year
 from commute.contracts.cash_flows import cash_flows_of
 from commute.contracts.contract_terms import ContractTerms, above_zero, amounts_for, largest_benefit
-from commute.contracts.expenses import Expenses
+from commute.contracts.expenses import NO_EXPENSES, Expenses
 from commute.contracts.policy import Policy
 from commute.valuation.policy_values import PolicyValues
-
-NO_EXPENSES = Expenses()
 
 
 class ValuationInputs:
@@ -50,7 +48,7 @@ class ValuationInputs:
             self.amounts["premium"] = amount("premium", premium)
         if policy.terms.may_be_single_premium:
             self.keys["is_annuity"] = above_zero(self.amounts["annuity_benefit"])
-        for flow in self.flows:
+        for flow in self.flows if expenses else ():
             if flow.start != "zero" and flow.payments.changes_by_policy_year:
                 self.keys["deferral"].whole(
                     f"whole years if the {flow.name} changes by policy year"
@@ -88,9 +86,10 @@ class ValuationInputs:
         """
         memo = None
         if known_as is not None:
-            memo = self.basis.memo((known_as, self.flows, self.policy.options), self.keys)
+            expenses = None if self.expenses is NO_EXPENSES else self.expenses
+            memo = self.basis.memo((known_as, self.policy.options, expenses), self.keys)
         keys = {**self.keys, **(keys or {})}
-        steps = dates_a_year(flow.payments for flow in self.flows)
+        steps = dates_a_year(self.policy.premium_frequency, self.policy.benefit_frequency)
         return evaluate(formula, keys, self.amounts, finish, along, memo, steps)
 
 

@@ -15,12 +15,12 @@ from commute.basis.basis import Basis
 from commute.basis.frequency import next_date
 from commute.basis.interest import DECIMALS
 from commute.contracts.cash_flows import Role
-from commute.contracts.expenses import Expenses
+from commute.contracts.expenses import NO_EXPENSES, Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, Mention
 from commute.mortality.fractional import split_year
 from commute.mortality.lives import time_key
-from commute.valuation.inputs import NO_EXPENSES, ValuationInputs
+from commute.valuation.inputs import ValuationInputs
 from commute.valuation.methods import METHODS, Method, Premium, require_level_insurance
 from commute.valuation.policy_values import PolicyValues
 

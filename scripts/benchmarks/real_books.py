@@ -35,7 +35,7 @@ class Members(NamedTuple):
 def members(count: int) -> Members:
     """Ages 60 to 95 in days at the end of 2025, with spouses up to 8 years older or younger."""
     random = np.random.default_rng(5)
-    age = random.integers(60 * 365.25, 95 * 365.25, count) / 365.25
+    age = random.integers(21_915, 34_699, count) / 365.25
     spouse_age = age + random.integers(-8 * 365, 8 * 365, count) / 365.25
     born, spouse_born = ((2026 - own).astype(int) for own in (age, spouse_age))
     return Members(age, born, spouse_age, spouse_born, random.uniform(1e3, 5e4, count))
