@@ -71,13 +71,18 @@ def worded(text: str, spell: Speller | None = None) -> str:
     first, *rest = text.split(_OPEN)
     if not rest:
         return text
+    return first + "".join(_spelt(piece, spell) for piece in rest)
+
+
+def _spelt(piece: str, spell: Speller) -> str:
     import json
 
-    pieces = (piece.partition(_CLOSE) for piece in rest)
-    return first + "".join(
-        spell(Mention(*json.loads(mention))) + after if closed else mention
-        for mention, closed, after in pieces
-    )
+    mention, _, after = piece.partition(_CLOSE)
+    try:
+        found = Mention(*json.loads(mention))
+    except (ValueError, TypeError):
+        return piece  # The marks came from a damaged file.
+    return spell(found) + after
 
 
 class Problem(Exception):

@@ -1,4 +1,4 @@
-"""What the quickstart runs: a rate book, then a million policies priced in one call."""
+"""What the quickstart runs: a rate book, a million policies priced, and a million valued."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ import commute as cm
 from commute.spreadsheets.output import replacing
 
 POLICIES = 1_000_000
+VALUATION_DATE = np.datetime64("2025-12-31")
 
 
 def sample_policies(count: int) -> pd.DataFrame:
@@ -28,6 +29,25 @@ def sample_policies(count: int) -> pd.DataFrame:
             "duration": random.integers(0, term),
         }
     )
+
+
+def value_at_year_end(book: pd.DataFrame, table: cm.Table) -> None:
+    """The same policies as an office holds them: issued on any day, with monthly premiums."""
+    days = np.random.default_rng(2027).integers(0, 365 * book["term"])
+    issued = VALUATION_DATE - days.astype("m8[D]")
+    duration = cm.age_at(issued, VALUATION_DATE, "exact")
+    spot_rates = 0.045 - 0.015 * np.exp(-np.arange(1, 31) / 12)
+    basis = cm.Basis(table, cm.Interest.from_spot_rates(spot_rates, start="valuation"))
+    costs = cm.Expenses(per_policy=[200, 40], per_premium=[0.5, 0.05])
+    started = perf_counter()
+    policies = cm.Policy.endowment(
+        book["age"], book["term"], book["sum_assured"], premium_frequency=12
+    )
+    reserve = cm.reserve(policies, basis, duration, "gross", expenses=costs)
+    elapsed = perf_counter() - started
+    print(f"Valued them at {VALUATION_DATE}, with real dates of issue, monthly premiums", end=" ")
+    print(f"and a yield curve, in {1000 * elapsed:.0f} ms.")
+    print(f"  gross reserves{reserve.sum():>18,.0f}")
 
 
 def main(folder: Path) -> None:
@@ -48,6 +68,7 @@ def main(folder: Path) -> None:
     print(f'Priced {POLICIES:,} endowments on "{basis.table.name}" at {basis.interest}', end=" ")
     print(f"in {1000 * elapsed:.0f} ms.")
     print(f"  net premiums  {premium.sum():>18,.0f}\n  reserves      {reserve.sum():>18,.0f}")
+    value_at_year_end(book, basis.table)
     print(f"Rate workbook:    {workbook}\nPriced policies:  {results}")
 
 

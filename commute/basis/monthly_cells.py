@@ -80,7 +80,7 @@ class OnCurve(NamedTuple):
         return fitted.at(row, step + later)
 
 
-class Factor(NamedTuple):
+class SumFactor(NamedTuple):
     """One factor of the terms of a sum: l of a life, or the amount × v."""
 
     terms: Floats  # By power of the phase, cell, date and point.
@@ -289,7 +289,7 @@ class MonthlyCells:
         start: Floats,
         term: Floats,
         first: Floats,
-    ) -> tuple[Factor, float]:
+    ) -> tuple[SumFactor, float]:
         """The amount × v at each date, or 0 if it is past; and a bound on it and on the amount."""
         lives, origin = self._lives, self._origin(start)
 
@@ -327,7 +327,7 @@ class MonthlyCells:
         v = place.terms(fitted, paid)[:, own["cell"].ravel().astype(np.intp)]
         terms = v * (amount * (dates.step >= own["first"]))
         largest = float(amount.max() * max(1, fitted.terms[0].max()))
-        return Factor(terms, schedules.row, place, [fitted.misfit]), largest
+        return SumFactor(terms, schedules.row, place, [fitted.misfit]), largest
 
 
 def steps_a_year(payments: Payments) -> int:
@@ -364,7 +364,7 @@ def _woolhouse_dates(payments: Payments, steps: int, years: int) -> PaymentDates
 
 def _life_factors(
     payments: Payments, lives: Sequence[tuple[OnCurve, LifeCurve]], dates: PaymentDates
-) -> Iterator[Factor]:
+) -> Iterator[SumFactor]:
     """l of each life at the dates. For a claim, each life's deaths beside l of the others:
 
     the fall in l l' over a step is d l' + (l a step later) d', which loses no digits.
@@ -379,7 +379,7 @@ def _life_factors(
                 is_later = own < dying and not dates.within
                 each.append((curve.values(place.is_moving, dates.within), step + is_later))
         terms = _side_by_side([place.terms(fitted, at) for fitted, at in each])
-        yield Factor(terms, place.cells.row, place, [fitted.misfit for fitted, _ in each])
+        yield SumFactor(terms, place.cells.row, place, [fitted.misfit for fitted, _ in each])
 
 
 def _side_by_side(each: Sequence[Floats]) -> Floats:
@@ -392,7 +392,7 @@ def _side_by_side(each: Sequence[Floats]) -> Floats:
     return joined.reshape(len(joined), cells, dates, -1)
 
 
-def _sum_of_products(factors: Sequence[Factor], year: Index, last_years: LastYears) -> Floats:
+def _sum_of_products(factors: Sequence[SumFactor], year: Index, last_years: LastYears) -> Floats:
     """For each policy, the sum up to its last year of the product of the factors' polynomials."""
     points = max(factor.terms.shape[-1] for factor in factors)
     policies = np.broadcast(last_years.own, *(factor.cell for factor in factors)).size
@@ -436,9 +436,9 @@ def _at_points(terms: Floats, points: int) -> Floats:
 
 
 def _cheapest_order(
-    factors: Sequence[Factor], policies: int, segments: int, dates: int
-) -> list[Factor]:
-    def cost(order: list[Factor]) -> float:
+    factors: Sequence[SumFactor], policies: int, segments: int, dates: int
+) -> list[SumFactor]:
+    def cost(order: list[SumFactor]) -> float:
         *others, alone = (factor.terms.shape for factor in order)
         cells = min(policies, prod(shape[1] for shape in others))
         rows = cells * prod(shape[0] for shape in others)
@@ -449,7 +449,7 @@ def _cheapest_order(
     return min(orders, key=cost)
 
 
-def _gathered(sums: Floats, index: Index, factors: Sequence[tuple[Factor, int]]) -> Floats:
+def _gathered(sums: Floats, index: Index, factors: Sequence[tuple[SumFactor, int]]) -> Floats:
     """Each policy's polynomial in the phases. A factor's powers are `stride` apart in the sums."""
     if not factors:
         return sums.take(index, mode="wrap")
@@ -459,7 +459,7 @@ def _gathered(sums: Floats, index: Index, factors: Sequence[tuple[Factor, int]])
 
 
 def _misfits(
-    factors: Sequence[Factor],
+    factors: Sequence[SumFactor],
     largest: float,
     total: Floats,
     first: Floats,

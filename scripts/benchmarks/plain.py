@@ -26,16 +26,20 @@ def reserves(basis: cm.Basis, book: Sample, method: str = "net", **options: Any)
 
 
 def textbook_premiums(basis: cm.Basis, book: Sample) -> Array:
+    """The careful NumPy line, which works out x + n and each gather once."""
     D, N, M = basis.columns.D, basis.columns.N, basis.columns.M
     x, n, S, _ = book
-    return np.asarray(S * (M[x] - M[x + n] + D[x + n]) / (N[x] - N[x + n]))
+    end = x + n
+    return np.asarray(S * (M[x] - M[end] + D[end]) / (N[x] - N[end]))
 
 
 def textbook_reserves(basis: cm.Basis, book: Sample) -> Array:
     D, N, M = basis.columns.D, basis.columns.N, basis.columns.M
     x, n, S, t = book
-    P = (M[x] - M[x + n] + D[x + n]) / (N[x] - N[x + n])
-    return np.asarray(S * (M[x + t] - M[x + n] + D[x + n] - P * (N[x + t] - N[x + n])) / D[x + t])
+    end, now = x + n, x + t
+    at_end, N_end = D[end] - M[end], N[end]
+    P = (M[x] + at_end) / (N[x] - N_end)
+    return np.asarray(S * (M[now] + at_end - P * (N[now] - N_end)) / D[now])
 
 
 def pyliferisk_table(table: cm.LifeTable) -> Any:
@@ -98,9 +102,10 @@ def _compare(name: str, book: Sample) -> Iterator[Figure]:
         lambda: floor(keys, book.sum_assured),
         rounds=25 if count <= 1_000_000 else 7,
     )
+    aim = 3 if name == "premiums" else 4
     what = f"{count // 1_000_000}M {name}"
     yield Figure(f"{what}: time", 1e9 * own / count, "ns each")
     yield Figure(f"{what}: time on a new basis", 1e9 * first / count, "ns each")
     yield Figure(f"{what}: the floor", 1e9 * least / count, "ns each")
-    yield Figure(f"{what}: faster than textbook NumPy", book_time / own, "×", at_least=3)
+    yield Figure(f"{what}: faster than careful NumPy", book_time / own, "×", at_least=aim)
     yield Figure(f"{what}: faster than pyliferisk", loop * count / LOOPED / own, "×", at_least=100)

@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -68,6 +69,18 @@ def test_there_is_no_cycle_of_imports_not_even_a_deferred_one():
         for module, path in paths.items()
     }
     assert set(paths) <= set(TopologicalSorter(graph).static_order())
+
+
+def test_each_module_and_each_class_has_a_name_of_its_own():
+    paths = [path for path in SOURCES if layer(path) != LAYERS.index("reports")]
+    modules = Counter(path.stem for path in paths if path.stem != "__init__")
+    classes = Counter(
+        node.name
+        for path in paths
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert [name for name, count in (modules + classes).items() if count > 1] == []
 
 
 def kinds_of_table():
