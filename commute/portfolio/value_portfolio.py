@@ -21,7 +21,7 @@ from commute.portfolio.run_options import Bases, RunOptions
 from commute.portfolio.valuation_report import add_sheets, number_formats, reading_notes
 from commute.portfolio.valuer import Valued, Valuer
 from commute.spreadsheets.batches import Batch, OutputBatch, RecordFile, text_column, unique_name
-from commute.spreadsheets.output import PathLike
+from commute.spreadsheets.output import PathLike, all_or_none
 from commute.spreadsheets.read_records import open_records
 from commute.spreadsheets.write_records import (
     RecordWriter,
@@ -191,17 +191,15 @@ def value_portfolio_file(
     run = _FileRun(source, checked)
     if output is not None:
         require_room(output, source)
-    # The output is entered last and so closed first: if it fails, the others are not written.
-    with ExitStack() as stack:
+    with all_or_none(), ExitStack() as stack:
         opened = partial(run.writer, stack)
-        totals_file = stack.enter_context(ExitStack())
         rejected = opened(rejects, "Rejected", run.reject_headers)
         valued = opened(output, "Policies", run.headers)
         summary = run.over_batches(valued, rejected, progress)
         if isinstance(valued, SheetWriter):
             add_sheets(valued.book, run.valuer, summary.totals, summary.notes)
         frame = summary.totals.reset_index()
-        if by_product := run.writer(totals_file, totals, "Totals", list(frame.columns)):
+        if by_product := opened(totals, "Totals", list(frame.columns)):
             by_product.write(OutputBatch([c for _, c in frame.items()], decimal=run.decimal))
         run.valuer.give_warnings()
     return summary

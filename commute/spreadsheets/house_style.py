@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from commute.spreadsheets.output import PathLike, replacing
+from commute.spreadsheets.output import PathLike, blamed_on, replacing
 from commute.version import __version__
 
 # XlsxWriter has no type annotations.
@@ -83,6 +84,17 @@ def _write_text(sheet: Sheet, row: int, column: int, text: str, style: Format = 
     return (sheet.write_string if text else sheet.write_blank)(row, column, text, style)
 
 
+class _PackedWorkbook(io.BytesIO):
+    """A zip file in memory that never closes.
+
+    After a failure XlsxWriter abandons its archive, which writes its index when it is collected.
+    On a full disk or a closed file, that would print a traceback.
+    """
+
+    def close(self) -> None:
+        pass
+
+
 @contextmanager
 def writing_workbook(
     path: PathLike, *, title: str = "", inputs: Iterable[object] = (), streaming: bool = False
@@ -90,7 +102,7 @@ def writing_workbook(
     """Yield a new workbook, which replaces `path` only if the block succeeds.
 
     Text is always written as text: a formula needs `write_formula`, and a link `write_url`.
-    With `streaming`, memory stays flat but each sheet's rows must be written in order.
+    With `streaming`, only the packed file is held in memory, but rows must be written in order.
     """
     import xlsxwriter
 
@@ -99,15 +111,24 @@ def writing_workbook(
         TemporaryDirectory(prefix="commute-", ignore_cleanup_errors=True) as scratch,
     ):
         options = {"constant_memory": streaming, "in_memory": not streaming, "tmpdir": scratch}
-        raw = xlsxwriter.Workbook(temporary, options | {"default_date_format": "yyyy-mm-dd"})
+        packed = _PackedWorkbook()
+        raw = xlsxwriter.Workbook(packed, options | {"default_date_format": "yyyy-mm-dd"})
         raw.set_properties(
             {"title": title or Path(path).stem, "comments": f"Written by commute {__version__}"}
         )
-        yield Book(raw)
         try:
-            raw.close()
-        except xlsxwriter.exceptions.FileCreateError as error:
-            raise error.args[0] from None  # the OSError, which `replacing` explains
+            yield Book(raw)
+            with blamed_on(path):
+                try:
+                    raw.close()
+                except xlsxwriter.exceptions.FileCreateError as error:
+                    raise error.args[0] from None  # the OSError
+                temporary.write_bytes(packed.getbuffer())
+        finally:
+            # After a failure, XlsxWriter leaves open the scratch files that hold the rows.
+            for sheet in raw.worksheets() if streaming else ():
+                with suppress(OSError):
+                    sheet.row_data_fh.close()
 
 
 def sheet_name(name: str, taken: Iterable[str] = ()) -> str:

@@ -1,13 +1,17 @@
-"""Writing a file so that a failure loses nothing."""
+"""Writing files so that a failure loses nothing."""
 
 from __future__ import annotations
 
 import os
 import re
 import shutil
+import signal
+import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
+from typing import NamedTuple
 
 from commute.errors import InputError
 
@@ -18,6 +22,38 @@ _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
 _SIGNED_NUMBER = re.compile(r"\s*[+-](?:[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?%?)?\s*")
 
 
+class _Finished(NamedTuple):
+    """A file that is written in full, and waits to take the place of `target`."""
+
+    path: PathLike
+    temporary: Path
+    target: Path
+
+
+class _Outputs(NamedTuple):
+    finished: list[_Finished]
+    cleanup: ExitStack
+
+
+_OUTPUTS: ContextVar[_Outputs | None] = ContextVar("outputs", default=None)
+
+
+@contextmanager
+def all_or_none() -> Iterator[_Outputs]:
+    """The files that this block writes, through `replacing`, all appear at its end or none does.
+
+    A block inside another is part of the outer one.
+    """
+    if (outputs := _OUTPUTS.get()) is not None:
+        yield outputs
+        return
+    with _unwinding_on_signals(), ExitStack() as cleanup:
+        outputs = _Outputs([], cleanup)
+        cleanup.callback(_OUTPUTS.reset, _OUTPUTS.set(outputs))
+        yield outputs
+        _rename_all(outputs)
+
+
 @contextmanager
 def replacing(path: PathLike, *, inputs: Iterable[object] = ()) -> Iterator[Path]:
     """Yield a temporary path beside `path`, and rename it to `path` if the block succeeds.
@@ -26,22 +62,96 @@ def replacing(path: PathLike, *, inputs: Iterable[object] = ()) -> Iterator[Path
     whatever happens. `inputs` are what the run reads; those that are paths are never replaced.
     """
     target = check_output(path, inputs=inputs)
-    temporary = target.with_name(f".commute-{os.urandom(6).hex()}{Path(path).suffix}")
+    with all_or_none() as outputs:
+        temporary = _hidden_path(target.parent, Path(path).suffix, outputs.cleanup)
+        with blamed_on(path, only=temporary):
+            # Unlike tempfile's private files, this one gets the user's normal permissions.
+            temporary.touch(exist_ok=False)
+            if target.exists():
+                with suppress(OSError):  # some network drives have no permissions to copy
+                    shutil.copymode(target, temporary)
+            yield temporary
+            # Otherwise a power cut soon after the rename could leave an empty file.
+            with temporary.open("ab") as stream:
+                os.fsync(stream.fileno())
+        outputs.finished.append(_Finished(path, temporary, target))
+
+
+@contextmanager
+def blamed_on(path: PathLike, *, only: Path | None = None) -> Iterator[None]:
+    """Explain an OSError as a failure to write `path`, unless it names a file other than `only`."""
     try:
-        # Unlike tempfile's private files, this one gets the user's normal permissions.
-        temporary.touch(exist_ok=False)
-        if target.exists():
-            with suppress(OSError):  # some network drives have no permissions to copy
-                shutil.copymode(target, temporary)
-        yield temporary
-        os.replace(temporary, target)
+        yield
     except OSError as error:
-        if error.filename is not None and str(error.filename) != str(temporary):
+        if only and error.filename is not None and str(error.filename) != str(only):
             raise
-        raise _unwritable(path, error) from error
+        fix = (
+            "If it is open in Excel, close it; otherwise choose another name or folder."
+            if isinstance(error, PermissionError)
+            else "Any earlier file of that name is unchanged."
+        )
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. {fix}") from error
+
+
+def _hidden_path(folder: Path, suffix: str, cleanup: ExitStack) -> Path:
+    path = folder / f".commute-{os.urandom(6).hex()}{suffix}"
+    cleanup.callback(_remove, path)
+    return path
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
+def _rename_all(outputs: _Outputs) -> None:
+    """If one rename fails, as when Excel has just opened that file, the earlier ones are undone."""
+    with ExitStack() as undo:
+        for path, temporary, target in outputs.finished:
+            with blamed_on(path):
+                if not target.exists():
+                    undo.callback(_remove, target)
+                elif len(outputs.finished) > 1:
+                    old = _hidden_path(target.parent, target.suffix, outputs.cleanup)
+                    try:
+                        os.link(target, old)
+                    except OSError:  # FAT and some network drives have no links
+                        shutil.copy2(target, old)
+                    undo.callback(_restore, old, target)
+                os.replace(temporary, target)
+        undo.pop_all()
+
+
+def _restore(old: Path, target: Path) -> None:
+    with suppress(OSError):  # the file that could not be replaced is still the old one
+        os.replace(old, target)
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """Let the block clean up before SIGTERM or SIGHUP ends the process.
+
+    A signal that the program handles or ignores, as under nohup, is left to it.
+    """
+    received: list[int] = []
+
+    def unwind(number: int, _: object) -> None:
+        received.append(number)
+        if len(received) == 1:  # a second one must not cut the cleaning short
+            raise SystemExit(128 + number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    stops = [stop for stop in signal.Signals if stop.name in ("SIGTERM", "SIGHUP")]
+    taken = [stop for stop in stops if is_main and signal.getsignal(stop) == signal.SIG_DFL]
+    try:
+        for stop in taken:
+            signal.signal(stop, unwind)
+        yield
     finally:
-        with suppress(OSError):
-            temporary.unlink()
+        for stop in taken:
+            signal.signal(stop, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(received[0])
 
 
 def check_output(path: PathLike, *, inputs: Iterable[object] = ()) -> Path:
@@ -49,10 +159,8 @@ def check_output(path: PathLike, *, inputs: Iterable[object] = ()) -> Path:
     if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
         raise InputError(f"The output must be the path of a file, but it is {path!r}.")
     target = Path(os.path.realpath(os.path.expanduser(path)))
-    try:
+    with blamed_on(path):
         fault = _fault(target, inputs)
-    except OSError as error:
-        raise _unwritable(path, error) from error
     if fault:
         raise InputError(f"Cannot write {path}: {fault}")
     return target
@@ -74,15 +182,6 @@ def _fault(target: Path, inputs: Iterable[object]) -> str | None:
     # Windows refuses this while Excel has the file open: better now than after a long run.
     target.open("ab").close()
     return None
-
-
-def _unwritable(path: PathLike, error: OSError) -> InputError:
-    fix = (
-        "If it is open in Excel, close it; otherwise choose another name or folder."
-        if isinstance(error, PermissionError)
-        else "Any earlier file of that name is unchanged."
-    )
-    return InputError(f"Cannot write {path}: {error.strerror or error}. {fix}")
 
 
 def guard_text(text: str) -> str:

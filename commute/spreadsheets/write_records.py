@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import datetime
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -30,7 +31,21 @@ from commute.spreadsheets.house_style import (
     set_up_printing,
     writing_workbook,
 )
-from commute.spreadsheets.output import PathLike, check_output, guard_text, replacing
+from commute.spreadsheets.output import PathLike, blamed_on, check_output, guard_text, replacing
+
+
+class RecordWriter(ABC):
+    """Writes batches of rows to `path`. Several may be open at once, so each names its failures."""
+
+    path: PathLike
+
+    def write(self, output: OutputBatch) -> None:
+        with blamed_on(self.path):
+            self._write(output)
+
+    @abstractmethod
+    def _write(self, output: OutputBatch) -> None: ...
+
 
 # --- CSV: UTF-8, with the separator, decimal mark and line ends of the input ---
 
@@ -38,8 +53,11 @@ from commute.spreadsheets.output import PathLike, check_output, guard_text, repl
 _FORMULA = r"^[^!-~]*[=+\-@\t\r]"
 
 
-class TextWriter:
-    def __init__(self, stream: IO[bytes], headers: list[str], style: FileStyle) -> None:
+class TextWriter(RecordWriter):
+    def __init__(
+        self, path: PathLike, stream: IO[bytes], headers: list[str], style: FileStyle
+    ) -> None:
+        self.path = path
         self._stream, self._separator, self._newline = stream, style.separator, style.newline
         self._on_arrow = find_extra("arrow") is not None and style.separator.isascii()
         self._quoted = re.compile(f'["\\r\\n{re.escape(style.separator)}]')
@@ -48,7 +66,7 @@ class TextWriter:
             stream.write(codecs.BOM_UTF8)  # without which Excel would take it for a code page
         self._write_rows([[self._cell(header)] for header in headers])
 
-    def write(self, output: OutputBatch) -> None:
+    def _write(self, output: OutputBatch) -> None:
         if not len(output.columns[0]):
             return
         if self._on_arrow:
@@ -164,14 +182,15 @@ _FIRST_DAY = (1900, 3)
 _ROWS_AT_ONCE = 50_000
 
 
-class SheetWriter:
+class SheetWriter(RecordWriter):
     """`formats` gives the number format of some columns, by position."""
 
     def __init__(
-        self, book: Book, name: str, headers: list[str], formats: Mapping[int, str]
+        self, path: PathLike, book: Book, name: str, headers: list[str], formats: Mapping[int, str]
     ) -> None:
         if len(headers) > MAX_COLUMNS:
-            raise InputError(f"Excel holds {MAX_COLUMNS:,} columns, not {len(headers):,}.")
+            raise _too_large(path, f"it has more than {MAX_COLUMNS:,} columns")
+        self.path = path
         self.book, self._sheet, self._headers = book, book.sheet(name), headers
         self._formats = [book.format(number=formats.get(at)) for at in range(len(headers))]
         self._day = book.format(number="yyyy-mm-dd")
@@ -180,8 +199,11 @@ class SheetWriter:
         self._shortened = set(formats)
         self._rows = 0
 
-    def write(self, output: OutputBatch) -> None:
+    def _write(self, output: OutputBatch) -> None:
         columns = output.typed()
+        # XlsxWriter would drop the rows past the last without a word.
+        if max(self._rows, 1) + len(columns[0]) > MAX_ROWS:
+            raise _too_large(self.path, f"it has more than {MAX_ROWS - 1:,} rows")
         if not self._rows and len(columns[0]):
             self._start(columns)
         for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
@@ -237,15 +259,19 @@ class SheetWriter:
 
     def _write_text(self, at: int, text: str, style: Format) -> None:
         if len(text) > LONGEST_TEXT:
-            raise InputError(
-                f'A cell of the column "{self._headers[at][:40]}" has {len(text):,} characters, '
-                f"and Excel holds {LONGEST_TEXT:,}. Write .csv or .parquet."
-            )
+            cell = f'a cell of the column "{self._headers[at][:40]}"'
+            raise _too_large(self.path, f"{cell} has more than {LONGEST_TEXT:,} characters")
         if text.startswith("<r>") and text.endswith("</r>"):
             # XlsxWriter would take this for its own markup, and store it unescaped.
             self._sheet.write_rich_string(self._rows, at, text[0], text[1], text[2:], style)
         else:
             self._sheet.write(self._rows, at, text, style if text or not self._rows else None)
+
+
+def _too_large(path: PathLike, excess: str) -> InputError:
+    return InputError(
+        f"Cannot write {path}: {excess}, which is all that Excel holds. Write .csv or .parquet."
+    )
 
 
 def _is_small_whole(number: float) -> bool:
@@ -259,15 +285,17 @@ def _is_excel_date(day: datetime.date) -> bool:
 # --- Parquet ---
 
 
-class ParquetWriter:
-    def __init__(self, stream: IO[bytes], headers: list[str], style: FileStyle) -> None:
-        self._stream, self._metadata = stream, style.metadata
+class ParquetWriter(RecordWriter):
+    def __init__(
+        self, path: PathLike, stream: IO[bytes], headers: list[str], style: FileStyle
+    ) -> None:
+        self.path, self._stream, self._metadata = path, stream, style.metadata
         self._names: list[str] = []
         for at, header in enumerate(headers, 1):
             self._names.append(unique_name(header or f"column_{at}", self._names))
         self._writer: Any = None
 
-    def write(self, output: OutputBatch) -> None:
+    def _write(self, output: OutputBatch) -> None:
         import pyarrow as pa
         import pyarrow.parquet as pq
 
@@ -300,8 +328,6 @@ def _array(column: Column) -> Any:
 
 # --- Choosing the format ---
 
-RecordWriter = TextWriter | ParquetWriter | SheetWriter
-
 _FORMATS = {
     ".csv": "text",
     ".tsv": "text",
@@ -326,10 +352,7 @@ def output_format(path: PathLike, inputs: Iterable[object] = ()) -> str:
 def require_room(path: PathLike, source: RecordFile) -> None:
     """Refuse a workbook for more rows than it holds under its header."""
     if output_format(path) == "workbook" and source.has_more_rows_than(MAX_ROWS - 1):
-        raise InputError(
-            f"Cannot write {path}: {source.name} has more than {MAX_ROWS - 1:,} rows, which is "
-            "all that Excel holds. Write .csv or .parquet."
-        )
+        raise _too_large(path, f"{source.name} has more than {MAX_ROWS - 1:,} rows")
 
 
 @contextmanager
@@ -340,16 +363,16 @@ def writing_records(
     kind = output_format(path)
     if kind == "workbook":
         with writing_workbook(path, title=title, streaming=True) as book:
-            sheet = SheetWriter(book, title, headers, formats)
+            sheet = SheetWriter(path, book, title, headers, formats)
             yield sheet
             sheet.close()
         return
     with replacing(path) as temporary, temporary.open("wb") as stream:
         if kind == "parquet":
-            with closing(ParquetWriter(stream, headers, style)) as parquet:
+            with closing(ParquetWriter(path, stream, headers, style)) as parquet:
                 yield parquet
         else:
             is_tabbed = Path(path).suffix.lower() == ".tsv"
             yield TextWriter(
-                stream, headers, replace(style, separator="\t") if is_tabbed else style
+                path, stream, headers, replace(style, separator="\t") if is_tabbed else style
             )

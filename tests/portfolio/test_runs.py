@@ -209,7 +209,7 @@ def test_a_workbook_has_numbers_dates_totals_and_its_basis(tmp_path):
 
 def test_text_too_long_for_excel_is_refused_not_cut(tmp_path):
     policies = written(tmp_path / "in.csv", HEADER, "x" * 32_768 + LINES[0])
-    with pytest.raises(cm.InputError, match="Excel holds 32,767"):
+    with pytest.raises(cm.InputError, match="more than 32,767 characters"):
         cm.value_portfolio_file(policies, BASIS, tmp_path / "out.xlsx")
 
 

@@ -1,11 +1,13 @@
 import errno
 import os
+import signal
 import stat
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from commute.errors import InputError
-from commute.spreadsheets.output import guard_text, replacing, unguard_text
+from commute.spreadsheets.output import all_or_none, guard_text, replacing, unguard_text
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 
@@ -36,6 +38,29 @@ def test_an_interrupted_run_leaves_the_old_file_and_no_litter(old):
         raise KeyboardInterrupt
     assert old.read_text() == "old"
     assert list(old.parent.iterdir()) == [old]
+
+
+def test_files_written_together_appear_together(old):
+    with all_or_none():
+        write(old)
+        write(old.parent / "new.csv")
+        assert (old.read_text(), (old.parent / "new.csv").exists()) == ("old", False)
+    assert [path.read_text() for path in old.parent.iterdir()] == ["new", "new"]
+
+
+def test_a_file_can_be_written_from_any_thread(old):
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(write, old).result()
+    assert old.read_text() == "new"
+
+
+@pytest.mark.parametrize("handler", [signal.SIG_DFL, signal.SIG_IGN, print])
+def test_a_program_keeps_its_own_handling_of_signals(old, handler):
+    before = signal.signal(signal.SIGTERM, handler)
+    with replacing(old):
+        during = signal.getsignal(signal.SIGTERM)
+    assert signal.signal(signal.SIGTERM, before) == handler
+    assert (during == handler) == (handler != signal.SIG_DFL)
 
 
 def test_a_full_disk_is_explained(old):
