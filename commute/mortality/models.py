@@ -104,6 +104,13 @@ class Statuses(NamedTuple):
         status = ((1.0, model),)
         return cls(model, status, status, status, status, status)
 
+    @property
+    def dead(self) -> Status | None:
+        """Once the cover has failed: certain less alive."""
+        if self.cover is None:
+            return None
+        return (*CERTAIN, *((-weight, model) for weight, model in self.cover))
+
 
 class Rates(Protocol):
     """What a model needs of the table of one life."""
@@ -134,6 +141,10 @@ class Force(Model):
 
 
 CERTAIN: Status = ((1.0, Force()),)
+
+# The state in which every life has died. It lasts for ever, and only what is certain is still paid.
+DEAD = "dead"
+AFTER_DEATH = Statuses(Force(), (), (), (), (), ())
 
 
 @dataclass(frozen=True)

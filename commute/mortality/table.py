@@ -20,7 +20,7 @@ from commute.errors import InputError, named
 from commute.mortality.fractional import CURVES, checked_rule
 from commute.mortality.laws import Law
 from commute.mortality.lives import Life, Lives, life_keys, time_key
-from commute.mortality.models import Model, Statuses
+from commute.mortality.models import AFTER_DEATH, DEAD, Model, Statuses
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.source import Source
 
@@ -276,7 +276,22 @@ class Table(Frozen, ABC):
 
     def statuses(self, fractional: str | None, alive: str = "both") -> Statuses:
         """How the table's lives fail, under a fractional rule, when these are the ones alive."""
+        if alive == DEAD:
+            return AFTER_DEATH
         return self._statuses(fractional if fractional in CURVES else None, alive)
+
+    def checked_state(self, state: object, alive: str = "both") -> str:
+        """What `statuses` calls a state. `alive` is the same argument, as two lives name it."""
+        if state is None:
+            return alive
+        if alive != "both":
+            raise InputError(
+                f"{named('state')} and {named('alive')} both say who is alive. Give one of them.",
+                fields=["state", "alive"],
+            )
+        living = ("both", "first", "second") if self.has_two_lives else ()
+        found = choice("state", state, ("alive", *living, DEAD))
+        return "both" if found == "alive" else found
 
     @property
     def states_in_force(self) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from commute.contracts.cash_flows import cash_flows_of
 from commute.contracts.contract_terms import ContractTerms, above_zero, amounts_for, largest_benefit
 from commute.contracts.expenses import NO_EXPENSES, Expenses
 from commute.contracts.policy import Policy
+from commute.mortality.models import DEAD
 from commute.valuation.policy_values import PolicyValues
 
 
@@ -59,6 +60,15 @@ class ValuationInputs:
         if "sum" not in self.amounts:
             self.amounts["sum"] = largest_benefit(self.policy)
         return self
+
+    def checked_state(self, state: object, alive: str = "both") -> str:
+        """The table's name for the state at the date of valuation."""
+        found = self.basis.table.checked_state(state, alive)
+        self.basis.table.statuses(self.basis.fractional, found)
+        if found == DEAD:
+            hint = "After death the guaranteed payments are an annuity certain, if they had begun."
+            self.keys["guarantee"].within(0, 0, 'be 0 in the state "dead"', hint)
+        return found
 
     def at_issue(self, cells: Cells) -> PolicyValues:
         """The values at issue. Their `at(time)` gives those of later times."""

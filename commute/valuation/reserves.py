@@ -20,6 +20,7 @@ from commute.contracts.policy import Policy
 from commute.errors import InputError, Mention
 from commute.mortality.fractional import split_year
 from commute.mortality.lives import time_key
+from commute.mortality.models import DEAD
 from commute.valuation.inputs import ValuationInputs
 from commute.valuation.methods import METHODS, Method, Premium, require_level_insurance
 from commute.valuation.policy_values import PolicyValues
@@ -42,6 +43,7 @@ def reserve(
     retrospective: bool = False,
     alive: str = "both",
     approximation: str | None = None,
+    state: str | None = None,
 ) -> Result:
     """The value of future benefits less future premiums, per policy in force.
 
@@ -55,6 +57,7 @@ def reserve(
     floor           raises negative reserves to 0
     retrospective   past premiums less past outgo, accumulated; it differs only with `premium`
     alive           with two lives, who is alive at `duration`: "both", "first" or "second"
+    state           the state at `duration`: "alive", or "dead" for what is still paid after death
     approximation   in place of the exact value between anniversaries: "interpolated", with the
                     unearned premium, or "mean", the mean reserve of that policy year
 
@@ -63,7 +66,17 @@ def reserve(
     array([   0.  ,  380.07, 1000.  ,    0.  ])
     """
     valuation = Valuation.of(
-        policy, basis, method, premium, expenses, zillmer, zillmer_on, floor, retrospective, alive
+        policy,
+        basis,
+        method,
+        premium=premium,
+        expenses=expenses,
+        zillmer=zillmer,
+        zillmer_on=zillmer_on,
+        floor=floor,
+        retrospective=retrospective,
+        alive=alive,
+        state=state,
     )
     time = time_key("duration", duration)
     if approximation is None:
@@ -94,6 +107,7 @@ class Valuation:
         floor: bool = False,
         retrospective: bool = False,
         alive: str = "both",
+        state: str | None = None,
     ) -> Valuation:
         inputs = ValuationInputs(policy, basis, expenses, premium)
         method = choice("method", method, METHODS)
@@ -109,7 +123,9 @@ class Valuation:
             require_level_insurance(inputs, "CRVM")
         if method != "gross" and not on_premiums:
             _refuse_unused(inputs, method)
-        basis.table.statuses(basis.fractional, alive)
+        alive = inputs.checked_state(state, alive)
+        if alive == DEAD and retrospective:
+            raise InputError("A retrospective reserve is shared among the living, not the dead.")
         if flag("retrospective", retrospective) and len(basis.table.statuses(None).in_force) > 1:
             raise InputError(
                 "A retrospective reserve has no meaning while either life may be dead."
