@@ -64,9 +64,8 @@ def _read(source: str, decrements: bool, reading: dict[str, Any]) -> Table:
         return table
     from commute.table_files.read_table import read_decrements
 
-    _refuse(
-        reading, ("column", "quantity", "expand", "generational", "select_by"), "cannot go with"
-    )
+    one_cause = ("column", "smoker", "ultimate", "quantity", "expand", "generational", "select_by")
+    _refuse(reading, one_cause, "cannot go with")
     return read_decrements(source, **reading)
 
 

@@ -127,8 +127,10 @@ def columns(
         raise InputError("Columns for two lives need --age-gap, or --age and --second-age.")
     if basis.table.needs_birth_year and "birth_year" not in life:
         raise InputError(f'"{basis.table.name}" is generational, so its columns need --birth-year.')
-    if basis.table.is_select and "age" not in life and not live:
+    if basis.table.has_select_rates and "age" not in life and not live:
         note("These are the ultimate columns. --age gives those of a life selected at that age.")
+        # The file must read back as the table that it shows.
+        basis = Basis(basis.table.without_selection(), **given.of(BASIS))
     if output is None:
         _print_columns(basis, life)
     else:

@@ -623,6 +623,9 @@ class ImprovedTable(GenerationalTable):
     def _with(self, base: SingleLife, scale: ImprovementScale | None = None) -> ImprovedTable:
         return ImprovedTable(base, scale or self.scale, self.base_year, self.adjustments)
 
+    def _ultimate_only(self) -> ImprovedTable:
+        return self._with(self.base.by_age or self.base)
+
     def _adjusted(self, adjustment: Adjustment) -> ImprovedTable:
         return ImprovedTable(self.base, self.scale, self.base_year, (*self.adjustments, adjustment))
 

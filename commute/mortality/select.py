@@ -116,6 +116,9 @@ class SelectTable(PeriodTable):
     def by_age(self) -> LifeTable:
         return self.ultimate
 
+    def _ultimate_only(self) -> LifeTable:
+        return self.ultimate
+
     def select_rates_at(self, age: int) -> Floats:
         q: Floats = self.select_rates[age - self.min_age]
         return q[~np.isnan(q)]

@@ -246,6 +246,19 @@ class Table(Frozen, ABC):
         """The cohort of a generational table, if a year is given; or else this table."""
         return self
 
+    def without_selection(self) -> Table:
+        """The same table on its ultimate rates alone. One with no select rates is unchanged.
+
+        >>> cm.load_table("cso2017-male").without_selection()
+        <LifeTable "cso2017-male, ultimate", ages 0 to 120>
+        """
+        if not any(life.has_select_rates for life in self.each_life):
+            return self
+        return self._ultimate_only().named(f"{self.name}, ultimate", self.source)
+
+    def _ultimate_only(self) -> Table:
+        return self
+
     @property
     def each_life(self) -> tuple[Table, ...]:
         """The table of each life: this one alone, or those of the first and the second."""

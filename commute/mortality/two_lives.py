@@ -116,6 +116,10 @@ class TwoLives(Table):
     def by_age(self) -> None:
         return None
 
+    def _ultimate_only(self) -> TwoLives:
+        first, second = (life.without_selection() for life in self.each_life)
+        return TwoLives(first, second, **self.status_options)
+
     def l_at_issue(self, life: Keys) -> float:
         second = {
             name.removeprefix("second_"): life[name] for name in life if name.startswith("second_")

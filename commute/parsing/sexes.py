@@ -1,4 +1,4 @@
-"""Sexes, as a user types them and as the labels in a file name them, in many languages."""
+"""Sexes and smoking, as a user types them and as labels in a file name them, in many languages."""
 
 from __future__ import annotations
 
@@ -45,6 +45,16 @@ _SPELLINGS = (
     (_BOTH, UNISEX),
     (_TOTAL, UNISEX),
 )
+_SMOKERS = "smoker, smokers, smoking, tobacco, fumeur, fumeuse, raucher*, fumador*, fumante, roker"
+_NONSMOKERS = ", ".join(
+    f"{negation} {word}"
+    for negation in ("non", "no", "nicht", "não", "niet")
+    for word in _SMOKERS.split(", ")
+)
+_SMOKING = (
+    (Words(f"s, sm, y, yes, true, 1, {_SMOKERS}"), True),
+    (Words(f"n, ns, nt, no, false, 0, {_NONSMOKERS}"), False),
+)
 _IBERIAN = Words("edad*, idade*, sexo")
 _DUTCH = Words("leeftijd*, geslacht")
 # The letters for males and for females, by language. In H and M, the M is mujer or mulher.
@@ -61,6 +71,15 @@ def read_sex(text: object) -> str | None:
     ('female', 'male', 'unisex', None)
     """
     return next((sex for words, sex in _SPELLINGS if words.is_all_of(str(text))), None)
+
+
+def read_smoker(text: object) -> bool | None:
+    """Whether the whole of a text says smoker (True) or nonsmoker (False); or else None.
+
+    >>> [read_smoker(text) for text in ("S", "yes", "Non-smoker", "NT", False, "ex-smoker")]
+    [True, True, False, False, False, None]
+    """
+    return next((smokes for words, smokes in _SMOKING if words.is_all_of(str(text))), None)
 
 
 @lru_cache(maxsize=4096)

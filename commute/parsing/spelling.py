@@ -21,6 +21,7 @@ from commute.contracts.products import SINGLE, Period
 from commute.errors import InputError, Mention, suggestion
 from commute.mortality.lives import HIGHEST_RATING
 from commute.parsing.numbers import Mark, is_number, parse_number
+from commute.parsing.sexes import read_smoker
 
 CURRENCIES = r"(?:[A-Z]{0,2}[$€£¥₹₩]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|NOK|DKK|PLN|ZAR)"
 MARKS: tuple[Mark, Mark] = (".", ",")
@@ -409,6 +410,18 @@ class Switch(Parser):
 
     def show(self, value: Any) -> str:
         return "yes" if value else "no"
+
+
+class Smoker(Parser):
+    placeholder = "STATUS"
+
+    def __call__(self, value: object, notation: Notation = BOOK) -> Any:
+        if (smokes := read_smoker(value)) is None:
+            raise must('"smoker" or "nonsmoker"', value)
+        return smokes
+
+    def show(self, value: Any) -> str:
+        return "smoker" if value else "nonsmoker"
 
 
 @dataclass(frozen=True)

@@ -250,6 +250,13 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
         raise wrong_encoding(file, chosen, error) from None
 
 
+def is_on(name: str, value: object) -> bool:
+    """A switch. Text is refused, since "no" would count as true."""
+    if value not in (True, False, None):
+        raise wrong_value(name, "be True or False", value)
+    return bool(value)
+
+
 def wrong_value(field: str, must: str, value: object) -> InputError:
     """The error for an argument of a reader that breaks its rule."""
     rule = f"{named(field)} must {must}"

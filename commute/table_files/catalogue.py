@@ -5,19 +5,20 @@ from __future__ import annotations
 import csv
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
 from functools import cache
-from html import unescape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
+from xml.etree import ElementTree
 
-from commute.errors import CommuteWarning, InputError, Mention, TableError, suggestion, warn
+from commute.errors import CommuteWarning, InputError, Mention, TableError, named, suggestion, warn
 from commute.extras import MissingExtraError, require_extra
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.table import AnyTable, Table
-from commute.parsing.sexes import FEMALE, MALE, read_sex
+from commute.parsing.sexes import FEMALE, MALE, read_sex, read_smoker
 from commute.spreadsheets.grid import Cell, Grid, padded
-from commute.spreadsheets.input_files import File, wrong_value
+from commute.spreadsheets.input_files import File, is_on, wrong_value
 from commute.table_files.stored_tables import Storable, as_scale, as_table, kind_of, read_stored
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 _LISTED = ["name", "kind", "min_age", "max_age", "description", "source"]
 _SEXES = (MALE, FEMALE)
+_CENTURY = "(?:19|20)?"
 
 
 def load_table(
@@ -34,22 +36,36 @@ def load_table(
     sex: str | None = None,
     year: int | str | None = None,
     start_age: int | None = None,
+    *,
+    smoker: bool | str | None = None,
+    ultimate: bool = False,
     **options: Any,
 ) -> AnyTable:
     """A bundled table by its name, an SOA table as "soa:3287", or the table in a file.
 
-    The other arguments are those of `read_table`. `sex` also completes a bundled name. A text that
-    is a bundled name means that table, even if a file has the same name.
+    `sex` and `smoker` (True or False, or a word such as "nonsmoker" or "S") complete a bundled
+    name. The other arguments are those of `read_table`. A text that is a bundled name means that
+    table, even if a file has the same name.
 
-    >>> cm.load_table("cso2017", sex="female")
-    <SelectTable "cso2017-female", ages 0 to 120>
+    >>> cm.load_table("cso2017", sex="female", smoker=False)
+    <SelectTable "cso2017-female-nonsmoker", ages 18 to 120>
+    >>> cm.load_table("cso2017-male", ultimate=True)
+    <LifeTable "cso2017-male, ultimate", ages 0 to 120>
     """
     chosen = {"sheet": sheet, "column": column, "year": year, "start_age": start_age, **options}
-    if bundled := _bundled(source, sex, chosen):
-        return as_table(bundled, f'"{bundled.name}"')
+    if bundled := _bundled(source, sex, chosen, smoker):
+        table = as_table(bundled, f'"{bundled.name}"')
+        return table.without_selection() if is_on("ultimate", ultimate) else table
     from commute.table_files.read_table import read_table
 
-    return read_table(_file(source), sex=sex, **chosen)
+    file = _file(source)
+    if smoker is not None:
+        raise InputError(
+            f"{named('smoker')} chooses among bundled tables only. In a file, choose with "
+            f"{Mention('sheet')} or {Mention('column')}.",
+            fields=["smoker"],
+        )
+    return read_table(file, sex=sex, ultimate=ultimate, **chosen)
 
 
 def read_scale(
@@ -71,7 +87,7 @@ def list_tables(path: File | None = None, *, search: str | None = None) -> pd.Da
     """A frame of the bundled tables, or of the tables in a file (which may be "soa:ID").
 
     `search` lists the bundled and SOA tables that have all its words in their name or description.
-    A word matches the start of a word, in any case.
+    A word matches the start of a word, in any case. Short names such as PMA92 or GAM83 are found.
 
     >>> cm.list_tables(search="illustrative")["name"][0]
     'ilt'
@@ -93,7 +109,9 @@ def list_tables(path: File | None = None, *, search: str | None = None) -> pd.Da
     return pd.DataFrame(rows, columns=_LISTED).astype({"min_age": "Int64", "max_age": "Int64"})
 
 
-def _bundled(source: object, sex: str | None, others: dict[str, object]) -> Storable | None:
+def _bundled(
+    source: object, sex: str | None, others: dict[str, object], smoker: object = None
+) -> Storable | None:
     if not isinstance(source, str):
         return None
     name = source.strip().lower()
@@ -108,6 +126,8 @@ def _bundled(source: object, sex: str | None, others: dict[str, object]) -> Stor
         name = by_sex[wanted]
     if wanted and wanted not in name.split("-"):
         others = {"sex": sex}
+    if smoker is not None:
+        name = _by_smoking(name, smoker)
     for argument, value in others.items():
         if value is not None and value is not False:
             unused = Mention(argument, python=f"{argument}={value!r}")
@@ -115,6 +135,21 @@ def _bundled(source: object, sex: str | None, others: dict[str, object]) -> Stor
                 f'"{name}" is one bundled table, so {unused} has no use.', fields=[argument]
             )
     return load_bundled(name)
+
+
+def _by_smoking(name: str, smoker: object) -> str:
+    if (smokes := read_smoker(smoker)) is None:
+        raise wrong_value("smoker", 'be "smoker" or "nonsmoker", or True or False', smoker)
+    status = "smoker" if smokes else "nonsmoker"
+    if status in name.split("-"):
+        return name
+    if f"{name}-{status}" not in bundled_names():
+        raise InputError(
+            f'"{name}" has no table for {status}s. Leave out {Mention("smoker")}, or take one that '
+            'has, such as "cso2017".',
+            fields=["smoker"],
+        )
+    return f"{name}-{status}"
 
 
 def _sex(sex: str | None) -> str | None:
@@ -137,7 +172,8 @@ def _file(source: File) -> File:
     hint = f' Did you mean "soa:{number[1]}"?' if number else suggestion(source, bundled_names())
     raise TableError(
         f'"{source}" is neither a bundled table nor a file.{hint} The command commute tables'
-        f"{Mention(None, python=', or list_tables(),')} shows the bundled ones."
+        f"{Mention(None, python=', or list_tables(),')} shows the bundled ones, and "
+        "commute tables --search WORDS finds others by name."
     )
 
 
@@ -151,22 +187,37 @@ def _row(name: str) -> dict[str, object]:
 def _search(search: str) -> list[dict[str, object]]:
     if not isinstance(search, str) or not _words(search):
         raise wrong_value("search", 'hold some words, as in "2017 CSO"', search)
-    words = [f" {_words(word)}" for word in search.split()]
-
-    def fits(*texts: object) -> bool:
-        text = " " + _words(" ".join(map(str, texts)))
-        return all(word in text for word in words)
-
-    rows = [row for row in map(_row, bundled_names()) if fits(row["name"], row["description"])]
+    rows = [(row, "") for row in map(_row, bundled_names())]
     try:
-        return rows + [
-            row for row, more in _soa_rows() if fits(row["name"], row["description"], more)
-        ]
+        rows += _soa_rows()
     except MissingExtraError as error:
-        if not rows:
+        if not _matching(search, rows):
             raise
         warn(CommuteWarning(f"Only the bundled tables were searched. {error}"))
-        return rows
+    return _matching(search, rows)
+
+
+def _matching(search: str, rows: list[tuple[dict[str, object], str]]) -> list[dict[str, object]]:
+    """The rows with every word. Failing that, those with the letters and the figures apart."""
+    texts = [" " + _words(f"{row['name']} {row['description']} {more}") for row, more in rows]
+    whole = [_word_pattern(_words(word)) for word in search.split()]
+    parts = [
+        rf" {_CENTURY}{part}\b" if part.isdecimal() else rf" {part}\b"
+        for part in _words(search).split()
+    ]
+    for patterns in (whole, parts):
+        fits = [all(re.search(pattern, text) for pattern in patterns) for text in texts]
+        if any(fits):
+            return [row for (row, _), is_found in zip(rows, fits, strict=True) if is_found]
+    return []
+
+
+def _word_pattern(word: str) -> str:
+    """A short name such as "CSO80" also stands for "1980 CSO" and "CSO 1980"."""
+    if short := re.fullmatch(r"(\D+) (\d\d|\d{4})", word):
+        name, year = short[1], _CENTURY + short[2]
+        return rf" {name} {year}| {year} {name}\b"
+    return f" {word}"
 
 
 def _words(text: str) -> str:
@@ -177,14 +228,18 @@ def _words(text: str) -> str:
 def _soa_rows() -> Iterator[tuple[dict[str, object], str]]:
     from commute.table_files.xtbml_tables import content_kind
 
-    for head in _soa_headings(_soa_folder()):
+    headings = _soa_headings(_soa_folder())
+    times_named = Counter(head.name for head in headings)
+    for head in headings:
+        # The tables of a series may all bear its name, and say further down which they are.
+        is_series = times_named[head.name] > 1 and head.first_table
         row: dict[str, object] = {
             "name": f"{SOA_PREFIX}{head.identity}",
             "kind": content_kind(head.name, head.content, head.content_code) or "mortality",
-            "description": head.name,
+            "description": head.first_table if is_series else head.name,
             "source": "Society of Actuaries",
         }
-        yield row, head.description
+        yield row, f"{head.name} {head.description} {head.first_table}"
 
 
 # --- The bundled tables: a file in our own format for each ---
@@ -211,7 +266,8 @@ def load_bundled(name: str) -> Table | ImprovementScale:
 
 SOA_PREFIX = "soa:"
 
-_HEAD_BYTES = 4096
+_HEAD_BYTES = 8192
+_FIGURES = b"<Values"
 
 
 class SoaHeading(NamedTuple):
@@ -220,6 +276,7 @@ class SoaHeading(NamedTuple):
     identity: int
     name: str
     description: str
+    first_table: str
     content: str
     content_code: str
 
@@ -250,18 +307,18 @@ def _soa_headings(folder: Path) -> tuple[SoaHeading, ...]:
 def _soa_heading(path: Path) -> SoaHeading:
     with path.open("rb") as stream:
         head = stream.read(_HEAD_BYTES)
-        if b"</TableDescription>" not in head:
+        if _FIGURES not in head:
             head += stream.read()
-    text = head.decode(errors="replace")
+    root = ElementTree.fromstring(head.partition(_FIGURES)[0] + b"</Table></XTbML>")
 
-    def after(start: str, until: str = "<") -> str:
-        found = re.search(f"{start}([^{until}]*)", text)
-        return " ".join(unescape(found[1]).split()) if found else ""
+    def text(tag: str) -> str:
+        return " ".join(root.findtext(f".//{tag}", "").split())
 
     return SoaHeading(
         identity=int(path.stem[1:]),
-        name=after("<TableName>"),
-        description=after("<TableDescription>"),
-        content=after("<ContentType[^>]*>"),
-        content_code=after('<ContentType tc="', '"'),
+        name=text("TableName"),
+        description=text("TableDescription"),
+        first_table=text("MetaData/TableDescription"),
+        content=text("ContentType"),
+        content_code=next(root.iter("ContentType")).get("tc", ""),
     )

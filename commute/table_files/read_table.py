@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from commute.mortality.scale import ImprovementScale
 from commute.mortality.table import Table
 from commute.parsing.numbers import Mark
 from commute.spreadsheets.grid import Grid
-from commute.spreadsheets.input_files import File, detect_format, load, wrong_value
+from commute.spreadsheets.input_files import File, detect_format, is_on, load, wrong_value
 from commute.spreadsheets.read_workbook import Workbook
 from commute.spreadsheets.text_grid import text_grid
 from commute.table_files.finding.candidates import Candidate, Confidence
@@ -76,6 +76,7 @@ def read_table(
     year: Label | None = None,
     start_age: int | None = None,
     *,
+    ultimate: bool = False,
     unit: str | float | None = None,
     quantity: str | None = None,
     expand: bool = False,
@@ -88,7 +89,8 @@ def read_table(
 
     A file with one table needs no more. Among several, `sheet`, `column` (a header, a banner or
     a first cell), `sex` and `year` choose, and the TableError lists the choices. The table's
-    `source` records the sheet, cells and unit. The rest are for what a file leaves unsaid:
+    `source` records the sheet, cells and unit. `ultimate` keeps only the ultimate rates of a select
+    table. The rest are for what a file leaves unsaid:
 
     start_age     the age of the first row, where there is no column of ages
     unit          "per cent", "per mille", or a number such as 100_000
@@ -107,37 +109,56 @@ def read_table(
     options = _search_options(decimal, unit, start_age)
     _check_one_of("quantity", quantity, list(_QUANTITIES))
     _check_one_of("select_by", select_by, ["issue_age", "attained_age"])
-    opened = TableFile(path, encoding)
+    form = _TableForm(
+        _QUANTITIES.get(quantity or ""),
+        is_on("expand", expand),
+        is_on("generational", generational) and year is None,
+        select_by,
+    )
+    opened, sheet = TableFile(path, encoding), _label("sheet", sheet)
     if opened.is_xtbml:
         _refuse_unused(opened.file, unit=unit, quantity=quantity)
         table = read_xtbml(
             opened.data,
             opened.file,
             sheet=sheet,
-            column=column,
-            sex=choice.sex,
-            year=choice.year,
             expand=expand,
             select_by=select_by,
+            **vars(choice),
         )
-        return _starting_at(table, options.start_age, opened.file)
-    found = opened.contents(_label("sheet", sheet), options)
-    if not isinstance(found, FoundTables):
+        _check_start(table, options.start_age, opened.file)
+    elif isinstance(found := opened.contents(sheet, options), FoundTables):
+        table = _found_table(found, choice, form)
+    else:
         _refuse_unused(opened.file, column=column, sex=sex, unit=unit, quantity=quantity)
         table = _of_birth_year(as_table(found, opened.file), choice.year, opened.file)
-        return _starting_at(table, options.start_age, opened.file)
-    tables = found.tables(choice, _QUANTITIES.get(quantity or ""))
-    if not expand and all(table.is_abridged for table in tables):
+        _check_start(table, options.start_age, opened.file)
+    return table.without_selection() if is_on("ultimate", ultimate) else table
+
+
+class _TableForm(NamedTuple):
+    """The caller's arguments that say what the figures are."""
+
+    quantity: Quantity | None
+    expand: bool
+    generational: bool
+    select_by: str | None
+
+
+def _found_table(found: FoundTables, choice: Choice, form: _TableForm) -> Table:
+    tables, unit = found.tables(choice, form.quantity), found.options.unit
+    if not form.expand and all(table.is_abridged for table in tables):
         raise abridged_error(tables[0].series, found.where)
     with as_table_errors(found.where):
-        if _are_generations(tables, found, generational and year is None):
-            table = cohort_table(tables, options.unit, expand)
+        if _are_generations(tables, found, form.generational):
+            table: Table = cohort_table(tables, unit, form.expand)
         elif tables[0].durations:
-            table = select_table(tables[0], options.unit, select_by)
+            table = select_table(tables[0], unit, form.select_by)
         else:
-            table = life_table(tables[0], options.unit, expand)
-    is_counted = tables[0].series.panel.axis.is_counted
-    return table if is_counted else _starting_at(table, options.start_age, opened.file)
+            table = life_table(tables[0], unit, form.expand)
+    if not tables[0].series.panel.axis.is_counted:
+        _check_start(table, found.options.start_age, tables[0].series.sheet.file)
+    return table
 
 
 def read_decrements(
@@ -180,17 +201,25 @@ def read_decrements(
         stated = DecrementOptions(causes, independent, assumption, year_end, options.unit)
         block = find_block(found, choice, causes)
         with as_table_errors(found.where):
-            return decrement_table(block, stated)
+            table = decrement_table(block, stated)
+        if not block[0].series.panel.axis.is_counted:
+            _check_start(table, options.start_age, opened.file)
+        return table
     if (kind := kind_of(found)) != DECREMENT:
         raise TableError(f"{opened.file} holds no table of several causes: it is a {kind}.")
     _refuse_unused(
         opened.file,
         causes=causes,
         independent=independent or None,
+        assumption=None if assumption == "udd_single" else assumption,
         year_end=year_end or None,
+        sex=sex,
+        year=year,
         unit=unit,
     )
-    return cast(DecrementTable, found)
+    table = cast(DecrementTable, found)
+    _check_start(table, options.start_age, opened.file)
+    return table
 
 
 def read_scale_file(
@@ -269,14 +298,13 @@ def _of_birth_year(table: Table, year: Label | None, file: str) -> Table:
     return table
 
 
-def _starting_at(table: Table, start_age: int | None, file: str) -> Table:
+def _check_start(table: Table, start_age: int | None, file: str) -> None:
     if start_age not in (None, table.min_age):
         raise TableError(
             f"{file} gives its own ages, from {table.min_age}, so "
             f"{Mention('start_age', start_age)} cannot be used. It is for files with no "
             "ages: leave it out."
         )
-    return table
 
 
 def _label(name: str, value: object) -> Label | None:

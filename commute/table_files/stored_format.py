@@ -42,7 +42,7 @@ COHORT = "table by birth year"
 DECREMENT = "decrement table"
 TWO_LIVES = "two lives"
 SCALE = "improvement scale"
-COLUMNS = "commutation columns"  # for people: it is not read back
+COLUMNS = "commutation columns"  # for people and other programs: it is not read back
 
 FIRST_AGE, LAST_AGE, TOTAL = "First age", "Last age", "Control total"
 SOURCE_LABELS = {

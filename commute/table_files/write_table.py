@@ -17,6 +17,7 @@ from commute.spreadsheets.output import PathLike, check_output
 from commute.table_files.stored_format import (
     COLUMNS,
     DECREMENT,
+    IMPROVED,
     KIND,
     LIFE,
     Fact,
@@ -25,7 +26,7 @@ from commute.table_files.stored_format import (
     write_csv,
     write_xlsx,
 )
-from commute.table_files.stored_tables import encode
+from commute.table_files.stored_tables import encode, kind_of
 from commute.table_files.xtbml_format import write_xtbml
 
 if TYPE_CHECKING:
@@ -71,12 +72,30 @@ def write_table(
         message = f"{named(field)} chooses commutation columns, so it needs {named('interest')}."
         raise InputError(message, fields=[field, "interest"])
     columns = None if interest is None else _columns(table, interest, life)
-    # Other programs would take further tables in XTbML for more rates, so l and d are not added.
-    if sections[0].kind in (LIFE, DECREMENT) and not life and write is not write_xtbml:
+    if write is write_xtbml:
+        # Other programs take the first tables for the rates, and l and d would pass for more.
+        sections = [*_adjusted_rates(table), *sections, *([columns] if columns else [])]
+    elif sections[0].kind in (LIFE, DECREMENT) and not life:
         sections = [_beside(sections[0], columns or _counts(table, sections[0]))]
     elif columns:
         sections = [columns, *sections]
     write(sections, path)
+
+
+def _adjusted_rates(table: Table | ImprovementScale) -> list[Section]:
+    """Each life's rates in its base year, if any was adjusted after it was improved.
+
+    Such a table is stored as it was before, with facts that only we can apply.
+    """
+    lives: tuple[Any, ...] = table.each_life if isinstance(table, Table) else ()
+    if not any(kind_of(life) == IMPROVED and life.adjustments for life in lives):
+        return []
+    current = (life.period(life.base_year) if kind_of(life) == IMPROVED else life for life in lives)
+    return [
+        replace(section, facts=((KIND, COLUMNS),))
+        for life in current
+        for section in encode(life, "adjusted base year")
+    ]
 
 
 def _columns(

@@ -18,7 +18,6 @@ from commute.errors import TableError
 from commute.spreadsheets.input_files import decode
 from commute.spreadsheets.output import PathLike, replacing
 from commute.table_files.stored_format import (
-    COLUMNS,
     KIND,
     MARKER,
     SCALE,
@@ -211,8 +210,6 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_xtbml(sections: Sequence[Section], path: PathLike) -> None:
-    # Other programs take the first tables for the rates.
-    sections = sorted(sections, key=lambda section: section.kind == COLUMNS)
     root = Element("XTbML")
     _add_classification(SubElement(root, "ContentClassification"), sections)
     for section in sections:
@@ -231,7 +228,7 @@ def _add(parent: Element, tag: str, text: object, **attributes: str) -> None:
 
 def _add_classification(head: Element, sections: Sequence[Section]) -> None:
     first = sections[0]
-    code, content = ("22", "Projection Scale") if first.kind == SCALE else ("0", "Mortality")
+    code, content = ("22", "Projection Scale") if first.kind == SCALE else ("57", "Life Table")
     _add(head, "TableIdentity", 0)
     _add(head, "ProviderDomain", "")
     _add(head, "ProviderName", "")

@@ -155,3 +155,30 @@ def test_without_the_extra_the_install_command_is_given(monkeypatch):
 def test_a_search_needs_words_and_no_path(arguments):
     with pytest.raises(InputError, match="search"):
         list_tables(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("name", "sex", "smoker", "whole"),
+    [
+        ("cso2017", "F", True, "cso2017-female-smoker"),
+        ("cso2017", "male", "NS", "cso2017-male-nonsmoker"),
+        ("cso2001-male", None, "Non-Smoker", "cso2001-male-nonsmoker"),
+        ("cso2001-male-smoker", None, "Y", "cso2001-male-smoker"),
+    ],
+)
+def test_sex_and_smoker_complete_a_name_together(name, sex, smoker, whole):
+    assert load_table(name, sex=sex, smoker=smoker).name == whole
+
+
+@pytest.mark.parametrize(
+    ("name", "smoker", "message"),
+    [
+        ("cso1980-male", False, "no table for nonsmokers"),
+        ("cso2017-male-nonsmoker", True, "no table for smokers"),
+        ("cso2017-male", "ex-smoker", "smoker must be"),
+        ("table.csv", True, "bundled tables only"),
+    ],
+)
+def test_a_smoker_status_that_cannot_be_honoured_is_refused(name, smoker, message):
+    with pytest.raises(InputError, match=message):
+        load_table(name, smoker=smoker)

@@ -158,3 +158,15 @@ def test_a_search_ignores_punctuation_and_says_what_each_table_is():
         "soa:3386": "improvement scale"
     }
     assert list_tables(search="qqqq").empty
+
+
+@pytest.mark.parametrize(
+    ("short", "name"),
+    [("PMA92", "soa:2365"), ("GAM83", "soa:826"), ("CSO80", "soa:42"), ("ELT15", "soa:1705")],
+)
+def test_a_search_finds_a_table_by_its_short_name(short, name):
+    assert name in set(list_tables(search=short)["name"])
+
+
+def test_the_tables_of_a_series_are_told_apart_in_a_search():
+    assert list_tables(search="PMA92")["description"].is_unique

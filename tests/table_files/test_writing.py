@@ -5,11 +5,12 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from commute.errors import InputError
+from commute.errors import InputError, TableError
 from commute.mortality.decrements import DecrementTable
 from commute.mortality.one_life import LifeTable
 from commute.mortality.two_lives import joint_life
 from commute.table_files.catalogue import load_table
+from commute.table_files.read_table import read_decrements
 from commute.table_files.write_table import write_table
 from tests.table_files.stored_samples import LIFE, SAMPLES, SUFFIXES, contents
 
@@ -111,3 +112,30 @@ def test_what_cannot_be_written_is_refused_and_leaves_no_file(
     with pytest.raises(InputError, match=message):
         write_table(table, tmp_path / name, **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("lives", [1, 2])
+def test_other_programs_find_the_scaled_rates_of_an_improved_table(lives, tmp_path):
+    life = LifeTable.from_qx([0.1, 0.2, 1], 60).improved(0.01, 2020).scaled(1.5)
+    table = life if lives == 1 else joint_life(life, life)
+    write_table(table, path := tmp_path / "table.xml")
+    root = ElementTree.parse(path).getroot()
+    assert [float(y.text) for y in root.find("Table").iter("Y")] == pytest.approx([0.15, 0.3, 1])
+    assert load_table(path).checksum == table.checksum
+
+
+def test_xtbml_has_a_content_type_that_the_soa_uses(tmp_path):
+    write_table(load_table("ilt"), path := tmp_path / "table.xml")
+    content = ElementTree.parse(path).find("ContentClassification/ContentType")
+    assert (content.get("tc"), content.text) == ("57", "Life Table")
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize(
+    "unused", [{"sex": "male"}, {"year": 2020}, {"start_age": 7}, {"assumption": "constant_force"}]
+)
+def test_stored_decrements_refuse_an_argument_that_has_no_use(suffix, unused, tmp_path):
+    table = DecrementTable.from_rates({"death": [0.1, 0.2], "lapse": [0.3, 0.1]}, 40)
+    write_table(table, path := tmp_path / f"causes{suffix}")
+    with pytest.raises(TableError, match=f"{next(iter(unused))}="):
+        read_decrements(path, **unused)
