@@ -14,17 +14,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from itertools import combinations as pairs_of, pairwise
-from math import ceil, inf, prod
+from itertools import combinations as pairs_of
+from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
 
-from commute.arrays.cells import TooManyCellsError
-from commute.arrays.distinct import DistinctRows, combinations, distinct_rows
-from commute.arrays.polynomials import horner
+from commute.arrays.distinct import DistinctRows, distinct_rows
+from commute.arrays.polynomial_sums import Multiplicand, Stops, sums_by_element
 from commute.arrays.types import ONE, SNAP, ZERO, Floats, Index, Keys, Mask
-from commute.basis.columns import ONLY_ROW
 from commute.basis.frequency import CONTINUOUS, dates_a_year, next_date
 from commute.basis.interest import Interest
 from commute.basis.monthly_curves import DiscountCurve, LifeCurve, Misfit, Polynomials, gauss_points
@@ -39,8 +37,6 @@ from commute.mortality.rates import positions
 MOST_STEPS = 400
 MOST_YEARS = 200
 MOST_RATES = 512
-MOST_VALUES = 2**23
-FEWEST_TO_SPLIT = 256
 
 
 # The phase of times that all lie on a step, so that their curve is needed only there.
@@ -81,26 +77,21 @@ class OnCurve(NamedTuple):
 
 
 class SumFactor(NamedTuple):
-    """One factor of the terms of a sum: l of a life, or the amount × v."""
+    """One factor of the terms of a sum, l of a life or the amount × v, with its curve's errors."""
 
-    terms: Floats  # By power of the phase, cell, date and point.
-    cell: Index  # Of each policy.
+    product: Multiplicand
     place: OnCurve
     misfits: Sequence[Misfit | None]
+    has_kinks: bool
 
 
-class LastYears(NamedTuple):
-    """The year at which each policy's payments stop, the distinct ones, and its place in those."""
+class Schedules(NamedTuple):
+    """The distinct sets of payments still to come, and each policy's row among them."""
 
-    own: Index
-    distinct: Index
-    place: Index
-
-    @classmethod
-    def of(cls, stop: Floats, years: int) -> LastYears:
-        own = positions(stop, years + 1)
-        place, (distinct,) = combinations([own], [years + 1])
-        return cls(own, distinct, place)
+    rows: DistinctRows
+    amounts: Floats  # By row, date and point; 0 at the dates that are past.
+    discounted: SumFactor
+    largest: float  # A bound on the amounts, discounted or not.
 
 
 class PaymentDates(NamedTuple):
@@ -112,6 +103,10 @@ class PaymentDates(NamedTuple):
     offset: Index  # The steps after `step` at which the lives are counted.
     weight: Floats
     within: bool = False  # Whether the points are those of an integral across the step.
+
+    def step_of_payment(self, steps: int) -> Index:
+        """When the money changes hands, which for a claim is after the step of death."""
+        return self.step // steps * steps + np.rint(self.paid_at * steps).astype(np.intp)
 
     def from_step(self, first: float) -> PaymentDates:
         rest = slice(np.searchsorted(self.step[:, 0], first), None)
@@ -194,8 +189,7 @@ class MonthlyCells:
             return ZERO
         at = {**self._lives.keys_of(one_year.model), **self._rate_keys, "time": self._time}
         at |= {"year": year, "phase": np.where(under_way, elapsed, end) - year}
-        if one_year.payments.pattern.needs_term:
-            at["term"] = term
+        at |= one_year.payments.own_keys(self._lives.cells, term)
         value = one_year.until(at, end - year) * np.exp(one_year.payments.log_growth(at))
         return np.where(under_way, value, 0.0)
 
@@ -210,26 +204,19 @@ class MonthlyCells:
         stop: Floats,
     ) -> tuple[Floats, Mask]:
         """Σ amount × v × l over the dates from the step `first` to the year `stop`, over D now."""
-        payments, each_life = one_year.payments, one_year.model.each_life
         dates = dates.from_step(first.min())
         if not len(dates.step):
             return ZERO, np.zeros((), bool)
         years = int(dates.step[-1, 0]) // steps + 1
-        lives = [self._life(life, start, steps, years) for life in each_life]
-        paying, largest = self._paying(payments, steps, years, dates, start, term, first)
-        factors = [*_life_factors(payments, lives, dates), paying]
-        last_years = self._lives.once(lambda: LastYears.of(stop, years), ("last", years), stop)
-        total, last_year = (
-            _sum_of_products(factors, dates.step[:, 0] // steps, last_years),
-            last_years.own,
-        )
+        schedules = self._schedules(one_year.payments, steps, dates, start, term, first)
+        factors = [*self._life_factors(one_year, steps, dates, start), schedules.discounted]
+        stops = self._lives.once(lambda: Stops.of(positions(stop, years + 1)), years, stop)
+        products = [factor.product for factor in factors]
+        total = sums_by_element(products, dates.step[:, 0] // steps, stops)
 
         over_D, unsound = self._over_D(one_year, start)
-        unsound = unsound | _misfits(factors, largest, total, first, last_year, steps)
-        if dates.within:
-            kinked = [place for place, curve in lives if place.is_moving or curve.has_jumps]
-            unsound = unsound | _kinks_meet(kinked + [paying.place] * paying.place.is_moving, steps)
-        return total * over_D, unsound
+        unsound = unsound | _misfits(factors, schedules.largest, total, first, stops.own, steps)
+        return total * over_D, unsound | _kinks_meet(factors, steps) if dates.within else unsound
 
     def _over_D(self, one_year: OneYear, start: Floats) -> tuple[Floats, Mask]:
         """1 / (v l) at the date of valuation, on the curves' scale; and where that overflows."""
@@ -269,6 +256,31 @@ class MonthlyCells:
 
         return self._lives.once(work, ("next step", steps, in_arrears), self._time, start)
 
+    def _life_factors(
+        self, one_year: OneYear, steps: int, dates: PaymentDates, start: Floats
+    ) -> Iterator[SumFactor]:
+        """l of each life at the dates. For a claim, each life's deaths beside l of the others:
+
+        the fall in l l' over a step is d l' + (l a step later) d', which loses no digits.
+        """
+        payments, each_life = one_year.payments, one_year.model.each_life
+        step, years = dates.step + dates.offset, int(dates.step[-1, 0]) // steps + 1
+        for own, life in enumerate(each_life):
+            place, curve = self._life(life, start, steps, years)
+            each = []
+            for dying in range(len(each_life)) if payments.on_death else [-1]:
+                if own == dying:
+                    each.append((curve.deaths(place.is_moving, dates.within, payments.cause), step))
+                else:
+                    is_later = own < dying and not dates.within
+                    each.append((curve.values(place.is_moving, dates.within), step + is_later))
+            terms = _side_by_side([place.terms(fitted, at) for fitted, at in each])
+            product, misfits = (
+                Multiplicand(terms, place.cells.row, place.phase),
+                [fitted.misfit for fitted, _ in each],
+            )
+            yield SumFactor(product, place, misfits, place.is_moving or curve.has_jumps)
+
     def _life(
         self, life: Model, start: Floats, steps: int, years: int
     ) -> tuple[OnCurve, LifeCurve]:
@@ -280,17 +292,17 @@ class MonthlyCells:
         years = min(place.years_to(years, steps), whole_years(lives.years_left(life, ZERO)) + 2)
         return place, LifeCurve(lives.cache, life, tracks, steps, years)
 
-    def _paying(
+    def _schedules(
         self,
         payments: Payments,
         steps: int,
-        years: int,
         dates: PaymentDates,
         start: Floats,
         term: Floats,
         first: Floats,
-    ) -> tuple[SumFactor, float]:
-        """The amount × v at each date, or 0 if it is past; and a bound on it and on the amount."""
+        **apart: Floats,
+    ) -> Schedules:
+        """Policies share a row if they agree in their payments, their discount and `apart`."""
         lives, origin = self._lives, self._origin(start)
 
         def placed() -> tuple[OnCurve, Floats]:
@@ -298,13 +310,11 @@ class MonthlyCells:
             return place, place.cells.row.astype(float)
 
         place, cell = lives.once(placed, ("discount", steps), start, origin)
-        keys = {"cell": cell, "first": first}
-        if payments.pattern.needs_term:
-            keys["term"] = term
+        keys = {"cell": cell, "first": first, **apart, **payments.own_keys(lives.cells, term)}
         if payments.changes_by_policy_year:
             keys["start"] = np.floor(start + SNAP)
-        schedules = lives.distinct(keys)
-        own = {name: key[:, :, None] for name, key in schedules.columns.items()}
+        rows = lives.distinct(keys)
+        own = {name: key[:, :, None] for name, key in rows.columns.items()}
 
         year = dates.step // steps
         amount, growth = payments.in_year(
@@ -313,21 +323,22 @@ class MonthlyCells:
             own.get("term", ZERO),
             dates.paid_at,
             dates.died_by,
+            own,
         )
         amount = amount * np.exp(growth) * dates.weight
-        reach = place.years_to(years, steps)
+        reach = place.years_to(int(year[-1, 0]) + 1, steps)
         curve = DiscountCurve(
             lives.cache, self._interest, payments.moment, self._rates, steps, reach
         )
-        if payments.frequency == CONTINUOUS and dates.within:
-            fitted, paid = curve.values(place.is_moving, within=True), dates.step
-        else:
-            fitted = curve.values(place.is_moving, within=False)
-            paid = year * steps + np.rint(dates.paid_at * steps).astype(np.intp)
-        v = place.terms(fitted, paid)[:, own["cell"].ravel().astype(np.intp)]
-        terms = v * (amount * (dates.step >= own["first"]))
-        largest = float(amount.max() * max(1, fitted.terms[0].max()))
-        return SumFactor(terms, schedules.row, place, [fitted.misfit]), largest
+        is_continuous = payments.frequency == CONTINUOUS and dates.within
+        fitted = curve.values(place.is_moving, within=is_continuous)
+        v = place.terms(fitted, dates.step if is_continuous else dates.step_of_payment(steps))
+        amounts = amount * (dates.step >= own["first"]) + np.zeros((rows.size, 1, 1))
+        terms = v[:, own["cell"].ravel().astype(np.intp)] * amounts
+        factor = SumFactor(
+            Multiplicand(terms, rows.row, place.phase), place, [fitted.misfit], place.is_moving
+        )
+        return Schedules(rows, amounts, factor, float(amount.max() * max(1, fitted.terms[0].max())))
 
 
 def steps_a_year(payments: Payments) -> int:
@@ -362,26 +373,6 @@ def _woolhouse_dates(payments: Payments, steps: int, years: int) -> PaymentDates
     return PaymentDates(step, ends, ends, np.array([0, steps]), 0.5 + np.array([shift, -shift]))
 
 
-def _life_factors(
-    payments: Payments, lives: Sequence[tuple[OnCurve, LifeCurve]], dates: PaymentDates
-) -> Iterator[SumFactor]:
-    """l of each life at the dates. For a claim, each life's deaths beside l of the others:
-
-    the fall in l l' over a step is d l' + (l a step later) d', which loses no digits.
-    """
-    step = dates.step + dates.offset
-    for own, (place, curve) in enumerate(lives):
-        each = []
-        for dying in range(len(lives)) if payments.on_death else [-1]:
-            if own == dying:
-                each.append((curve.deaths(place.is_moving, dates.within, payments.cause), step))
-            else:
-                is_later = own < dying and not dates.within
-                each.append((curve.values(place.is_moving, dates.within), step + is_later))
-        terms = _side_by_side([place.terms(fitted, at) for fitted, at in each])
-        yield SumFactor(terms, place.cells.row, place, [fitted.misfit for fitted, _ in each])
-
-
 def _side_by_side(each: Sequence[Floats]) -> Floats:
     if len(each) == 1:
         return each[0]
@@ -390,72 +381,6 @@ def _side_by_side(each: Sequence[Floats]) -> Floats:
     for place, terms in enumerate(each):
         joined[: len(terms), :, :, place] = terms
     return joined.reshape(len(joined), cells, dates, -1)
-
-
-def _sum_of_products(factors: Sequence[SumFactor], year: Index, last_years: LastYears) -> Floats:
-    """For each policy, the sum up to its last year of the product of the factors' polynomials."""
-    points = max(factor.terms.shape[-1] for factor in factors)
-    policies = np.broadcast(last_years.own, *(factor.cell for factor in factors)).size
-    _, ends, segment = last_years
-    edges = np.searchsorted(year, [0, *ends]) * points
-
-    # One factor stands alone, and the others are multiplied out for the cells that occur together.
-    *others, alone = _cheapest_order(factors, policies, len(ends), len(year) * points)
-    counts = [factor.terms.shape[1] for factor in others]
-    if len(others) > 1:
-        cell, places = combinations([factor.cell for factor in others], counts)
-    else:
-        cell, places = others[0].cell if others else ONLY_ROW, [np.arange(prod(counts))]
-    rows = prod(len(factor.terms) for factor in others) * len(places[0])
-    columns = prod(alone.terms.shape[:2])
-    if rows * max(columns * len(ends), edges[-1]) > MOST_VALUES and policies > FEWEST_TO_SPLIT:
-        raise TooManyCellsError
-    left = np.ones((1, len(year), points))
-    for factor, place in zip(others, places, strict=False):
-        terms = _at_points(factor.terms if len(others) == 1 else factor.terms[:, place], points)
-        left = terms if factor is others[0] else left[..., None, :, :, :] * terms
-    left = left.reshape(rows, -1)
-    right = _at_points(alone.terms, points).reshape(columns, -1)
-    sums = np.empty((len(ends), rows, columns))
-    for done, (low, high) in enumerate(pairwise(edges)):
-        np.matmul(left[:, low:high], right[:, low:high].T, out=sums[done])
-        if done:
-            sums[done] += sums[done - 1]
-
-    index = (cell + segment * rows if len(ends) > 1 else cell) * columns + alone.cell
-    strides, stride = [alone.terms.shape[1]], columns * len(places[0])
-    for factor in reversed(others):
-        strides.insert(0, stride)
-        stride *= len(factor.terms)
-    return _gathered(sums.ravel(), index, list(zip([*others, alone], strides, strict=True)))
-
-
-def _at_points(terms: Floats, points: int) -> Floats:
-    """A factor with fewer points, such as the weights of a claim on two lives, repeats them."""
-    return terms if terms.shape[-1] == points else np.tile(terms, points // terms.shape[-1])
-
-
-def _cheapest_order(
-    factors: Sequence[SumFactor], policies: int, segments: int, dates: int
-) -> list[SumFactor]:
-    def cost(order: list[SumFactor]) -> float:
-        *others, alone = (factor.terms.shape for factor in order)
-        cells = min(policies, prod(shape[1] for shape in others))
-        rows = cells * prod(shape[0] for shape in others)
-        # A step of a matrix product costs about a fortieth of any other.
-        return float(rows * (dates + alone[0] * alone[1] * (segments + dates / 40)))
-
-    orders = ([*factors[:at], *factors[at + 1 :], factors[at]] for at in range(len(factors)))
-    return min(orders, key=cost)
-
-
-def _gathered(sums: Floats, index: Index, factors: Sequence[tuple[SumFactor, int]]) -> Floats:
-    """Each policy's polynomial in the phases. A factor's powers are `stride` apart in the sums."""
-    if not factors:
-        return sums.take(index, mode="wrap")
-    (factor, stride), *rest = factors
-    terms = [_gathered(sums[power * stride :], index, rest) for power in range(len(factor.terms))]
-    return horner(terms, factor.place.phase)
 
 
 def _misfits(
@@ -476,10 +401,11 @@ def _misfits(
     return unsound
 
 
-def _kinks_meet(kinked: Sequence[OnCurve], steps: int) -> Mask:
+def _kinks_meet(factors: Sequence[SumFactor], steps: int) -> Mask:
     """Where two birthdays, or one and a knot of the curve, fall in one step.
 
     Continuous payments are integrated across one kink in a step, but not across two.
     """
+    kinked = [factor.place for factor in factors if factor.has_kinks]
     meet = ((one.step - other.step) % steps == 0 for one, other in pairs_of(kinked, 2))
     return reduce(np.logical_or, meet, np.zeros((), bool))

@@ -26,6 +26,9 @@ class Payments(NamedTuple):
     # Paid whether or not the life survives, once they have begun.
     guaranteed: bool = False
 
+    # If set, the cells hold a yearly rate of increase for each policy under this name.
+    increase: str | None = None
+
     # The power of the present value.
     moment: int = 1
 
@@ -39,11 +42,18 @@ class Payments(NamedTuple):
     @property
     def is_level(self) -> bool:
         """Whether every year's payments are the same."""
-        return self.pattern == LEVEL and not (self.refunding or self.changes_by_policy_year)
+        return self.pattern == LEVEL and not (
+            self.refunding or self.increase or self.changes_by_policy_year
+        )
 
     @property
     def changes_by_policy_year(self) -> bool:
         return bool(self.inflation) or len(set(getattr(self.by_policy_year, "values", ()))) > 1
+
+    def own_keys(self, cells: Keys, term: Floats) -> dict[str, Floats]:
+        """What the amounts depend on that may differ from policy to policy."""
+        keys = {"term": term} if self.pattern.needs_term else {}
+        return keys if self.increase is None else keys | {self.increase: cells[self.increase]}
 
     def amount(self, at: Keys, paid_at: Floats, died_by: Floats) -> Floats:
         """The amount, less yearly growth, for a payment and a death at these times in the year."""
@@ -60,16 +70,19 @@ class Payments(NamedTuple):
         """ln of the yearly growth that `amount` leaves out."""
         growth = self.pattern.growth if self.refunding is None else 0.0
         logs = growth * at["year"] if growth else np.zeros(())
+        if self.increase is not None:
+            logs = logs + np.log1p(at[self.increase]) * at["year"]
         if self.inflation:
             logs = logs + log1p(self.inflation) * _policy_year(at)
         return self.moment * logs
 
     def in_year(
-        self, year: Floats, start: Floats, term: Real, paid_at: Real, died_by: Real
+        self, year: Floats, start: Floats, term: Real, paid_at: Real, died_by: Real, cells: Keys
     ) -> tuple[Floats, Floats]:
         """`amount` and `log_growth` in a year, from 0, of payments that begin at `start`."""
         year = np.maximum(year, 0)
         at = {"year": year, "term": np.asarray(term), "time": start + year, "phase": ZERO}
+        at |= self.own_keys(cells, at["term"])
         return self.amount(at, np.asarray(paid_at), np.asarray(died_by)), self.log_growth(at)
 
 

@@ -139,7 +139,7 @@ class PresentValues:
         value, unsound = found
         if unsound.any():
             value, unsound = (np.array(array) for array in np.broadcast_arrays(value, unsound))
-            some, dates = self._only(unsound, model, start, term, skip, stop)
+            some, dates = self._only(unsound, one_year, start, term, skip, stop)
             value[unsound] = some._from_columns(one_year, *dates)
         return value
 
@@ -174,7 +174,7 @@ class PresentValues:
         lives, model, payments = self.lives, one_year.model, one_year.payments
         keys = lives.keys_of(model)
         has_one_rate = self.interest.is_flat and not self._rate_keys["interest"].ndim
-        if not has_one_rate or keys.keys() != {"age"} or payments.pattern.needs_term:
+        if not has_one_rate or keys.keys() != {"age"} or payments.own_keys(self.cells, ZERO):
             return None
         ages = model.issue_ages
         if ages is None or len(ages) >= ALWAYS_FOLLOWED or not lives.is_whole(keys["age"]):
@@ -204,7 +204,7 @@ class PresentValues:
 
     def _keys(self, one_year: OneYear, term: Floats) -> dict[str, Floats]:
         keys = {**self.lives.keys_of(one_year.model), **self._rate_keys}
-        return keys | {"term": term} if one_year.payments.pattern.needs_term else keys
+        return keys | one_year.payments.own_keys(self.cells, term)
 
     def _has_many_dates(self, one_year: OneYear, start: Floats) -> bool:
         """Whether columns would need so many tracks or part-years that cells are quicker."""
@@ -221,14 +221,14 @@ class PresentValues:
         return not all(map(lives.is_whole, (self.time, start, *ages)))
 
     def _only(
-        self, where: Mask, model: Model, *dates: Floats
+        self, where: Mask, one_year: OneYear, *dates: Floats
     ) -> tuple[PresentValues, list[Floats]]:
         """The same view of just some policies, with their own dates."""
 
         def pick(values: Floats) -> Floats:
             return values if not values.ndim else np.broadcast_to(values, where.shape)[where]
 
-        keys = {**self.lives.keys_of(model), **self._rate_keys}
+        keys = self._keys(one_year, ZERO)
         lives = Lives(Cells({name: pick(key) for name, key in keys.items()}), self.lives.cache)
         some = PresentValues(lives, self.statuses, self.interest, self.woolhouse, pick(self.time))
         return some, [pick(date) for date in dates]

@@ -53,7 +53,7 @@ class ContractTerms:
     def yearly_rate(self, flow: CashFlow, year: Floats, s: Real, died_by: Real = 0.0) -> Floats:
         """What the flow pays a year, or on death, `s` into one of its own years, from 0."""
         start, term, skip, stop = self.dates(flow)
-        level, growth = flow.payments.in_year(year, start, term, s, died_by)
+        level, growth = flow.payments.in_year(year, start, term, s, died_by, self.cells)
         level = self.amount(flow) * level * np.exp(growth)
         return np.where((year >= skip) & (year < stop), level, 0.0)
 

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from commute.arrays.types import ONE, ZERO, Floats, Mask
+from commute.arrays.types import ONE, ZERO, Floats, Keys, Mask
 from commute.basis.frequency import CONTINUOUS
 from commute.basis.payments import Payments
 from commute.contracts.cash_flows import Role
@@ -19,7 +19,7 @@ from commute.mortality.horizon import ALWAYS_FOLLOWED, horizon, whole_years, yea
 from commute.mortality.lives import DEADLY
 from commute.mortality.models import Competing, Model, Status, Statuses
 from commute.valuation.policy_values import PolicyValues
-from commute.valuation.premiums import gross_level, net_level
+from commute.valuation.premiums import premium_behind
 
 # Which premiums count: none, as in the present value of the benefits, or the net or gross ones.
 PremiumBasis = Literal["none", "net", "gross"]
@@ -36,6 +36,7 @@ class SignedFlow:
     term: Floats
     skip: Floats
     stop: Floats
+    cells: Keys
 
     # Whether the amount is a present value already, earned by being alive at `start`.
     is_valued: bool = False
@@ -46,7 +47,9 @@ class SignedFlow:
 
     def level(self, year: Floats, paid_at: Floats, died_by: Floats) -> tuple[Floats, Floats]:
         """The amount in a year, 0 outside its own years; and the logarithm of its growth."""
-        level, growth = self.payments.in_year(year, self.start, self.term, paid_at, died_by)
+        level, growth = self.payments.in_year(
+            year, self.start, self.term, paid_at, died_by, self.cells
+        )
         return np.where((year >= self.skip) & (year < self.stop), level, 0), growth
 
 
@@ -55,29 +58,25 @@ def signed_flows(
 ) -> Iterator[SignedFlow]:
     """The policy's cash flows. With no premium charged, only what is paid out."""
 
-    def premium(per: str) -> Floats:
-        if premium_basis == "gross" and per == "net_premium":
-            return net_level(issue)
-        level = gross_level if premium_basis == "gross" else net_level
-        return now.cells["premium"] if "premium" in now.cells else level(issue)
-
     for flow in now.flows:
         payments, (start, term, skip, stop) = flow.payments, now.terms.dates(flow)
         is_premium = flow.role is Role.PREMIUM
         if (is_premium and premium_basis == "none") or not (stop > skip).any():
             continue
-        amount = now.terms.amount(flow) * (premium(flow.per) if flow.per else 1)
+        amount = now.terms.amount(flow) * premium_behind(flow, issue, premium_basis == "gross")
         status = now.present.status(flow.status)
         if payments.guaranteed:
             amount = amount * now.present.certain(payments, start, term, stop)
             begun = np.maximum(start, now.time)
-            yield SignedFlow(Payments(), status, amount, begun, ONE, ZERO, ONE, is_valued=True)
+            yield SignedFlow(
+                Payments(), status, amount, begun, ONE, ZERO, ONE, now.cells, is_valued=True
+            )
         elif payments.once:
             date, count = np.where(start < inf, start, 0), np.where(start < inf, 1.0, 0.0)
-            yield SignedFlow(Payments(), status, amount, date, ONE, ZERO, count)
+            yield SignedFlow(Payments(), status, amount, date, ONE, ZERO, count, now.cells)
         else:
             amount = -amount if is_premium else amount
-            yield SignedFlow(payments, status, amount, start, term, skip, stop)
+            yield SignedFlow(payments, status, amount, start, term, skip, stop, now.cells)
 
 
 NEVER = np.array(np.inf)

@@ -6,8 +6,9 @@ import numpy as np
 
 from commute.arrays.arguments import amount, instance
 from commute.arrays.cells import Cells, Check
-from commute.arrays.types import Floats, Numbers, Result
+from commute.arrays.types import ONE, Floats, Numbers, Result
 from commute.basis.basis import Basis
+from commute.contracts.cash_flows import CashFlow
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.valuation.inputs import ValuationInputs, without
@@ -71,6 +72,16 @@ def net_level(issue: PolicyValues) -> Floats:
 def gross_level(issue: PolicyValues) -> Floats:
     """The gross premium, from the values at issue."""
     return _balance(issue, gross_outgo(issue, issue), gross_income(issue))
+
+
+def premium_behind(flow: CashFlow, issue: PolicyValues, is_gross: bool) -> Floats:
+    """The yearly premium of which a cash flow is a multiple: the one given, or else its own."""
+    if flow.per is None:
+        return ONE
+    per = flow.per if is_gross else "premium"
+    if per in issue.cells:
+        return issue.cells[per]
+    return gross_level(issue) if is_gross and per != "net_premium" else net_level(issue)
 
 
 def net_income(values: PolicyValues) -> Floats:

@@ -143,7 +143,7 @@ def test_couples_with_real_ages_need_no_columns_of_their_own(rule, monkeypatch):
     table = cm.last_survivor(cm.load_table("iam2012-male"), cm.load_table("iam2012-female"))
     basis = cm.Basis(table, cm.Interest.from_spot_rates([0.02, 0.03, 0.035]), rule)
     built = counted(monkeypatch, columns, "Columns")
-    sums = counted(monkeypatch, monthly_cells, "_sum_of_products")
+    sums = counted(monkeypatch, monthly_cells, "sums_by_element")
     age, second_age = random.uniform(60, 90, (2, 3000))
     basis.annuity(age, second_age=second_age, frequency=12)
     assert sums
