@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 Cell = str | float | int | bool | datetime.date | datetime.time | datetime.timedelta
 Position = tuple[int, int]
@@ -15,7 +16,8 @@ class Grid:
 
     A text file has the name "", and only text cells. A formula with no stored value is its own
     text ("=B2*2") and is listed in `uncomputed`. `per_cent` lists the cells formatted to show 0.01
-    as 1%, or is None if the formats cannot be read. Positions are (row, column), from 0.
+    as 1%, or is None if the formats cannot be read. `zero_padded` has the digits of each cell with
+    a format such as 00000. An error is its own text ("#N/A"). Positions are (row, column), from 0.
     """
 
     name: str
@@ -23,6 +25,7 @@ class Grid:
     merged: tuple[tuple[Position, Position], ...] = ()
     uncomputed: frozenset[Position] = frozenset()
     per_cent: frozenset[Position] | None = frozenset()
+    zero_padded: Mapping[Position, int] = field(default_factory=dict)
 
     @property
     def height(self) -> int:

@@ -34,7 +34,7 @@ from commute.spreadsheets.input_files import (
     wrong_encoding,
 )
 from commute.spreadsheets.output import PathLike
-from commute.spreadsheets.read_workbook import Workbook, refuse_unlisted_merges
+from commute.spreadsheets.read_workbook import Workbook
 from commute.spreadsheets.text_grid import SPACES, declared_separator, sniff_separator, text_grid
 
 
@@ -48,7 +48,6 @@ def open_records(
     if not isinstance(file, str | os.PathLike) or "\0" in str(file):
         raise InputError(
             f"The input must be the path of a file, but it is of type {type(file).__name__}."
-            f"{Mention(None, python=' For a frame, use value_portfolio.')}"
         )
     path = Path(os.path.expanduser(file))
     try:
@@ -357,10 +356,9 @@ def _open_workbook(path: Path, count_known: HeaderCounter, sheet: str | None) ->
             f"{path.name} has records on {len(likely)} sheets: {', '.join(likely)}. Choose one, "
             f"as in {Mention('sheet', likely[0])}."
         )
-    refuse_unlisted_merges(data, file)
     body = _body(grid, header)
     used = {at for at, name in enumerate(header.names) if count_known([name])}
-    _keep_zeros(book, grid, body, used)
+    _keep_zeros(grid, body, used)
     reasons_by_row = _spread_merged(grid, body, used)
     return _records(grid, header, f'{path.name}, sheet "{grid.name}"', body, reasons_by_row)
 
@@ -449,9 +447,9 @@ def _spread_merged(grid: Grid, body: Body, used: Collection[int]) -> dict[int, s
     return reasons_by_row
 
 
-def _keep_zeros(book: Workbook, grid: Grid, body: Body, used: Collection[int]) -> None:
+def _keep_zeros(grid: Grid, body: Body, used: Collection[int]) -> None:
     """In a column that is only carried over, 123 formatted as 00123 becomes that text."""
-    for (row, column), digits in book.zero_padded_cells(grid.name):
+    for (row, column), digits in grid.zero_padded.items():
         cells = body.get(row + 1, [])
         cell = cells[column] if column < len(cells) and column not in used else ""
         if isinstance(cell, float) and cell.is_integer() and cell >= 0:

@@ -1,15 +1,10 @@
 """Cells and headers that could be read in a way that their writer did not mean."""
 
-import io
-import struct
-import zipfile
-
 import pandas as pd
 import pytest
 import xlsxwriter
 
 import commute as cm
-from commute.spreadsheets.read_workbook import refuse_unlisted_merges
 from tests.portfolio.samples import BASIS, HEADER, Q, assert_values, cells, direct, one
 
 VALUES = [direct("endowment", 40, 20, 1000, 10)]
@@ -160,27 +155,3 @@ def test_merged_cells_and_zeros_are_read_as_they_are_shown(tmp_path):
     assert_values(pd.read_csv(output), [direct("endowment", 40, 20, 1000, 10, q=heavy)] * 2)
     assert [row[:3:2] for row in cells(output)[1:]] == [["00123", "40"], ["00124", "40"]]
     assert summary.rows == 3 and "G5:H5 are merged" in cells(rejects)[1][-1]
-
-
-def xlsb_merge(first, last):
-    record = b"\xb0\x01\x10" + struct.pack("<4I", first, last, 0, 3)
-    return b"\xb1\x01\x04\x01\0\0\0" + record + b"\xb2\x01\x00"
-
-
-@pytest.mark.parametrize(
-    ("part", "flat", "tall"),
-    [
-        ("content.xml", b'table:number-rows-spanned="1"', b'table:number-rows-spanned="12"'),
-        ("xl/worksheets/sheet1.bin", xlsb_merge(1, 1), xlsb_merge(1, 2)),
-    ],
-    ids=["ods", "xlsb"],
-)
-def test_rows_merged_in_a_format_that_hides_them_are_refused(part, flat, tall):
-    def packed(content):
-        with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
-            archive.writestr(part, content)
-        return data.getvalue()
-
-    refuse_unlisted_merges(packed(flat), "in")
-    with pytest.raises(cm.InputError, match="merged over several rows"):
-        refuse_unlisted_merges(packed(tall), "in")

@@ -149,7 +149,10 @@ def test_xml_entities_are_refused():
 
 def test_an_error_in_an_ods_is_no_empty_cell():
     figure = b'office:value-type="float" office:value="0.005"><text:p>0.005'
-    error = b'office:value-type="string" office:string-value="" calcext:value-type="error">'
+    error = (
+        b'xmlns:calcext="urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0" '
+        b'office:value-type="string" office:string-value="" calcext:value-type="error">'
+    )
     data = with_part(
         (FIXTURES / "small.ods").read_bytes(),
         "content.xml",
