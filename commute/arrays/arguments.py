@@ -30,13 +30,13 @@ class Argument:
     labels: Labels
     is_watched = False
 
-    def __init__(self, name: str, value: Numbers) -> None:
+    def __init__(self, name: str, value: Numbers, is_amount: bool = False) -> None:
         self.name = name
         if type(value) is float or (type(value) is int and abs(value) < 2**63):
             self.values, self.labels = np.array(value, float), ()
             self.bounds, self.is_whole = (value, value), value % 1 == 0 or value == inf
         else:
-            values, self.labels = as_numbers(name, value)
+            values, self.labels = as_numbers(name, value, is_amount=is_amount)
             self.values = values.astype(float) if values.size <= LONGEST_COPY else values[:]
             if values.dtype.kind != "f":
                 self.is_whole = True
@@ -141,7 +141,7 @@ def amount(name: str, value: Numbers) -> Argument:
     """An argument that scales a result: a sum of money, finite and not negative."""
     if isinstance(value, Argument):
         return value
-    argument = Argument(name, value)
+    argument = Argument(name, value, is_amount=True)
     values = argument.values
     if values.size > SAMPLE_SIZE and values.dtype == np.float64:
         # Floats order as their bits do, with NaN and negatives last: one pass finds all three.

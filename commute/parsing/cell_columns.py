@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from commute.arrays.conversion import widened
 from commute.arrays.types import Array, Floats, Index, Mask
 from commute.errors import InputError
 from commute.mortality.dates import NO_DATE
@@ -184,7 +185,8 @@ class NumberReader:
             ):
                 readings[name] = ParsedColumn(_UNCODED, found)
             else:
-                coded[name] = distinct(column)
+                codes, cells = distinct(column)
+                coded[name] = codes, pd.Series(_floats(cells)) if _is_narrow(cells) else cells
         leads = {name: 0 if self._is_given else _lead(*found) for name, found in coded.items()}
         if self.mark is None and (lead := sum(leads.values())):
             # One mistyped cell must not outvote the mark that the file's format suggests.
@@ -202,7 +204,19 @@ class NumberReader:
         return {name: readings[name] for name in columns}
 
 
+def _number_type(column: Column) -> Any:
+    kind = column.dtype
+    return kind.categories.dtype if isinstance(kind, pd.CategoricalDtype) else kind
+
+
+def _is_narrow(column: Column) -> bool:
+    kind = _number_type(column)
+    return bool(kind.kind == "f" and getattr(kind, "itemsize", 8) < 8)
+
+
 def _floats(column: Column) -> Floats:
+    if _is_narrow(column):
+        return widened(column.to_numpy(f"f{_number_type(column).itemsize}", na_value=np.nan))
     return column.to_numpy(float, na_value=np.nan)
 
 
