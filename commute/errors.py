@@ -85,6 +85,16 @@ def _spelt(piece: str, spell: Speller) -> str:
     return spell(found) + after
 
 
+_CONTROLS = {*range(32), *range(127, 160)} - {ord("\t"), ord("\n")}
+_REORDERING = {*range(0x202A, 0x202F), *range(0x2066, 0x206A)}  # as for text read right to left
+_ESCAPES = {code: ascii(chr(code))[1:-1] for code in _CONTROLS | _REORDERING}
+
+
+def printable(text: str) -> str:
+    """Text from a file, with any code that a terminal would obey spelt out."""
+    return text.translate(_ESCAPES)
+
+
 class Problem(Exception):
     """What an error or a warning says, as data. `str` gives it in the user's own terms.
 
@@ -104,7 +114,7 @@ class Problem(Exception):
         hint: str = "",
         where: NDArray[np.bool_] | None = None,
     ) -> None:
-        super().__init__(worded(message).rstrip())
+        super().__init__(printable(worded(message).rstrip()))
         self.marked, self.fields, self.where = message, tuple(fields), where
         self.rule, self.hint = rule, hint
 

@@ -29,7 +29,7 @@ from commute.cli.flags import (
     option,
     with_flags,
 )
-from commute.cli.printing import figures, in_plain_letters, note, print_table
+from commute.cli.printing import figures, in_plain_letters, note, print_lines, print_table
 from commute.contracts.products import BENEFITS, PRODUCTS
 from commute.errors import InputError, TableError, collected_warnings
 from commute.parsing.fields import (
@@ -140,7 +140,7 @@ def columns(
 def _print_columns(basis: Basis, life: dict[str, Any]) -> None:
     frame = basis.to_frame(**life)
     chosen = "".join(f", {name.replace('_', ' ')} {value}" for name, value in life.items())
-    print(f"{basis.table.name}: commutation columns at {basis.interest}{chosen}\n")
+    print_lines(f"{basis.table.name}: commutation columns at {basis.interest}{chosen}\n")
     cells = {str(name): _column(str(name), values.to_numpy()) for name, values in frame.items()}
     print_table({"age": list(map(str, frame.index)), **cells})
 
@@ -289,7 +289,7 @@ def _book_of_flags(given: GivenFlags, table: str | None) -> RateBook:
 
 
 def _print_grid(grid: RateGrid) -> None:
-    print(grid.title, *grid.lines, sep="\n")
+    print_lines(grid.title, *grid.lines)
     for part in grid.parts:
         for block, start in zip(grid.blocks, grid.starts, strict=True):
             cells = {
@@ -297,10 +297,10 @@ def _print_grid(grid: RateGrid) -> None:
                 for at, header in enumerate(block.headers, start)
             }
             if any(map(any, cells.values())):
-                print("\n" + ". ".join(filter(None, (part.title, block.title))))
+                print_lines("\n" + ". ".join(filter(None, (part.title, block.title))))
                 print_table({"Age": list(map(str, part.ages)), **cells})
     if grid.notes:
-        print("", *grid.notes, sep="\n")
+        print_lines("", *grid.notes)
 
 
 _FILE = "value_portfolio_file"
@@ -485,4 +485,4 @@ def explain(
     with as_usage():
         policy = kind.policy(next(iter(amounts.values()), _USUAL_SUM), **contract)
     text = str(working(policy, basis, expenses=given.expenses(), **given.of(RESERVE)))
-    print(in_plain_letters(text, sys.stdout.encoding or "utf-8"))
+    print_lines(in_plain_letters(text, sys.stdout.encoding or "utf-8"))

@@ -11,6 +11,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 
 from commute.arrays.types import Floats
+from commute.errors import printable
 
 _GAP = "  "
 # For a stream that cannot take the usual symbols, as when Windows sends the output to a file.
@@ -51,7 +52,12 @@ def in_plain_letters(text: str, encoding: str) -> str:
 
 def note(text: str) -> None:
     """Say something that is no result."""
-    print(text, file=sys.stderr)
+    print(printable(text), file=sys.stderr)
+
+
+def print_lines(*lines: str) -> None:
+    """Print a result, which may quote a file."""
+    print(printable("\n".join(lines)))
 
 
 def print_table(columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> None:
@@ -73,7 +79,7 @@ def figures(values: Floats, places: int) -> list[str]:
 
 
 def _aligned(name: str, cells: Sequence[str], is_words: bool) -> list[str]:
-    texts = [" ".join(text.split()) for text in (name, *cells)]
+    texts = [printable(" ".join(text.split())) for text in (name, *cells)]
     width = max(map(_width, texts))
     texts.insert(1, "-" * width)
     spaces = (" " * (width - _width(text)) for text in texts)

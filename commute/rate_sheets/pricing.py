@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -32,7 +33,7 @@ from commute.contracts.policy import Policy
 from commute.contracts.products import LIFE
 from commute.errors import InputError, collected_warnings, named
 from commute.parsing.spelling import mode_name
-from commute.spreadsheets.output import PathLike, guard_text, replacing
+from commute.spreadsheets.output import HIDDEN_FORMULA, PathLike, guard_text, replacing
 from commute.valuation.nonforfeiture import cash_value
 from commute.valuation.premiums import gross_premium, net_premium
 from commute.valuation.reserves import reserve
@@ -262,15 +263,22 @@ def _labelled(priced: PricedProduct, cells: pd.DataFrame) -> pd.DataFrame:
 def write_csv(frame: pd.DataFrame, path: PathLike, inputs: Iterable[object] = ()) -> None:
     """All digits are kept. A term for life is an empty cell."""
     cells = frame.replace(np.inf, np.nan)
-    is_ascii = True
+    is_ascii, hides_formula = True, False
     for name in cells.columns:
         if name in _TEXT:
             guarded = {text: guard_text(text) for text in cells[name].unique()}
             cells[name] = cells[name].map(guarded)
             is_ascii &= all(text.isascii() for text in guarded)
+            hides_formula |= any(re.search(HIDDEN_FORMULA, text) for text in guarded)
         elif name in (*_WHOLE, "band", "sum_assured") and (cells[name].dropna() % 1 == 0).all():
             cells[name] = cells[name].astype("Int64")
     with replacing(path, inputs=inputs) as temporary:
         # Without a byte-order mark, Excel takes UTF-8 for the local code page.
         encoding = "utf-8" if is_ascii else "utf-8-sig"
-        cells.to_csv(temporary, index=False, encoding=encoding, lineterminator="\n")
+        cells.to_csv(
+            temporary,
+            index=False,
+            encoding=encoding,
+            lineterminator="\n",
+            quoting=csv.QUOTE_NONNUMERIC if hides_formula else csv.QUOTE_MINIMAL,
+        )

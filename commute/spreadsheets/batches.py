@@ -37,8 +37,8 @@ class FileStyle:
     encoding: str = "utf-8"
     # The decimal mark to assume unless the numbers show another.
     decimal: Mark | None = "."
-    # What pandas stored in a Parquet file about the types of its columns.
-    metadata: Mapping[bytes, bytes] | None = None
+    # That of a Parquet file, with what pandas stored about its columns. pyarrow has no annotations.
+    schema: Any = None
 
 
 @dataclass(frozen=True)

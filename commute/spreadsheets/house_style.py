@@ -10,6 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
+
 from commute.spreadsheets.output import PathLike, blamed_on, replacing
 from commute.version import __version__
 
@@ -75,11 +77,16 @@ class Book:
         """A new sheet, named as near to `name` as Excel allows; `.name` is the name it got."""
         taken = (sheet.name for sheet in self.raw.worksheets())
         sheet = self.raw.add_worksheet(sheet_name(name, taken))
-        sheet.add_write_handler(str, _write_text)
+        for kind in (str, np.str_):  # a handler serves its exact type only
+            sheet.add_write_handler(kind, _write_text)
         return sheet
 
 
 def _write_text(sheet: Sheet, row: int, column: int, text: str, style: Format = None) -> object:
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # XlsxWriter would take this for its own markup, and store it unescaped.
+        pieces = [text[0], text[1], text[2:], *([style] if style else [])]
+        return sheet.write_rich_string(row, column, *pieces)
     # Left to itself, `write` takes "{=...}" for a formula whatever the workbook's options say.
     return (sheet.write_string if text else sheet.write_blank)(row, column, text, style)
 
@@ -111,6 +118,7 @@ def writing_workbook(
         TemporaryDirectory(prefix="commute-", ignore_cleanup_errors=True) as scratch,
     ):
         options = {"constant_memory": streaming, "in_memory": not streaming, "tmpdir": scratch}
+        options |= {"strings_to_formulas": False, "strings_to_urls": False}
         packed = _PackedWorkbook()
         raw = xlsxwriter.Workbook(packed, options | {"default_date_format": "yyyy-mm-dd"})
         raw.set_properties(

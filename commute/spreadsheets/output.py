@@ -19,6 +19,9 @@ PathLike = str | os.PathLike[str]
 
 # Apostrophes already in front count too, so that `unguard_text` is an exact inverse.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
+# A CSV cell with this in it is quoted: a spreadsheet that splits at another separator would find
+# a formula. Python and Arrow read the pattern alike.
+HIDDEN_FORMULA = r"[,;\t] *[=+\-@]"
 _SIGNED_NUMBER = re.compile(r"\s*[+-](?:[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?%?)?\s*")
 
 

@@ -467,7 +467,7 @@ def _open_parquet(path: Path) -> RecordFile:
     require_extra("arrow", f"Reading {path.name}, a Parquet file,")
     with _parquet_file(path) as file:
         schema, rows = file.schema_arrow, file.metadata.num_rows
-        names, style = schema.names, FileStyle(metadata=schema.metadata)
+        names, style = schema.names, FileStyle(schema=schema)
     _check_width(len(names), path.name)
     return RecordFile(path.name, names, partial(_parquet_batches, path), lambda: rows, style)
 
@@ -480,7 +480,8 @@ def _parquet_file(path: Path) -> Iterator[Any]:
     try:
         # Left to itself, the reader holds a whole row group, which may be the whole file.
         options = {"pre_buffer": False, "buffer_size": 1 << 20, "page_checksum_verification": True}
-        with pq.ParquetFile(path, **options) as file:
+        # In nanoseconds, the default, a date after 2262 such as 9999-12-31 would wrap round.
+        with pq.ParquetFile(path, coerce_int96_timestamp_unit="us", **options) as file:
             yield file
     except (pa.ArrowException, OSError, UnicodeError) as error:
         detail = " ".join(str(error).split())[:200]

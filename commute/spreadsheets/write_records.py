@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import codecs
 import datetime
+import json
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
 from math import isfinite
@@ -31,7 +32,14 @@ from commute.spreadsheets.house_style import (
     set_up_printing,
     writing_workbook,
 )
-from commute.spreadsheets.output import PathLike, blamed_on, check_output, guard_text, replacing
+from commute.spreadsheets.output import (
+    HIDDEN_FORMULA,
+    PathLike,
+    blamed_on,
+    check_output,
+    guard_text,
+    replacing,
+)
 
 
 class RecordWriter(ABC):
@@ -60,9 +68,9 @@ class TextWriter(RecordWriter):
         self.path = path
         self._stream, self._separator, self._newline = stream, style.separator, style.newline
         self._on_arrow = find_extra("arrow") is not None and style.separator.isascii()
-        self._quoted = re.compile(f'["\\r\\n{re.escape(style.separator)}]')
+        self._quoted = re.compile(f'["\\r\\n{re.escape(style.separator)}]|{HIDDEN_FORMULA}')
         self._suspect = re.compile(f"{_FORMULA}|{self._quoted.pattern}")
-        if codecs.lookup(style.encoding).name != "utf-8":
+        if not style.is_text or codecs.lookup(style.encoding).name != "utf-8":
             stream.write(codecs.BOM_UTF8)  # without which Excel would take it for a code page
         self._write_rows([[self._cell(header)] for header in headers])
 
@@ -141,14 +149,15 @@ def _arrow_cells(texts: Any, separator: str, formula: str, guard: Callable[[str]
     cells = cells.cast(pa.large_string()).fill_null("").combine_chunks()
     # Most columns have none of these signs anywhere, which is far quicker to find out.
     data = bytes(cells.buffers()[2] or b"")
-    if any(sign in data for sign in b"=+-@\t\r"):
+    if has_signs := any(sign in data for sign in b"=+-@\t\r"):
         odd = pc.match_substring_regex(cells, formula)
         cells = _replaced(cells, odd, [guard(text) for text in cells.filter(odd).to_pylist()])
-    if any(sign in data for sign in f'"\r\n{separator}'.encode()):
+    may_hide = has_signs and any(sign in data for sign in b",;\t")
+    if may_hide or any(sign in data for sign in f'"\r\n{separator}'.encode()):
         mark, nothing = pa.scalar('"', cells.type), pa.scalar("", cells.type)
         doubled = pc.replace_substring(cells, '"', '""')
         quoted = pc.binary_join_element_wise(mark, doubled, mark, nothing)
-        special = rf'["\r\n\x{ord(separator):02x}]'
+        special = rf'["\r\n\x{ord(separator):02x}]|{HIDDEN_FORMULA}'
         cells = pc.if_else(pc.match_substring_regex(cells, special), quoted, cells)
     return cells
 
@@ -179,6 +188,8 @@ LONGEST_TEXT = 32_767
 # Excel shows 15 digits, and counts a 29 February in 1900.
 _LARGEST_WHOLE = 10**15
 _FIRST_DAY = (1900, 3)
+# From here on, the format General shows a policy number as 1.23457E+11.
+_LONG_WHOLE = 10**11
 _ROWS_AT_ONCE = 50_000
 
 
@@ -193,6 +204,7 @@ class SheetWriter(RecordWriter):
         self.path = path
         self.book, self._sheet, self._headers = book, book.sheet(name), headers
         self._formats = [book.format(number=formats.get(at)) for at in range(len(headers))]
+        self._digits = book.format(number="0")
         self._day = book.format(number="yyyy-mm-dd")
         self._moment = book.format(number="yyyy-mm-dd hh:mm:ss")
         self._text = book.format(indent=1, align="left")
@@ -237,18 +249,22 @@ class SheetWriter(RecordWriter):
     def _length(self, at: int, cell: object) -> int:
         if isinstance(cell, float | int) and at in self._shortened:
             return len(f"{cell:,.2f}") + 2
-        return min(len(as_text(cell)), 11) if isinstance(cell, float) else len(as_text(cell))
+        is_rounded = isinstance(cell, float) and not _is_small_whole(cell)
+        return min(len(as_text(cell)), 11) if is_rounded else len(as_text(cell))
 
     def _write_cell(self, at: int, cell: object, style: Format) -> None:
         sheet, row = self._sheet, self._rows
         if isinstance(cell, Decimal) and len(cell.normalize().as_tuple().digits) <= 15:
             cell = float(cell)
+        if isinstance(cell, float) and _is_small_whole(cell):
+            cell = int(cell)
         if isinstance(cell, float) and isfinite(cell):
-            sheet.write_number(row, at, int(cell) if _is_small_whole(cell) else Exact(cell), style)
+            sheet.write_number(row, at, Exact(cell), style)
         elif isinstance(cell, bool):
             sheet.write_boolean(row, at, cell)
         elif isinstance(cell, int) and abs(cell) < _LARGEST_WHOLE:
-            sheet.write_number(row, at, cell, style)
+            is_long = abs(cell) >= _LONG_WHOLE and at not in self._shortened
+            sheet.write_number(row, at, cell, self._digits if is_long else style)
         elif is_missing(cell):
             return
         elif isinstance(cell, datetime.date) and _is_excel_date(cell):
@@ -261,11 +277,7 @@ class SheetWriter(RecordWriter):
         if len(text) > LONGEST_TEXT:
             cell = f'a cell of the column "{self._headers[at][:40]}"'
             raise _too_large(self.path, f"{cell} has more than {LONGEST_TEXT:,} characters")
-        if text.startswith("<r>") and text.endswith("</r>"):
-            # XlsxWriter would take this for its own markup, and store it unescaped.
-            self._sheet.write_rich_string(self._rows, at, text[0], text[1], text[2:], style)
-        else:
-            self._sheet.write(self._rows, at, text, style if text or not self._rows else None)
+        self._sheet.write(self._rows, at, text, style if text or not self._rows else None)
 
 
 def _too_large(path: PathLike, excess: str) -> InputError:
@@ -284,12 +296,15 @@ def _is_excel_date(day: datetime.date) -> bool:
 
 # --- Parquet ---
 
+# Where programs store their own list of a file's columns, which would lack those that we add.
+_SCHEMAS = (b"pandas", b"org.apache.spark.sql.parquet.row.metadata", b"parquet.avro.schema")
+
 
 class ParquetWriter(RecordWriter):
     def __init__(
         self, path: PathLike, stream: IO[bytes], headers: list[str], style: FileStyle
     ) -> None:
-        self.path, self._stream, self._metadata = path, stream, style.metadata
+        self.path, self._stream, self._source = path, stream, style.schema
         self._names: list[str] = []
         for at, header in enumerate(headers, 1):
             self._names.append(unique_name(header or f"column_{at}", self._names))
@@ -301,7 +316,7 @@ class ParquetWriter(RecordWriter):
 
         table = pa.table([_array(column) for column in output.typed()], names=self._names)
         if self._writer is None:
-            schema = table.schema.with_metadata(self._metadata or {})
+            schema = table.schema.with_metadata(_inherited(self._source, table.schema))
             self._writer = pq.ParquetWriter(self._stream, schema)
         if table.num_rows:
             self._writer.write_table(table)
@@ -309,6 +324,22 @@ class ParquetWriter(RecordWriter):
     def close(self) -> None:
         if self._writer is not None:
             self._writer.close()
+
+
+def _inherited(source: Any, schema: Any) -> dict[bytes, bytes]:
+    """What stays true of the metadata of the input, whose schema is `source`."""
+    if source is None or schema.names[: len(source)] != source.names:
+        return {}
+    kept = {key: text for key, text in (source.metadata or {}).items() if key not in _SCHEMAS}
+    # pandas would turn a column that we have parsed back into its old type.
+    changed = [old.name for old, new in zip(source, schema, strict=False) if old.type != new.type]
+    with suppress(ValueError, LookupError, TypeError):  # there is none, or it is damaged
+        pandas = json.loads(source.metadata[b"pandas"])
+        for column in pandas["columns"]:
+            if column["field_name"] in changed:
+                column |= {"pandas_type": "object", "numpy_type": "object", "metadata": None}
+        kept[b"pandas"] = json.dumps(pandas).encode()
+    return kept
 
 
 def _array(column: Column) -> Any:
