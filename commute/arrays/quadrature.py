@@ -32,7 +32,7 @@ def integrate(
 def integrate_against(
     w: Integrand, F: Integrand, keys: Keys, low: Real, high: Real, breaks: Sequence[Floats] = ()
 ) -> Floats:
-    """∫ w(s) dF(s) over (low, high], for a continuous w and an F that may jump at a break.
+    """∫ w(s) dF(s) over (low, high], for a w and an F that may jump at a break.
 
     It is done by parts, so that F needs no density: a law given as a survival function has none.
     """
@@ -49,6 +49,7 @@ class Rule(NamedTuple):
     weights: Floats
     slopes: Floats
     misfits: Floats
+    at_end: Floats
 
 
 @cache
@@ -64,7 +65,11 @@ def _rule() -> Rule:
     misfits = np.vstack([np.pad(coefficients[-2:], ((0, 0), (0, 2))), unseen * at_ends])
     nodes = (np.append(x, ends) + 1) / 2
     return Rule(
-        nodes, np.pad(weights / 2, (0, 2)), np.pad(slopes.T, (0, 2)).astype(float), misfits.T
+        nodes,
+        np.pad(weights / 2, (0, 2)),
+        np.pad(slopes.T, (0, 2)).astype(float),
+        misfits.T,
+        np.pad(coefficients.sum(axis=0), (0, 2)),
     )
 
 
@@ -85,12 +90,13 @@ def _stieltjes_panels(
 ) -> tuple[Floats, Floats]:
     inside = low[:, None] + (high - low)[:, None] * _rule().nodes
     points = np.column_stack([low, inside, high])
-    weight, mass = np.broadcast_to(w(keys, points), points.shape), F(keys, points)
+    weight, mass = np.broadcast_to(w(keys, inside), inside.shape), F(keys, points)
     mass = mass - mass[:, :1]
-    change = weight[:, 1:-1] - weight[:, :1]
+    change = weight - weight[:, :1]
     by_parts = (change @ _rule().slopes * mass[:, 1:-1]) @ _rule().weights
     error = _roughness(change) * mass[:, -1] + _roughness(mass[:, 1:-1]) * np.ptp(weight, axis=1)
-    return weight[:, -1] * mass[:, -1] - by_parts, error
+    # w at the end is taken from within, since it too may jump there.
+    return (weight[:, 0] + change @ _rule().at_end) * mass[:, -1] - by_parts, error
 
 
 def _piecewise(

@@ -262,6 +262,14 @@ class Basis(Frozen):
         self.table.check(lives)
         return {**lives, **self.interest.keys}
 
+    def on_same_lives(self, table: Table) -> Basis:
+        """The basis for another status of these lives, which shares their columns."""
+        if table is self.table:
+            return self
+        basis = Basis(table, self.interest, self.fractional)
+        basis._set(cache=self.cache)
+        return basis
+
     def memo(self, formula: Hashable, keys: dict[str, Argument]) -> Memo:
         """Where to keep a formula's prices. A cell is cheap if only the age sets lives apart."""
         return Memo(

@@ -16,7 +16,7 @@ from commute.arrays.user_functions import Function, call, function
 from commute.basis.frequency import CONTINUOUS, checked_frequency
 from commute.errors import InputError
 from commute.mortality.fractional import split_year
-from commute.mortality.lives import time_key
+from commute.mortality.lives import LONGEST_TIME, time_key
 from commute.mortality.rates import positions
 
 ABOVE_MINUS_ONE = nextafter(-1, 0)
@@ -69,14 +69,37 @@ class Interest(Frozen):
         The last rate holds for all later terms, and the force is constant within each year. The
         curve's time 0 is the date of issue, or with `start="valuation"` the date of valuation.
         """
-        spot = np.log1p(_by_year(rates))
-        forward = np.diff(spot * np.arange(1, len(spot) + 1), prepend=0)
-        return YearlyCurve(np.append(forward, spot[-1]), start)
+        return YearlyCurve(_by_year(rates), start, are_spot=True)
 
     @staticmethod
     def from_forward_rates(rates: Numbers, *, start: str = "issue") -> Interest:
         """From the rates earned in years 1, 2, ...; the last repeats. `start` is as for spot."""
-        return YearlyCurve(np.log1p(_by_year(rates)), start)
+        return YearlyCurve(_by_year(rates), start, are_spot=False)
+
+    @staticmethod
+    def from_segment_rates(
+        rates: Numbers, ends: Numbers = (5, 20), *, start: str = "issue"
+    ) -> Interest:
+        """From one spot rate for the payments before each end, and one for all later ones.
+
+        This is the rule of US Code section 417(e): v(t) = (1 + the rate of t's segment)^-t, so v
+        jumps at each end. The ends are whole years. `start` is as for spot rates.
+
+        >>> curve = cm.Interest.from_segment_rates([0.02, 0.04, 0.05])
+        >>> curve.discount([4, 5]).round(6)
+        array([0.923845, 0.821927])
+        """
+        given = decimal_rate("rates", rates).values
+        years = np.atleast_1d(key("ends", ends).within(1, LONGEST_TIME).whole().values)
+        if years.ndim > 1 or (np.diff(years) <= 0).any():
+            raise InputError("ends must be a list of years that rise.", fields=["ends"])
+        if given.shape != (len(years) + 1,):
+            raise InputError(
+                f"rates must be a list of {len(years) + 1}, one more than the ends, but its shape "
+                f"is {given.shape}.",
+                fields=["rates"],
+            )
+        return SegmentCurve(given, years, start)
 
     @staticmethod
     def from_function(v_of_t: Function, *, start: str = "issue") -> Interest:
@@ -139,6 +162,10 @@ class Interest(Frozen):
 
     # What follows is how the rest of the package uses interest.
 
+    def shifted(self, by: float) -> Interest:
+        """With every rate as it was given, or every spot rate of a function, so much higher."""
+        return _converted(self.keys["interest"], lambda i: i + by)
+
     def rate_keys(self, cells: Keys, valued_at: Floats) -> dict[str, Floats]:
         """The keys on which discounting depends, for a valuation at a time since issue."""
         if self.is_flat:
@@ -157,9 +184,11 @@ class Interest(Frozen):
 class Curve(Interest):
     """Interest that depends on the time."""
 
+    start: str
+
     def __init__(self, start: str) -> None:
         start = choice("start", start, ("issue", "valuation"))
-        self._set(keys={}, starts_at_valuation=start == "valuation")
+        self._set(keys={}, start=start, starts_at_valuation=start == "valuation")
 
     def accumulated(self, time: Floats) -> Floats:
         """-ln v(t)."""
@@ -184,18 +213,47 @@ class Curve(Interest):
 class YearlyCurve(Curve):
     """A force of interest for each year; the last goes on."""
 
+    rates: Floats
+    are_spot: bool
     forces: Floats
     _intercepts: Floats
 
-    def __init__(self, forces: Floats, start: str) -> None:
+    def __init__(self, rates: Floats, start: str, *, are_spot: bool) -> None:
         super().__init__(start)
+        forces = _as_forces(rates)
+        if are_spot:
+            forward = np.diff(forces * np.arange(1, len(forces) + 1), prepend=0)
+            forces = np.append(forward, forces[-1])
         # Within year k, -ln v(t) is the straight line intercept[k] + force[k] t.
         intercepts = np.cumsum(forces) - forces * np.arange(1, len(forces) + 1)
-        self._set(forces=read_only(forces), _intercepts=intercepts)
+        self._set(rates=read_only(rates), are_spot=are_spot, forces=read_only(forces))
+        self._set(_intercepts=intercepts)
+
+    def shifted(self, by: float) -> Interest:
+        return YearlyCurve(self.rates + by, self.start, are_spot=self.are_spot)
 
     def accumulated(self, time: Floats) -> Floats:
         year = positions(time, len(self.forces))
         return np.asarray(self._intercepts.take(year) + time * self.forces.take(year))
+
+
+class SegmentCurve(Curve):
+    """A spot rate for the payments before each end, and one for those after the last."""
+
+    rates: Floats
+    ends: Floats
+    _forces: Floats
+
+    def __init__(self, rates: Floats, ends: Floats, start: str) -> None:
+        super().__init__(start)
+        self._set(rates=read_only(rates), ends=read_only(ends), _forces=_as_forces(rates))
+
+    def shifted(self, by: float) -> Interest:
+        return SegmentCurve(self.rates + by, self.ends, self.start)
+
+    def accumulated(self, time: Floats) -> Floats:
+        # A date that is an end but for rounding is in the later segment.
+        return np.asarray(time * self._forces.take(np.searchsorted(self.ends, time + 1e-11)))
 
 
 class FunctionCurve(Curve):
@@ -206,6 +264,13 @@ class FunctionCurve(Curve):
         self._set(v_of_t=v_of_t)
         if not abs((first := float(call(v_of_t, np.zeros(())))) - 1) < 1e-12:
             raise InputError(f"v_of_t must be a discount function, 1 at time 0, but it is {first}.")
+
+    def shifted(self, by: float) -> Interest:
+        def v_of_t(time: Floats) -> Floats:
+            spot = np.expm1(self.accumulated(time) / np.where(time > 0, time, 1))
+            return np.asarray((1 + spot + by) ** -time)
+
+        return FunctionCurve(v_of_t, self.start)
 
     def accumulated(self, time: Floats) -> Floats:
         v = call(self.v_of_t, time)
@@ -224,6 +289,10 @@ def as_interest(interest: Interest | Numbers) -> Interest:
     return (
         interest if isinstance(interest, Interest) else Interest(decimal_rate("interest", interest))
     )
+
+
+def _as_forces(rates: Floats) -> Floats:
+    return np.log1p(key("rates", rates).within(ABOVE_MINUS_ONE, inf, "be above -1").values)
 
 
 def _converted(given: Argument, convert: Callable[[Floats], Floats]) -> Interest:

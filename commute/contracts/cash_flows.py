@@ -72,7 +72,32 @@ MATURITY = CashFlow(
 
 
 def cash_flows_of(policy: Policy, expenses: Expenses, table: Table) -> tuple[CashFlow, ...]:
-    """The list for a policy. The table says only which cause of exit is death."""
+    """The list for a policy. The table says which exit is death, and whether there is a spouse."""
+    flows = _cash_flows(policy, expenses, table)
+    return tuple(_to_member_and_spouse(flows, policy, table)) if policy.is_pension else flows
+
+
+def _to_member_and_spouse(
+    flows: tuple[CashFlow, ...], policy: Policy, table: Table
+) -> Iterator[CashFlow]:
+    """A pension's flows go by the member's life. Payments and their upkeep go on to a spouse."""
+    share, married = (policy.terms.times[name] for name in ("spouse_share", "married"))
+    has_spouses = share.bounds[1] > 0 and married.bounds[1] > 0
+    if not table.has_two_lives:
+        if has_spouses and (both := (share.values > 0) & (married.values > 0)).any():
+            raise share.refuse(both, f'be 0 on "{table.name}", a table of one life')
+        yield from flows
+        return
+    for flow in flows:
+        yield flow._replace(status="member")
+        widowed = flow._replace(status="widowed", skip="zero")
+        if has_spouses and flow.status == "annuity":
+            yield widowed._replace(amount=(*flow.amount, "spouse_share", "married"))
+        elif has_spouses and flow.status == "in_force" and flow.start == "zero":
+            yield widowed._replace(amount=(*flow.amount, "with_spouse"), skip=flow.skip)
+
+
+def _cash_flows(policy: Policy, expenses: Expenses, table: Table) -> tuple[CashFlow, ...]:
     premiums, benefits = list(_premiums(policy)), list(_benefits(policy))
     flows = (*premiums, *benefits, *_refunds(policy, table))
     if expenses is NO_EXPENSES:
@@ -105,6 +130,8 @@ def _benefits(policy: Policy) -> Iterator[CashFlow]:
         yield MATURITY
     if "annuity_benefit" in terms.amounts:
         payments = Payments(False, m, policy.timing == "immediate", terms.benefit_pattern)
+        if "increase" in terms.times:
+            payments = payments._replace(increase="increase")
         annuity = in_cover("annuity_benefit", Role.ANNUITY, "annuity", payments)
         if terms.times["guarantee"].is_zero:
             yield annuity

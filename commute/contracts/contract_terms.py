@@ -95,6 +95,11 @@ class ContractTerms:
     def single_premium_years(self) -> Floats:
         return np.asarray(self.is_single_premium, float)
 
+    @property
+    def with_spouse(self) -> Floats:
+        """The share of a pension's members who leave a spouse's pension."""
+        return self.cells["married"] * (self.cells["spouse_share"] > 0)
+
     @cached
     def refunded_years(self) -> Floats:
         return np.minimum(self.cells["refund_years"], self.policy_years)

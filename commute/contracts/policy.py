@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from math import inf
 from operator import attrgetter
 from typing import Any, cast
 
 import numpy as np
 
-from commute.arrays.arguments import Argument, amount, broadcast, choice
+from commute.arrays.arguments import Argument, amount, broadcast, choice, key
 from commute.arrays.cells import Cells, Check
 from commute.arrays.evaluate import evaluate
+from commute.arrays.labels import relabel
 from commute.arrays.types import SNAP, Floats, Numbers, Shape
 from commute.basis.factors import LONG_GUARANTEE
 from commute.basis.frequency import checked_frequency
-from commute.basis.patterns import LEVEL, Pattern, as_pattern
-from commute.errors import InputError
+from commute.basis.interest import DECIMALS, decimal_rate
+from commute.basis.patterns import LEVEL, Geometric, Pattern, as_pattern
+from commute.errors import InputError, named
 from commute.mortality.lives import Life, guarantee_key, life_keys, term_key, time_key
 
 DEATH = "death_benefit"
@@ -208,6 +210,8 @@ class Policy:
     # The arguments as the valuation uses them.
     terms: Terms = field(init=False)
 
+    is_pension = False
+
     def __post_init__(self) -> None:
         own = self.__dict__
         lives = life_keys(self.age, {name: own[name] for name in _LIFE if own[name] is not None})
@@ -266,6 +270,52 @@ class Policy:
         """`payment` a year while alive; `term=`, `deferral=` and `guarantee=` shape it."""
         return cls(age, annuity_benefit=amount("payment", payment), **options)
 
+    @staticmethod
+    def pension(
+        age: Numbers,
+        payment: Numbers = 1,
+        *,
+        retirement_age: Numbers = None,
+        revaluation: Numbers = 0,
+        increase: Numbers = 0,
+        spouse_share: Numbers = 0,
+        married: Numbers = 1,
+        **options: Any,
+    ) -> Policy:
+        """`payment` a year to a member whose age is now `age`. No premium is due.
+
+        The reserve at duration 0 is the liability. All of these may be arrays:
+
+        retirement_age   when it starts; at once if that is past, or not given
+        revaluation      the yearly growth of the payment until then
+        increase         its growth on each anniversary of its start
+        spouse_share     the share that a spouse gets of each payment that the member has not
+                         lived to. It needs a table of two lives, whose status plays no part
+        married          the share of members who have a spouse
+
+        >>> basis = cm.Basis(cm.load_table("sult"), 0.05)
+        >>> cm.reserve(cm.Policy.pension([50, 70], 12_000, retirement_age=65), basis, 0).round(2)
+        array([ 75041.17, 144099.64])
+        """
+        now, yearly = time_key("age", age), amount("payment", payment)
+        growth = decimal_rate("revaluation", revaluation)
+        retiring = now if retirement_age is None else time_key("retirement_age", retirement_age)
+        if "deferral" in options:
+            raise InputError(
+                f"A pension starts at {named('retirement_age')}, and takes no {named('deferral')}.",
+                fields=["deferral"],
+            )
+        broadcast((now, retiring, yearly, growth))
+        if retiring is not now:
+            wait = np.maximum(np.subtract(retiring.values, now.values, dtype=float), 0)
+            options["deferral"] = relabel(np.asarray(wait), broadcast((now, retiring))[1])
+            if not growth.is_zero:
+                labels = broadcast((now, retiring, yearly, growth))[1]
+                revalued = yearly.values * np.exp(np.log1p(growth.values, dtype=float) * wait)
+                yearly = amount("payment", relabel(np.asarray(revalued), labels))
+        own = {"increase": increase, "spouse_share": spouse_share, "married": married}
+        return Pension(now, annuity_benefit=yearly, **own, **options)
+
     @property
     def shape(self) -> Shape:
         """The shape to which the policy's arrays broadcast: () for one policy."""
@@ -285,6 +335,46 @@ class Policy:
             elif given.init and value != given.default:
                 shown.append(f"{given.name}={_plain(value)!r}")
         return f"Policy({', '.join(shown)})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pension(Policy):
+    """See `Policy.pension`. Its `annuity_benefit` is the payment at retirement."""
+
+    _: KW_ONLY
+    increase: Numbers = 0
+    spouse_share: Numbers = 0
+    married: Numbers = 1
+
+    is_pension = True
+
+    def __post_init__(self) -> None:
+        for name in ("premium_term", "premium_pattern", "premiums_until", "refund_years"):
+            if np.any(getattr(self, name)):
+                raise InputError(f"A pension has no premiums, so no {named(name)}.", fields=[name])
+        super().__post_init__()
+        keys = {
+            "premium_term": Argument("premium_term", 0),
+            "spouse_share": key("spouse_share", self.spouse_share).within(0, 1, hint=DECIMALS),
+            "married": key("married", self.married).within(0, 1, hint=DECIMALS),
+        }
+        increase, pattern = decimal_rate("increase", self.increase), self.terms.benefit_pattern
+        if not increase.is_zero and pattern != LEVEL:
+            raise InputError(
+                f"Give a pension either {named('increase')} or {named('benefit_pattern')}.",
+                fields=["increase", "benefit_pattern"],
+            )
+        if increase.values.ndim:
+            keys["increase"] = increase
+        elif not increase.is_zero:
+            pattern = Geometric(float(increase.values))
+        terms = replace(self.terms, times=self.terms.times | keys, benefit_pattern=pattern)
+        shown = {name: found.public for name, found in keys.items()}
+        self.__dict__.update(shown, terms=terms, increase=increase.public, premium_term=None)
+
+    @property
+    def options(self) -> tuple[object, ...]:
+        return *super().options, Pension, self.terms.benefit_pattern
 
 
 # Only what is known to be an array is left out, so that a new option cannot be forgotten.

@@ -228,6 +228,15 @@ class DecrementTable(Table):
             alone, self.min_age, assumption=assumption, year_end=self.year_end, radix=self.radix
         ).named(name, self.source)
 
+    def with_mortality_times(self, factor: float) -> DecrementTable:
+        deaths = [cause for cause in self.causes if cause.lower() == "death"]
+        if not deaths:
+            raise InputError(
+                f'Mortality can be multiplied only if a cause is named "death", but "{self.name}" '
+                f"has {self.causes}."
+            )
+        return self.scaled(factor, deaths[0])
+
     def closed(self) -> DecrementTable:
         """The table with one more age, in which all leave: by "death", or else its first cause."""
         if self.is_closed:

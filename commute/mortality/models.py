@@ -98,6 +98,8 @@ class Statuses(NamedTuple):
     cover: Status | None
     premiums: Status
     first_death: Status
+    member: Status = ()  # Of two lives, the first.
+    widowed: Status = ()  # The second, after the first has died.
 
     @classmethod
     def single(cls, model: Model) -> Statuses:

@@ -93,6 +93,48 @@ class SingleLife(Table):
         notes = tuple(f"{part.name}: {part.source}" for _, part in parts if str(part.source))
         return table.named(name, Source(notes=notes))
 
+    def followed_by(self, other: SingleLife, age: int) -> SingleLife:
+        """This table's rates below `age`, and the other's from it on, as at retirement.
+
+        Either may be generational. A law gives its yearly rates, as it does in `blended`.
+
+        >>> working = cm.LifeTable.from_qx([0.01, 0.02, 0.03], start_age=63)
+        >>> working.followed_by(cm.LifeTable.from_qx([0.1, 0.2, 1], start_age=64), 65).rates
+        array([0.01, 0.02, 0.2 , 1.  ])
+        """
+        instance("other", other, SingleLife)
+        age = whole_age("age", age)
+        low, high = max(self.min_age, other.min_age), min(self.max_age + 1, other.max_age)
+        if not low <= age <= high:
+            raise InputError(
+                f'"{self.name}" has ages {self.min_age} to {self.max_age} and "{other.name}" has '
+                f"{other.min_age} to {other.max_age}, so one cannot follow the other at {age}.",
+                fields=["age"],
+            )
+        if other.has_select_rates:
+            raise InputError(
+                f'"{other.name}" has select rates, which start at issue and cannot follow others. '
+                f"Take its ultimate rates, with {Mention('ultimate', True, 'other.ultimate')}."
+            )
+        notes = tuple(f"{part.name}: {part.source}" for part in (self, other) if str(part.source))
+        name = f"{self.name}, then {other.name} from {age}"
+        return self._followed_by(other, age).named(name, Source(notes=notes))
+
+    def _followed_by(self, other: SingleLife, age: int) -> SingleLife:
+        ages, born = np.arange(self.min_age, other.max_age + 1.0), None
+        if by_birth := [t.by_cohort() for t in (self, other) if isinstance(t, GenerationalTable)]:
+            first = max(table.first_birth_year for table in by_birth)
+            born = np.arange(first, min(table.last_birth_year for table in by_birth) + 1.0)[:, None]
+        before, after = (table.lookup(ages, np.zeros(()), born) for table in (self, other))
+        last = other.last_age(ages, born)
+        rates = np.where(ages < age, before, np.where(ages > last, np.nan, after))
+        if born is None:
+            return LifeTable(rates, self.min_age, radix=getattr(self, "radix", RADIX))
+        return CohortTable(rates, self.min_age, first)
+
+    def with_mortality_times(self, factor: float) -> SingleLife:
+        return self.scaled(factor)
+
     def closed(self, age: int | None = None) -> SingleLife:
         """The table with q = 1 at `age`: by default, the age after its last."""
         if age is None and self.is_closed:

@@ -168,6 +168,22 @@ class SelectTable(PeriodTable):
             rates[~table._offered[ages.astype(int) - table.min_age]] = np.nan
         return self._with(rates, ultimate, int(ages[0]))
 
+    def _followed_by(self, other: SingleLife, age: int) -> SelectTable:
+        if other.needs_birth_year:
+            raise InputError(
+                f'"{self.name}" is select and "{other.name}" generational, so one cannot follow '
+                "the other. Join the base tables, and then improve the result."
+            )
+        ultimate = other if age <= self.ultimate.min_age else self.ultimate._followed_by(other, age)
+        issue_ages = np.arange(self.min_age, other.max_age + 1.0)[:, None]
+        years = np.arange(float(self.select_period))
+        before, after = (table.lookup(issue_ages, years, None) for table in (self, other))
+        rates = np.where(issue_ages + years < age, before, after)
+        rates[issue_ages + years > other.max_age] = np.nan
+        offered = np.isin(issue_ages[:, 0] - self.min_age, np.flatnonzero(self._offered))
+        rates[~offered & (issue_ages[:, 0] < age)] = np.nan
+        return self._with(rates, ultimate)
+
     def _shifted(self, years: int) -> SelectTable:
         start_age = self.min_age - years
         rates = self.select_rates[max(-start_age, 0) :]

@@ -242,6 +242,15 @@ class Table(Frozen, ABC):
         """The table that lasts while every life does: this one, or the joint life of two."""
         return self
 
+    @property
+    def until_last_death(self) -> Table:
+        """The same lives as a last survivor, whatever their status."""
+        return self
+
+    def with_mortality_times(self, factor: float) -> Table:
+        """The table with every rate of death multiplied, and all else as it is."""
+        raise InputError(f'The mortality of "{self.name}" cannot be multiplied.')
+
     def for_birth_year(self, birth_year: Numbers) -> Table:
         """The cohort of a generational table, if a year is given; or else this table."""
         return self

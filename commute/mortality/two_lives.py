@@ -9,6 +9,7 @@ import numpy as np
 
 from commute.arrays.arguments import Argument, choice, number
 from commute.arrays.cells import Cells, Check
+from commute.arrays.frozen import cached
 from commute.arrays.types import Keys
 from commute.errors import InputError, Mention
 from commute.mortality.models import Competing, Force, Model, Status, Statuses
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 Shares = tuple[float, float, float]
 BOTH: Shares = (1, 0, 0)
 EITHER: Shares = (1, 1, 1)
+FIRST: Shares = (1, 1, 0)
+WIDOWED: Shares = (0, 0, 1)
 SECOND: Shares = (1, 0, 1)
 
 STATUSES = ("joint_life", "last_survivor", "reversionary", "joint_and_survivor")
@@ -108,6 +111,14 @@ class TwoLives(Table):
     def until_first_death(self) -> TwoLives:
         return joint_life(self.first, self.second, self.common_shock)
 
+    @cached
+    def until_last_death(self) -> TwoLives:
+        return last_survivor(self.first, self.second, self.common_shock)
+
+    def with_mortality_times(self, factor: float) -> TwoLives:
+        first, second = (table.scaled(factor) for table in self.each_life)
+        return TwoLives(first, second, self.status, self.common_shock, self.share, self.reduces_on)
+
     @property
     def each_life(self) -> tuple[SingleLife, SingleLife]:
         return self.first, self.second
@@ -156,7 +167,7 @@ class TwoLives(Table):
         if self.status == "joint_and_survivor":
             return EITHER, (1, self.share if self.reduces_on == "either" else 1, self.share)
         if self.status == "reversionary":
-            return SECOND, (0, 0, 1)
+            return SECOND, WIDOWED
         return (BOTH, BOTH) if self.status == "joint_life" else (EITHER, EITHER)
 
     @property
@@ -200,7 +211,8 @@ class TwoLives(Table):
         in_force, annuity = map(status, self.shares())
         insurable = self.status in ("joint_life", "last_survivor")
         cover, premiums = (in_force, in_force) if insurable else (None, status(BOTH))
-        return Statuses(models[alive], in_force, annuity, cover, premiums, status(BOTH))
+        statuses = Statuses(models[alive], in_force, annuity, cover, premiums, status(BOTH))
+        return statuses._replace(member=status(FIRST), widowed=status(WIDOWED))
 
 
 def joint_life(first: SingleLife, second: SingleLife, common_shock: float = 0) -> TwoLives:

@@ -32,6 +32,12 @@ class LossInputs:
     duration: Argument
     alive: str = "both"
 
+    def __post_init__(self) -> None:
+        if (married := self.valuation.keys.get("married")) is not None:
+            married.whole(
+                "0 or 1 for a distribution, in which each member has a spouse or has none"
+            )
+
     @property
     def keys(self) -> dict[str, Argument]:
         return {**self.valuation.keys, "duration": self.duration}

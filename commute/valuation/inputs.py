@@ -38,6 +38,8 @@ class ValuationInputs:
         self.expenses = (
             NO_EXPENSES if expenses is None else instance("expenses", expenses, Expenses)
         )
+        if policy.is_pension:
+            self.basis = basis = basis.on_same_lives(basis.table.until_last_death)
         self.keys = {**basis.keys(policy.terms.lives), **policy.terms.times}
         for _, cause in policy.terms.death_benefits():
             basis.table.checked_cause(cause)

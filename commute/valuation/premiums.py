@@ -109,6 +109,8 @@ def less(outgo: Floats, income: Floats) -> Floats:
 
 
 def _balance(issue: PolicyValues, outgo: Floats, income: Floats) -> Floats:
+    if issue.policy.is_pension:
+        return 0 * outgo
     issue.cells.flag_invalid(income <= 1e-12 * issue.premiums, NOTHING_LEFT)
     return outgo / income
 

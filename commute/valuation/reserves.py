@@ -119,6 +119,8 @@ class Valuation:
             )
         if method == "zillmer":
             _add_zillmer(inputs, zillmer, on_premiums)
+        if policy.is_pension:
+            _check_pension(inputs, method, alive)
         if method == "crvm":
             require_level_insurance(inputs, "CRVM")
         if method != "gross" and not on_premiums:
@@ -174,6 +176,21 @@ def _accumulated(loss: Floats, issue: PolicyValues, now: PolicyValues) -> Floats
     running = now.time < now.terms.end + SNAP
     now.cells.flag_invalid(running & (survivors == 0), NO_SURVIVORS)
     return np.where(running, loss / survivors, 0.0)
+
+
+def _check_pension(inputs: ValuationInputs, method: str, alive: str) -> None:
+    if method not in ("net", "gross"):
+        raise InputError(
+            f"{Mention('method', method)} modifies premiums, and a pension has none. Use "
+            f"{Mention('method', 'net')}, or with expenses {Mention('method', 'gross')}.",
+            fields=["method"],
+        )
+    if "premium" in inputs.amounts:
+        inputs.amounts["premium"].within(0, 0, "be 0 on a pension")
+    if alive == "second":
+        inputs.keys["married"].within(1, 1, "be 1 where only the spouse is alive")
+        hint = "Value what is left of it as an annuity certain."
+        inputs.keys["guarantee"].within(0, 0, "be 0 where only the spouse is alive", hint)
 
 
 def _add_zillmer(inputs: ValuationInputs, rate: Numbers, on_premiums: bool) -> None:
