@@ -35,6 +35,8 @@ _MODULES = {
     "rate_books": "rate_sheet",
     "identities": "identities",
     "valuation.asset_shares": "asset_shares",
+    "valuation.expected_flows": "cash_flows",
+    "valuation.sensitivities": "sensitivities",
     "valuation.extended_term": "extended_term",
     "valuation.nonforfeiture": "cash_value paid_up_sum",
     "valuation.premiums": "gross_premium net_premium single_premium sum_assured_for",
@@ -114,6 +116,7 @@ if TYPE_CHECKING:
     )
     from commute.table_files.write_table import write_table as write_table
     from commute.valuation.asset_shares import asset_shares as asset_shares
+    from commute.valuation.expected_flows import cash_flows as cash_flows
     from commute.valuation.extended_term import extended_term as extended_term
     from commute.valuation.nonforfeiture import cash_value as cash_value, paid_up_sum as paid_up_sum
     from commute.valuation.premiums import (
@@ -129,6 +132,7 @@ if TYPE_CHECKING:
         premium_split as premium_split,
         schedule as schedule,
     )
+    from commute.valuation.sensitivities import sensitivities as sensitivities
     from commute.valuation.tariff import (
         round_to as round_to,
         written_premium as written_premium,

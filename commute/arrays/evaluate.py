@@ -9,12 +9,13 @@ worked on the elements themselves, in blocks of like elements.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from math import prod
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from commute.arrays.arguments import Argument, broadcast
-from commute.arrays.blocks import BLOCK_SIZE, Block, blocks, part, whole
+from commute.arrays.blocks import BLOCK_SIZE, Block, blocks, part, shape_of, whole
 from commute.arrays.cell_grid import CellGrid
 from commute.arrays.cell_prices import (
     CELLS_AT_ONCE,
@@ -25,11 +26,12 @@ from commute.arrays.cell_prices import (
     PartPrices,
     Pricer,
     Prices,
+    scales_of,
 )
-from commute.arrays.cells import Formula, Violations, plain, solve
+from commute.arrays.cells import Cells, Formula, Violations, plain, solve
 from commute.arrays.labels import relabel
 from commute.arrays.polynomials import horner
-from commute.arrays.types import Array, Floats, Index, Keys, Result
+from commute.arrays.types import ZERO, Array, Floats, Index, Keys, Result, Shape
 
 Finish: TypeAlias = Callable[..., Floats]
 
@@ -38,6 +40,7 @@ ELEMENTS_AT_ONCE = 2**15
 SORTED_AT_ONCE = 2**20
 POLYNOMIALS_AT_ONCE = 2**13
 MOST_POINTS = 3 * 2**20
+_ONE = Argument("count", 1)
 
 
 def evaluate(
@@ -74,6 +77,56 @@ def evaluate(
                 elements.work()
         violations.report(keys)
     return relabel(result, labels)
+
+
+def visit(
+    work: Callable[[Cells], None],
+    keys: Mapping[str, Argument],
+    amounts: Mapping[str, Argument],
+    count: Argument,
+) -> None:
+    """Call `work` on every element, in blocks, for a total that is linear in the amounts.
+
+    The amounts come multiplied by `count`, which is among the cells too and has their full shape.
+    Elements that share a cell come as one, with their amounts added up. `work` is called again on
+    the parts of a block if it raises TooManyCellsError. No failed check is reported.
+    """
+    shape, _ = broadcast((*keys.values(), *amounts.values(), count))
+    grid = CellGrid.of(keys) if prod(shape) >= FEWEST_FOR_A_GRID else None
+    if grid is not None and grid.size <= prod(shape):
+        keys, amounts = _summed_by_cell(grid, {**amounts, "count": _ONE}, count, shape)
+        shape, count = amounts["count"].values.shape, _ONE
+
+    def formula(cells: Cells) -> Floats:
+        full = np.broadcast_shapes(*(values.shape for values in cells.values()))
+        times = np.broadcast_to(cells.pop("times"), full)
+        cells.update({name: times * cells[name] for name in {"count", *amounts}})
+        work(cells)
+        return ZERO
+
+    if prod(shape):
+        inputs, nothing = {"count": _ONE, **amounts, "times": count}, np.empty(shape)
+        with np.errstate(all="ignore"):
+            Elements(formula, keys, inputs, LastStep(), nothing, Violations(shape)).work()
+
+
+def _summed_by_cell(
+    grid: CellGrid, amounts: Mapping[str, Argument], count: Argument, shape: Shape
+) -> tuple[dict[str, Argument], dict[str, Argument]]:
+    """The keys of the cells that are in use, and the total of each amount in them."""
+    sums = {scale: np.zeros(grid.size) for scale in (None, *scales_of(amounts))}
+    for block in blocks(whole(shape), SORTED_AT_ONCE):
+        cell = np.broadcast_to(grid.numbers(block), shape_of(block)).ravel()
+        for scale, total in sums.items():
+            each = part(count.values, block) * (1.0 if scale is None else part(scale.values, block))
+            total += np.bincount(cell, np.broadcast_to(each, shape_of(block)).ravel(), grid.size)
+    used = np.flatnonzero(sums[None])
+    totals = {
+        name: sums[found][used] if found.values.ndim else sums[None][used] * found.values
+        for name, found in amounts.items()
+    }
+    keys = {name: Argument(name, values) for name, values in grid.keys_at(used).items()}
+    return keys, {name: Argument(name, values) for name, values in totals.items()}
 
 
 def tabulate(formula: Formula, arguments: Mapping[str, Argument]) -> Floats:

@@ -223,9 +223,7 @@ class MonthlyCells:
         model, moment, origin = one_year.model, one_year.payments.moment, self._origin(start)
 
         def work() -> tuple[Floats, Mask]:
-            logs = (
-                self._interest.log_discount(self._rate_keys, origin, self._time - origin) * moment
-            )
+            logs = self._discount_to_now(start) * moment
             for life in model.each_life:
                 logs = logs + self._lives.since_birthday(life, self._time)
             if logs.min() > -DEADLY and logs.max() < DEADLY:
@@ -233,6 +231,11 @@ class MonthlyCells:
             return np.where(logs < inf, np.exp(logs), 0.0), (np.abs(logs) >= DEADLY) & (logs < inf)
 
         return self._lives.once(work, ("over D", model, moment), self._time, origin)
+
+    def _discount_to_now(self, start: Floats) -> Floats:
+        """-ln v at the date of valuation, on the scale of its curve."""
+        origin = self._origin(start)
+        return self._interest.log_discount(self._rate_keys, origin, self._time - origin)
 
     def _origin(self, start: Floats) -> Floats:
         """Time 0 of the discount. A flat rate has no knots, so that may be any time."""

@@ -239,6 +239,15 @@ def gauss_points() -> tuple[Floats, Floats]:
     return (points + 1) / 2, weights / 2
 
 
+def lagrange_basis(times: Floats) -> Floats:
+    """At each time, the polynomial of each Gauss point, over that point's weight."""
+    from numpy.polynomial.chebyshev import chebvander
+
+    points, weights = gauss_points()
+    at_points, at_times = (chebvander(2 * own - 1, GAUSS_POINTS - 1) for own in (points, times))
+    return np.asarray(at_times @ np.linalg.inv(at_points) / weights)
+
+
 @cache
 def _across_a_kink(steps: int, moving: bool, slopes: bool) -> tuple[Floats, Floats]:
     """Matrices from a curve's values at the nodes of two steps, to Gauss points of a period.
@@ -253,15 +262,11 @@ def _across_a_kink(steps: int, moving: bool, slopes: bool) -> tuple[Floats, Floa
     points, weights = gauss_points()
     from_nodes = chebyshev(np.eye(NODES), steps)
     series = 2 * chebder(from_nodes) if slopes else from_nodes
-    lagrange = np.linalg.inv(chebvander(2 * points - 1, GAUSS_POINTS - 1)) / weights
-
-    def basis(times: Floats) -> Floats:
-        return np.asarray(chebvander(2 * times - 1, GAUSS_POINTS - 1) @ lagrange)
 
     def piece(low: float, high: float, shift: float) -> Floats:
         phases = low + (high - low) * points
         curve = chebvander(2 * phases - 1, len(series) - 1) @ series
-        return np.asarray((high - low) * (basis(phases + shift).T * weights) @ curve)
+        return np.asarray((high - low) * (lagrange_basis(phases + shift).T * weights) @ curve)
 
     here, after = [], []
     for phase in phase_nodes(steps) if moving else [0.0]:
@@ -269,5 +274,7 @@ def _across_a_kink(steps: int, moving: bool, slopes: bool) -> tuple[Floats, Floa
         after.append(piece(0, phase, 1 - phase))
         if slopes:
             jump = np.append(-from_nodes.sum(axis=0), 1)
-            here[-1] = np.pad(here[-1], ((0, 0), (0, 1))) + np.outer(basis(ONE - phase), jump)
+            here[-1] = np.pad(here[-1], ((0, 0), (0, 1))) + np.outer(
+                lagrange_basis(ONE - phase), jump
+            )
     return np.array(here), np.array(after)

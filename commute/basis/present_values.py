@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from math import inf, log1p, prod
 
 import numpy as np
@@ -57,7 +58,7 @@ class PresentValues:
     ) -> None:
         self.lives, self.cells, self.statuses, self.time = lives, lives.cells, statuses, time
         self.interest, self.woolhouse = interest, woolhouse
-        self._rate_keys = interest.rate_keys(lives.cells, time)
+        self.rate_keys = interest.rate_keys(lives.cells, time)
 
     def status(self, name: str) -> Status:
         """One of the statuses, by its name."""
@@ -120,6 +121,20 @@ class PresentValues:
         found = _weighted(status, value)
         return found if self.time is ZERO else np.where(self.time > date + SNAP, 0.0, found)
 
+    def at_interest(self, interest: Interest) -> PresentValues:
+        """The same view at one other flat rate."""
+        other = copy(self)
+        other.interest, other.rate_keys = interest, {"interest": np.asarray(interest.i)}
+        return other
+
+    def one_year(self, model: Model, payments: Payments) -> OneYear:
+        return OneYear(model, self.interest, payments, self.woolhouse if model.keys else 0)
+
+    def years_that_count(self, one_year: OneYear, start: Floats, term: Floats, stop: Floats) -> int:
+        """The years of payments after which the rest is beyond the digits of their value."""
+        year = np.maximum(np.ceil(self.time - start - SNAP), 0)
+        return self._in_own_columns(one_year, start, term, year, stop).columns.years
+
     def _value(
         self,
         payments: Payments,
@@ -130,10 +145,10 @@ class PresentValues:
         stop: Floats,
     ) -> Floats:
         self._examine(payments, model, start, stop)
-        one_year = OneYear(model, self.interest, payments, self.woolhouse if model.keys else 0)
+        one_year = self.one_year(model, payments)
         if not self._has_many_dates(one_year, start):
             return self._from_columns(one_year, start, term, skip, stop)
-        cells = MonthlyCells(self.lives, self.interest, self._rate_keys, self.time)
+        cells = MonthlyCells(self.lives, self.interest, self.rate_keys, self.time)
         if (found := cells.value(one_year, start, term, skip, stop)) is None:
             return self._from_columns(one_year, start, term, skip, stop)
         value, unsound = found
@@ -173,24 +188,24 @@ class PresentValues:
         """The place in the columns for all ages, which serve whole ages at one rate of interest."""
         lives, model, payments = self.lives, one_year.model, one_year.payments
         keys = lives.keys_of(model)
-        has_one_rate = self.interest.is_flat and not self._rate_keys["interest"].ndim
+        has_one_rate = self.interest.is_flat and not self.rate_keys["interest"].ndim
         if not has_one_rate or keys.keys() != {"age"} or payments.own_keys(self.cells, ZERO):
             return None
         ages = model.issue_ages
         if ages is None or len(ages) >= ALWAYS_FOLLOWED or not lives.is_whole(keys["age"]):
             return None
         # D must stay within the range of a float from the first age to the last.
-        if payments.moment * abs(log1p(self._rate_keys["interest"])) * len(ages) > DEADLY / 2:
+        if payments.moment * abs(log1p(self.rate_keys["interest"])) * len(ages) > DEADLY / 2:
             return None
         older = lives.once(lambda: keys["age"] - ages.start, "older")
         if model.goes_by_attained_age and payments.is_level and lives.is_whole(start):
-            columns = columns_by_age(lives.cache, one_year, self._rate_keys["interest"])
+            columns = columns_by_age(lives.cache, one_year, self.rate_keys["interest"])
             return Place(columns, ONLY_ROW, older if start is ZERO else older + start)
         if start.ndim or start:
             return None
         # Most terms are short, and their columns need not run to the end of the table.
         is_short = whole_years(stop) < SHORT_TERM
-        rows = columns_by_issue_age(lives.cache, one_year, self._rate_keys["interest"], is_short)
+        rows = columns_by_issue_age(lives.cache, one_year, self.rate_keys["interest"], is_short)
         row = lives.once(lambda: older.astype(np.intp), "row")
         return None if rows is None else Place(rows, row)
 
@@ -203,7 +218,7 @@ class PresentValues:
         return Place(columns_of(self.lives.cache, one_year, tracks, years), tracks.row)
 
     def _keys(self, one_year: OneYear, term: Floats) -> dict[str, Floats]:
-        keys = {**self.lives.keys_of(one_year.model), **self._rate_keys}
+        keys = {**self.lives.keys_of(one_year.model), **self.rate_keys}
         return keys | one_year.payments.own_keys(self.cells, term)
 
     def _has_many_dates(self, one_year: OneYear, start: Floats) -> bool:
@@ -237,11 +252,11 @@ class PresentValues:
         """D(date) / D(time), at any real times. It means nothing for a date that is past."""
         hazard = self.lives.hazard(model, self.time, date)
         if hazard.max() < inf:
-            discount = self.interest.log_discount(self._rate_keys, self.time, date - self.time)
+            discount = self.interest.log_discount(self.rate_keys, self.time, date - self.time)
             return np.exp(-moment * discount - hazard)
         # A user's curve is not asked about dates that nobody lives to.
         date = np.where(hazard < inf, date, self.time)
-        discount = self.interest.log_discount(self._rate_keys, self.time, date - self.time)
+        discount = self.interest.log_discount(self.rate_keys, self.time, date - self.time)
         return np.where(hazard < inf, np.exp(-moment * discount - hazard), 0.0)
 
     def _examine(self, payments: Payments, model: Model, start: Floats, stop: Floats) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from commute.basis.frequency import CONTINUOUS
-from commute.basis.interest import Interest, YearlyCurve
+from commute.basis.interest import Interest, SegmentCurve, YearlyCurve
 from commute.books.book import Band, Insured, Plan, Product, ReserveBasis, RiskClass
 from commute.books.keys import CASH_VALUE_KEYS, EXPENSE_KEYS, POLICY_KEYS
 from commute.contracts.expenses import Expenses
@@ -304,6 +304,10 @@ def _charge_facts(product: Product) -> Iterator[Fact]:
 def interest_in_full(interest: Interest) -> str:
     if interest.is_flat:
         return f"{interest} a year, effective"
+    if isinstance(interest, SegmentCurve):
+        ends = (f" before {end:g} years" for end in interest.ends)
+        parts = zip(interest.rates, (*ends, " later"), strict=True)
+        return "Segment rates: " + ", ".join(f"{percent(rate)}{when}" for rate, when in parts)
     years, ending = np.array([1, 2, 3, 5, 10, 20, 30, 50]), "taken from a discount function"
     if isinstance(interest, YearlyCurve):
         years = np.arange(1, len(interest.forces) + 1)

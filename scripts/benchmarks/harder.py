@@ -53,6 +53,11 @@ def methods(basis: cm.Basis, book: Sample) -> Iterator[Figure]:
     net, *others = seconds(partial(reserves, basis, book), *works)
     for method, time in zip(options, others, strict=True):
         yield Figure(f'Reserves by "{method}" over net ones', time / net, "×", at_most=2)
+    flows, net = seconds(
+        lambda: cm.cash_flows(cm.Policy.endowment(*book[:3]), basis, book.duration),
+        partial(reserves, basis, book),
+    )
+    yield Figure("Yearly cash flows over net reserves", flows / net, "×", at_most=10)
 
 
 def cliffs(basis: cm.Basis, book: Sample) -> Iterator[Figure]:

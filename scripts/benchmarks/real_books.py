@@ -47,14 +47,22 @@ def in_days(count: int) -> Any:
     return book._replace(duration=days / 365.25)
 
 
-def pensions(book: Members, table: Any = MALE, rule: str | None = None, **options: Any) -> Any:
+def pensions(
+    book: Members,
+    table: Any = MALE,
+    rule: str | None = None,
+    *,
+    by_year: bool = False,
+    **options: Any,
+) -> Any:
     lives = {"birth_year": book.born} if table.each_life[0].needs_birth_year else {}
     if table.has_two_lives:
         lives |= {"second_age": book.spouse_age}
         lives |= {"second_birth_year": book.spouse_born} if "birth_year" in lives else {}
     rising = {"benefit_frequency": 12, "benefit_pattern": cm.Geometric(INCREASE)}
     policy = cm.Policy.annuity(book.age, book.pension, **lives, **rising, **options)
-    return cm.single_premium(policy, cm.Basis(table, cm.Interest.from_spot_rates(SPOT), rule))
+    basis = cm.Basis(table, cm.Interest.from_spot_rates(SPOT), rule)
+    return cm.cash_flows(policy, basis, premium=0) if by_year else cm.single_premium(policy, basis)
 
 
 def couples(book: Members, table: Any = None, rule: str | None = None, **options: Any) -> Any:
@@ -62,13 +70,17 @@ def couples(book: Members, table: Any = None, rule: str | None = None, **options
     return pensions(book, table, rule, **options)
 
 
-def reserves(book: Any, table: Any = CSO, rule: str | None = None, **options: Any) -> Any:
+def reserves(
+    book: Any, table: Any = CSO, rule: str | None = None, *, by_year: bool = False, **options: Any
+) -> Any:
     if table.has_two_lives:
         options["second_age"] = book.age + np.arange(len(book.age)) % 17 - 8
     options = {"premium_frequency": 12, "benefit_frequency": 12, **options}
     policy = cm.Policy.endowment(book.age, book.term, book.sum_assured, **options)
     basis = cm.Basis(table, cm.Interest.from_spot_rates(SPOT, start="valuation"), rule)
     expenses = cm.Expenses(per_policy=PER_POLICY, per_premium=PER_PREMIUM)
+    if by_year:
+        return cm.cash_flows(policy, basis, book.duration, expenses=expenses)
     return cm.reserve(policy, basis, book.duration, "gross", expenses=expenses)
 
 
@@ -205,6 +217,8 @@ def run() -> Iterator[Figure]:
         for what, options in variants.items():
             time, usual = seconds(partial(ours, book, **options), partial(ours, book), rounds=2)
             yield Figure(f"{name} {what}: over the plain book", time / usual, "×", at_most=5)
+        flows, usual = seconds(partial(ours, book, by_year=True), partial(ours, book), rounds=2)
+        yield Figure(f"{name}: yearly cash flows over their value", flows / usual, "×", at_most=10)
         large = make(10 * COUNT)
         one, ten = seconds(partial(ours, book), partial(ours, large), rounds=2)
         yield Figure(f"{name}: 10M over 1M", ten / one, "×", at_most=12)
