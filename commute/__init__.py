@@ -22,6 +22,7 @@ _MODULES = {
     "mortality.dates": "age_at",
     "mortality.decrements": "DecrementTable",
     "mortality.laws": "ConstantForce DeMoivre Gompertz Law Makeham Weibull",
+    "mortality.multi_state": "MultiState",
     "mortality.one_life": "CohortTable LifeTable",
     "mortality.scale": "ImprovementScale",
     "mortality.select": "SelectTable",
@@ -82,6 +83,7 @@ if TYPE_CHECKING:
         Makeham as Makeham,
         Weibull as Weibull,
     )
+    from commute.mortality.multi_state import MultiState as MultiState
     from commute.mortality.one_life import CohortTable as CohortTable, LifeTable as LifeTable
     from commute.mortality.scale import ImprovementScale as ImprovementScale
     from commute.mortality.select import SelectTable as SelectTable

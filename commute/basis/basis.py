@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import partial
+from itertools import product
 from math import inf
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
 from commute.arrays.arguments import Argument, choice, instance, key, whole_number
 from commute.arrays.cache import Cache
@@ -19,10 +20,10 @@ from commute.basis.commutation_table import CommutationTable, life_columns, tabl
 from commute.basis.frequency import checked_frequency, dates_a_year
 from commute.basis.interest import Interest, as_interest
 from commute.basis.patterns import Pattern, as_pattern
-from commute.basis.payments import Payments
+from commute.basis.payments import Payments, spell_limits, state_names
 from commute.basis.present_values import PresentValues
 from commute.basis.scalars import PLAIN_WHOLE_NUMBERS, Sheet
-from commute.errors import InputError, collected_warnings
+from commute.errors import InputError, collected_warnings, named
 from commute.mortality.fractional import WOOLHOUSE, checked_rule
 from commute.mortality.lives import (
     LIFE_KEYS,
@@ -33,10 +34,13 @@ from commute.mortality.lives import (
     term_key,
     time_key,
 )
+from commute.mortality.one_life import LISTED_AGE
 from commute.mortality.table import Table, as_html
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from commute.mortality.multi_state import MultiState
 
 
 class Basis(Frozen):
@@ -59,6 +63,9 @@ class Basis(Frozen):
     fractional: str | None
     cache: Cache
 
+    # The table, if it is a multi-state model: under the fractional rule, if it is a yearly chain.
+    _model: MultiState | None = None
+
     def __init__(
         self, table: Table, interest: Interest | Numbers = 0.05, fractional: str | None = None
     ) -> None:
@@ -68,6 +75,8 @@ class Basis(Frozen):
             fractional=checked_rule(fractional),
             cache=Cache(),
         )
+        if table.has_states:
+            self._set(_model=cast("MultiState", table).under(fractional))
 
     def insurance(
         self,
@@ -79,13 +88,17 @@ class Basis(Frozen):
         pattern: Pattern | str | Numbers = None,
         moment: int = 1,
         duration: Numbers = 0,
-        cause: str | None = None,
+        cause: str | tuple[str, str] | None = None,
+        state: Any = None,
         **life: Unpack[Life],
     ) -> Result:
         """1 paid on death within the term: (M(x+u) - M(x+u+n)) / D(x).
 
         It is paid at the end of the 1/frequency of a year in which death falls. `moment=2` gives
         the mean of the square of the present value.
+
+        On a multi-state model, for one now in `state`, it is paid on each entry to the state
+        `cause`, which is "dead" by default; or on one move, as in ("sick", "dead").
 
         >>> round(cm.Basis(cm.load_table("sult"), 0.05).insurance(20), 5)
         0.04922
@@ -97,7 +110,7 @@ class Basis(Frozen):
             cause=self.table.checked_cause(cause),
             moment=_moment(moment),
         )
-        return self._factor(factors.insurance, flow, age, term, life, duration, deferral)
+        return self._factor(factors.insurance, flow, age, term, life, state, duration, deferral)
 
     def endowment(
         self,
@@ -107,6 +120,7 @@ class Basis(Frozen):
         frequency: float = 1,
         moment: int = 1,
         duration: Numbers = 0,
+        state: Any = None,
         **life: Unpack[Life],
     ) -> Result:
         """1 paid on death within the term, or at its end: (M(x) - M(x+n) + D(x+n)) / D(x).
@@ -115,7 +129,7 @@ class Basis(Frozen):
         0.61433
         """
         flow = Payments(True, checked_frequency("frequency", frequency), moment=_moment(moment))
-        return self._factor(factors.endowment, flow, age, term, life, duration)
+        return self._factor(factors.endowment, flow, age, term, life, state, duration)
 
     def pure_endowment(
         self,
@@ -124,6 +138,8 @@ class Basis(Frozen):
         *,
         moment: int = 1,
         duration: Numbers = 0,
+        state: Any = None,
+        paid_in: str | Iterable[str] | None = None,
         **life: Unpack[Life],
     ) -> Result:
         """1 paid on surviving the term, which may be any real span: D(x+n) / D(x).
@@ -131,8 +147,8 @@ class Basis(Frozen):
         >>> round(cm.Basis(cm.LifeTable.from_qx([0.16, 1]), 0.05).pure_endowment(0, 1), 9)
         0.8
         """
-        flow = Payments(moment=_moment(moment))
-        return self._factor(factors.pure_endowment, flow, age, term, life, duration)
+        flow = Payments(moment=_moment(moment), paid_in=self._paid_in(paid_in))
+        return self._factor(factors.pure_endowment, flow, age, term, life, state, duration)
 
     def annuity(
         self,
@@ -145,12 +161,20 @@ class Basis(Frozen):
         guarantee: Numbers = 0,
         pattern: Pattern | str | Numbers = None,
         duration: Numbers = 0,
+        state: Any = None,
+        paid_in: str | Iterable[str] | None = None,
+        waiting: float = 0,
+        longest: float | None = None,
         **life: Unpack[Life],
     ) -> Result:
         """1 a year while alive, in `frequency` instalments: (N(x+u) - N(x+u+n)) / D(x).
 
         `timing` is "due" (in advance) or "immediate" (in arrears). Once the annuity has begun,
         its first `guarantee` years are paid whether or not the life survives.
+
+        On a multi-state model, for one who has just entered `state`, it is paid while in the state
+        or states `paid_in`: by default, all that can be left. In each spell in them, nothing is
+        paid for `waiting` years, then for `longest` years at most, and never after the term.
 
         >>> round(cm.Basis(cm.load_table("ilt"), 0.06).annuity(60, frequency=12), 6)
         10.680364
@@ -160,7 +184,19 @@ class Basis(Frozen):
             immediate=choice("timing", timing, ("due", "immediate")) == "immediate",
             pattern=as_pattern("pattern", pattern),
         )
-        return self._factor(factors.annuity, flow, age, term, life, duration, deferral, guarantee)
+        if paid_in is not None or longest is not None or type(waiting) is not int or waiting:
+            waiting, longest = spell_limits(waiting, longest)
+            if waiting or longest < inf:
+                self.model_for("waiting" if waiting else "longest")
+            flow = flow._replace(paid_in=self._paid_in(paid_in), waiting=waiting, longest=longest)
+        times = duration, deferral, guarantee
+        return self._factor(factors.annuity, flow, age, term, life, state, *times)
+
+    def _paid_in(self, paid_in: object) -> tuple[str, ...]:
+        if paid_in is None:
+            return ()
+        self.model_for("paid_in")
+        return state_names("paid_in", paid_in)
 
     @cached
     def columns(self) -> CommutationTable:
@@ -176,8 +212,14 @@ class Basis(Frozen):
     ) -> pd.DataFrame:
         """The commutation table, or that of one life as in `columns_for`.
 
+        On a multi-state model it has, by age and from each state that can be left, the whole-life
+        annuities in each such state, the insurances on each entry to a state, and the chances
+        after 10 years. They are continuous, or yearly on a yearly chain.
+
         For two lives, `age_gap` is how much older the second is. It may stand for `second_age`.
         """
+        if self._model is not None:
+            return self._by_state(age, age_gap, life)
         if age_gap is not None:
             if not self.table.has_two_lives or life.get("second_age") is not None:
                 raise InputError("age_gap is for a table of two lives, in place of second_age.")
@@ -190,6 +232,28 @@ class Basis(Frozen):
         if age is None:
             age = self.table.first_age(life.get("birth_year"))
         return self.columns_for(age, **life).to_frame()
+
+    def _by_state(self, first: int | None, age_gap: int | None, life: Life) -> pd.DataFrame:
+        import pandas as pd
+
+        model = self.model_for("state")
+        self.keys(life_keys(model.min_age if first is None else first, life))
+        if age_gap is not None or not self._has_one_rate:
+            raise InputError(
+                "A frame of values by state takes one rate of interest, and no age_gap."
+            )
+        first = model.min_age if first is None else whole_number("age", first, 0, inf)
+        last = min(model.max_age, max(LISTED_AGE, first)) if model.is_endless_law else model.max_age
+        ages, m = range(first, last + 1), 1 if model.is_yearly else inf
+        live, entered = model.live_states, dict.fromkeys(target for _, target in model.moves)
+        columns = {}
+        for state, to in product(live, live):
+            columns[f"a {state}->{to}"] = self.annuity(ages, state=state, paid_in=to, frequency=m)
+        for state, to in product(live, entered):
+            columns[f"A {state}->{to}"] = self.insurance(ages, state=state, cause=to, frequency=m)
+        for state, to in product(live, live):
+            columns[f"10p {state}->{to}"] = model.probability(ages, 10, state, to)
+        return pd.DataFrame(columns, pd.Index(ages, name="age"))
 
     def __repr__(self) -> str:
         rule = f", {self.fractional}" if self.fractional else ""
@@ -210,12 +274,16 @@ class Basis(Frozen):
         age: Numbers,
         term: Numbers,
         life: Life,
+        state: Any,
         duration: Numbers,
         deferral: Numbers = 0,
         guarantee: Numbers = 0,
     ) -> Result:
         formula = partial(self._formula, factor, flow)
         times = (duration, deferral, guarantee)
+        by_state = {}
+        if state is not None or self._model:
+            by_state["issue_state"] = self.model_for("state").state_key("state", state)
 
         def checked(age: Numbers, term: Numbers) -> dict[str, Argument]:
             if factor is factors.pure_endowment:
@@ -228,13 +296,14 @@ class Basis(Frozen):
                 "duration": time_key("duration", duration),
                 "deferral": time_key("deferral", deferral),
                 "guarantee": guarantee_key("guarantee", guarantee),
+                **by_state,
             }
 
         def fill(ages: Floats, terms: Floats) -> Floats:
             return tabulate(formula, checked(ages, terms))
 
         kinds = map(type, (age, 0 if term is None else term, *times))
-        if not life and PLAIN_WHOLE_NUMBERS.issuperset(kinds) and self._has_one_rate:
+        if not (life or by_state) and PLAIN_WHOLE_NUMBERS.issuperset(kinds) and self._has_one_rate:
             sheet = self.cache.get((factor, flow, times), self._new_sheet)
             value = sheet.read(age, term, fill)
             if value == value:
@@ -276,11 +345,24 @@ class Basis(Frozen):
             self.cache, formula, self._has_one_rate and keys.keys().isdisjoint(LIFE_KEYS[1:])
         )
 
+    def model_for(self, field: str) -> MultiState:
+        """The multi-state model that an argument needs."""
+        if self._model is None:
+            raise InputError(
+                f'{named(field)} needs a multi-state model, and "{self.table.name}" is none.',
+                fields=[field],
+            )
+        return self._model
+
     def lives(self, cells: Cells) -> Lives:
         return self.table.lives(cells, self.cache)
 
     def present(self, lives: Lives, time: Floats, alive: str = "both") -> PresentValues:
         """The view forward from a time since issue."""
+        if self._model is not None:
+            from commute.basis.recursion import StateValues
+
+            return StateValues(lives, self._model, self.interest, time, alive)
         statuses = self.table.statuses(self.fractional, alive)
         woolhouse = WOOLHOUSE.get(self.fractional or "", 0)
         return PresentValues(lives, statuses, self.interest, woolhouse, time)

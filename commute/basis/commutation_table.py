@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FOR_LIFE = np.array(inf)
+NO_COLUMNS = "N / D is wrong where a state can be entered again. basis.to_frame() has the values."
 NAMES = ("q", "l", "d", "D", "N", "S", "C", "M", "R")
 
 
@@ -125,6 +126,7 @@ class CommutationTable(Frozen):
 
 def table_columns(table: Table, interest: Interest, cache: Cache) -> CommutationTable:
     """The columns that serve every age: those of the table, or of its ultimate part."""
+    table.refuse_states("A commutation column", NO_COLUMNS)
     shared = table.by_age
     if shared is None or not interest.is_flat:
         wanted = (
@@ -141,6 +143,7 @@ def life_columns(
     table: Table, interest: Interest, cache: Cache, keys: Mapping[str, Argument]
 ) -> CommutationTable:
     """The columns of one life or couple, from the age at issue."""
+    table.refuse_states("A commutation column", NO_COLUMNS)
     for name, argument in keys.items():
         if argument.values.ndim:
             raise InputError(f"Columns are for one life, so {name} must be one number.")

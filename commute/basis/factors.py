@@ -23,7 +23,7 @@ def insurance(present: PresentValues, flow: Payments) -> Floats:
 def pure_endowment(present: PresentValues, flow: Payments) -> Floats:
     """nE(x) = D(x+n) / D(x)."""
     date = present.time + present.cells["term"]
-    return present.pure_endowment(present.statuses.in_force, date, flow.moment)
+    return present.value(flow._replace(once=True), present.statuses.in_force, date, date)
 
 
 def endowment(present: PresentValues, flow: Payments) -> Floats:

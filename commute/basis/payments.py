@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from math import log1p
+from collections.abc import Iterable, Mapping
+from math import inf, log1p
 from typing import NamedTuple
 
 import numpy as np
 
-from commute.arrays.types import SNAP, ZERO, Floats, Keys, Real
+from commute.arrays.arguments import number
+from commute.arrays.types import SNAP, ZERO, Floats, Keys, Numbers, Real
 from commute.basis.patterns import LEVEL, Pattern
+from commute.errors import InputError
+from commute.mortality.lives import LONGEST_TIME
 
 
 class Payments(NamedTuple):
@@ -38,6 +42,12 @@ class Payments(NamedTuple):
 
     # If set, death pays back the instalments of `pattern`, so far paid at this frequency.
     refunding: float | None = None
+
+    # On a multi-state model: the states in which it is paid, if not all that can be left. In each
+    # spell in them, nothing is paid for `waiting` years, and then for `longest` years at most.
+    paid_in: tuple[str, ...] = ()
+    waiting: float = 0.0
+    longest: float = inf
 
     @property
     def is_level(self) -> bool:
@@ -84,6 +94,26 @@ class Payments(NamedTuple):
         at = {"year": year, "term": np.asarray(term), "time": start + year, "phase": ZERO}
         at |= self.own_keys(cells, at["term"])
         return self.amount(at, np.asarray(paid_at), np.asarray(died_by)), self.log_growth(at)
+
+
+def state_names(name: str, value: object) -> tuple[str, ...]:
+    """An argument that is one state or several. None gives none."""
+    names = () if value is None else (value,) if isinstance(value, str) else value
+    if isinstance(names, Iterable) and not isinstance(names, Mapping):
+        names = tuple(names)
+        if all(isinstance(state, str) for state in names) and (names or value is None):
+            return tuple(dict.fromkeys(map(str, names)))
+    raise InputError(
+        f"{name} must be the name of a state or a list of them, but it is {repr(value)[:60]}.",
+        fields=[name],
+    )
+
+
+def spell_limits(waiting: Numbers, longest: Numbers) -> tuple[float, float]:
+    """The waiting period and the longest benefit of a spell, in years. None is no limit."""
+    if longest is None or (isinstance(longest, float) and longest == inf):
+        return number("waiting", waiting, 0, LONGEST_TIME), inf
+    return number("waiting", waiting, 0, LONGEST_TIME), number("longest", longest, 0, LONGEST_TIME)
 
 
 def _policy_year(at: Keys) -> Floats:

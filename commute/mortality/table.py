@@ -34,7 +34,7 @@ Measure = Callable[[Lives, Model, Floats], Floats]
 
 
 class Table(Frozen, ABC):
-    """A table of any kind: life, select, generational, of two lives, or of several decrements.
+    """A table of any kind: life, select, generational, or of two lives, decrements or states.
 
     `age` is the age at issue and `duration` the years since. Where they apply, the methods also
     take `second_age`, `birth_year`, `rating`, `second_birth_year` and `second_rating`.
@@ -45,6 +45,7 @@ class Table(Frozen, ABC):
     min_age: int
     max_age: int
     causes: tuple[str, ...] = ()
+    states: tuple[str, ...] = ()
     year_end: tuple[str, ...] = ()  # The causes that act only at the end of each year of age.
     law: Law | None = None
     scale: ImprovementScale | None = None
@@ -56,6 +57,7 @@ class Table(Frozen, ABC):
     needs_birth_year = False
     has_two_lives = False
     has_decrements = False
+    has_states = False
 
     def q(
         self, age: Numbers, duration: Numbers = 0, *, cause: str | None = None, **life: Unpack[Life]
@@ -65,6 +67,7 @@ class Table(Frozen, ABC):
         >>> cm.LifeTable.from_qx([0.1, 0.5, 1], start_age=60).q([60, 61])
         array([0.1, 0.5])
         """
+        self.refuse_states("q", "Use model.probability.")
         cause = self.checked_cause(cause)
 
         def rate(lives: Lives, model: Model, time: Floats) -> Floats:
@@ -150,6 +153,7 @@ class Table(Frozen, ABC):
         life: Life,
         **spans: Argument,
     ) -> Result:
+        self.refuse_states("A measure of survival", "Use model.probability.")
         statuses = self.statuses(checked_rule(fractional))
         keys = life_keys(age, life)
         self.check(keys)
@@ -220,7 +224,7 @@ class Table(Frozen, ABC):
     @property
     def is_single_life(self) -> bool:
         """Whether it is a life, select or generational table."""
-        return not (self.has_two_lives or self.has_decrements)
+        return not (self.has_two_lives or self.has_decrements or self.has_states)
 
     @property
     def has_select_rates(self) -> bool:
@@ -325,6 +329,16 @@ class Table(Frozen, ABC):
             f'{named("premiums_until")} has no meaning on "{self.name}", of one life.',
             fields=["premiums_until"],
         )
+
+    def refuse_states(self, what: str, hint: str = "") -> None:
+        """For what has no meaning, or no method, where a life moves between states."""
+        if self.has_states:
+            raise self.refusal_of(what, hint)
+
+    def refusal_of(self, what: str, hint: str = "") -> InputError:
+        rule = f"{what} is not available on a multi-state model"
+        message = f'{rule}, and "{self.name}" is one. {hint}'
+        return InputError(message, fields=["table"], rule=rule, hint=hint)
 
     def first_age(self, birth_year: Numbers) -> int:
         """The lowest age at issue, for those born in a year."""
