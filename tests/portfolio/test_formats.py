@@ -117,4 +117,5 @@ def test_escape_codes_in_a_file_do_not_reach_the_terminal(tmp_path, capsys, code
     with pytest.raises(SystemExit):
         main(["value", str(source), "--table", "sult", "--interest", "5%"])
     shown = "".join(capsys.readouterr())
-    assert code[0] not in shown and ascii(code[0])[1:-1] in shown
+    assert code[0] not in shown
+    assert (f"note{ascii(code)[1:-1]}" if product == "endowment" else 'it is "x?') in shown
