@@ -9,6 +9,7 @@ worked on the elements themselves, in blocks of like elements.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial, reduce
 from math import prod
 from typing import NamedTuple, TypeAlias
 
@@ -115,11 +116,23 @@ def _summed_by_cell(
 ) -> tuple[dict[str, Argument], dict[str, Argument]]:
     """The keys of the cells that are in use, and the total of each amount in them."""
     sums = {scale: np.zeros(grid.size) for scale in (None, *scales_of(amounts))}
-    for block in blocks(whole(shape), SORTED_AT_ONCE):
-        cell = np.broadcast_to(grid.numbers(block), shape_of(block)).ravel()
+    for block in blocks(whole(shape), max(BLOCK_SIZE, 2 * grid.size)):
+        cell, times = (
+            np.broadcast_to(grid.numbers(block), shape_of(block)),
+            part(count.values, block),
+        )
         for scale, total in sums.items():
-            each = part(count.values, block) * (1.0 if scale is None else part(scale.values, block))
-            total += np.bincount(cell, np.broadcast_to(each, shape_of(block)).ravel(), grid.size)
+            arrays = [times] * bool(times.ndim) + (
+                [] if scale is None else [part(scale.values, block)]
+            )
+            each = (
+                np.broadcast_to(
+                    reduce(partial(np.multiply, dtype=float), arrays), cell.shape
+                ).ravel()
+                if arrays
+                else None
+            )
+            total += np.bincount(cell.ravel(), each, grid.size) * (1 if times.ndim else times)
     used = np.flatnonzero(sums[None])
     totals = {
         name: sums[found][used] if found.values.ndim else sums[None][used] * found.values

@@ -186,7 +186,8 @@ class OneLife(Model):
         if cause is not None:
             return super().rate(life, time, cause)
         # On a birthday it is the table's own figure, to the last digit.
-        return np.where(start > 0, super().rate(life, time), self._q(life, year))
+        q = self._q(life, year)
+        return np.where(start > 0, super().rate(life, time), q) if start.any() else q
 
     def force(self, life: Keys, time: Floats) -> Floats:
         if self.table.law is not None:

@@ -147,6 +147,8 @@ def _entries(
         if flow.is_for_some_years and not (dates[3] > dates[2]).any():
             continue
         weight = terms.amount(flow) * premium_behind(flow, issue, valuation.method.is_gross)
+        if not weight.any():
+            continue
         for entry in expected.of(
             flow.payments, present.status(flow.status), dates, weight * is_there
         ):

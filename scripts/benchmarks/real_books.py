@@ -217,7 +217,7 @@ def run() -> Iterator[Figure]:
         for what, options in variants.items():
             time, usual = seconds(partial(ours, book, **options), partial(ours, book), rounds=2)
             yield Figure(f"{name} {what}: over the plain book", time / usual, "×", at_most=5)
-        flows, usual = seconds(partial(ours, book, by_year=True), partial(ours, book), rounds=2)
+        flows, usual = seconds(partial(ours, book, by_year=True), partial(ours, book), rounds=3)
         yield Figure(f"{name}: yearly cash flows over their value", flows / usual, "×", at_most=10)
         large = make(10 * COUNT)
         one, ten = seconds(partial(ours, book), partial(ours, large), rounds=2)

@@ -110,3 +110,11 @@ def test_what_has_no_meaning_is_refused():
     moving = cm.Basis(TABLE, cm.Interest.from_spot_rates([0.02, 0.03], start="valuation"))
     with pytest.raises(cm.InputError, match='start="issue"'):
         cm.schedule(ENDOWMENT, moving)
+
+
+@pytest.mark.parametrize("deferral", [1.040678538928628, 1.6994038317801226, 0.06018844664761036])
+def test_the_amount_at_risk_keeps_to_the_years_of_a_cover_with_a_real_deferral(deferral):
+    policy = cm.Policy.term_life(40, 3, 100, deferral=deferral, benefit_pattern="increasing")
+    basis, durations = cm.Basis(cm.load_table("sult")), [deferral + k + 0.5 for k in range(4)]
+    benefit = cm.net_amount_at_risk(policy, basis, durations) + cm.reserve(policy, basis, durations)
+    assert list(benefit) == pytest.approx([100, 200, 300, 0])
