@@ -7,6 +7,9 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
+from commute.mortality.multi_state import MultiState
 from commute.mortality.one_life import LifeTable
 from commute.mortality.select import SelectTable
 from commute.mortality.source import Source
@@ -73,6 +76,22 @@ def textbook_tables() -> Iterator[Storable]:
     law = "from age 13, Makeham's law with A = 0.0007, B = 0.00005 and c = 10^0.04, closed at 140"
     source = Source(f"Illustrative Life Table. {BOWERS}", notes=(law,))
     yield LifeTable.from_qx([*q, 1], name="ilt", source=source)
+
+    def dying(x: np.ndarray) -> np.ndarray:
+        return np.asarray(0.0005 + 7.58e-5 * np.exp(0.087 * x))
+
+    forces = {
+        ("healthy", "sick"): lambda x: 0.0004 + 3.47e-6 * np.exp(0.138 * x),
+        ("healthy", "dead"): dying,
+        ("sick", "healthy"): lambda x: 3.47e-6 * np.exp(0.138 * (110 - x)),
+        ("sick", "dead"): lambda x: 1.4 * dying(x),
+    }
+    law = (
+        "the forces are 0.0004 + 3.47e-6 exp(0.138 x) to sick, 3.47e-6 exp(0.138 (110 - x)) back, "
+        "and 0.0005 + 7.58e-5 exp(0.087 x) to dead, times 1.4 if sick; closed at 140"
+    )
+    source = Source("Standard Sickness-Death Model. Society of Actuaries", notes=(law,))
+    yield MultiState.from_forces(forces, end_age=140, name="ssdm", source=source)
 
 
 def soa_tables() -> Iterator[Storable]:

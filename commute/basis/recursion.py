@@ -144,7 +144,7 @@ class YearInStates:
             return inside
         age = at["age"] + s
         chances = self.rates.confined_to(self.states).chances(age - self.lag, age)
-        return _times(chances, inside) * inside
+        return np.where(inside, _times(chances, inside), 0.0)
 
     def _kinks(self, at: Keys) -> list[Floats]:
         """The points of the year at which a force, of a move or of interest, may jump."""
@@ -260,7 +260,7 @@ class StateValues(PresentValues):
         self.model.note_open_end(self.cells, self.state, self.age, then)
         chance = self.model.matrices(self.age, then)[..., states].sum(axis=-1)
         span = np.where(date < inf, np.maximum(date - self.time, 0), 0)
-        worth = np.exp(-moment * self.interest.log_discount(self._rate_keys, self.time, span))
+        worth = np.exp(-moment * self.interest.log_discount(self.rate_keys, self.time, span))
         gone = (self.time > date + SNAP) | (then > self.model.max_age + 1 - SNAP)
         return np.where(gone[..., None], 0.0, chance * worth[..., None])
 
@@ -320,7 +320,7 @@ class StateValues(PresentValues):
         years = np.floor(model.max_age - age)
         growth = payments.in_year(years, start, term, 0.0, 0.0, self.cells)[1]
         span = np.maximum(model.max_age - self.age, 0)
-        decay = payments.moment * self.interest.log_discount(self._rate_keys, self.time, span)
+        decay = payments.moment * self.interest.log_discount(self.rate_keys, self.time, span)
         if (growing := growth > decay).any():
             chances = model.chances(self.state, self.age, np.array(float(model.max_age)))
             left = np.log(chances[..., model.transitions.live].sum(axis=-1)) + growth - decay
@@ -334,7 +334,7 @@ class StateValues(PresentValues):
         birthday, phase = split_year(np.asarray(self.cells["age"] + start))
         elapsed = self.time - start + lag
         year = np.ceil(elapsed - SNAP)
-        keys = {"phase": np.round(phase, 12), **self._rate_keys}
+        keys = {"phase": np.round(phase, 12), **self.rate_keys}
         keys |= payments.own_keys(self.cells, term)
         # Level payments at one rate go by attained age, so that one track serves every policy.
         if not (payments.is_level and self.interest.is_flat):

@@ -246,6 +246,9 @@ class MultiState(Table):
     def is_endless_law(self) -> bool:
         return self.ending == "endless"
 
+    def with_mortality_times(self, factor: float) -> MultiState:
+        return self.scaled(factor)
+
     def closed(self) -> MultiState:
         return self._with(self.transitions.series, self.is_yearly, "closed")
 

@@ -367,7 +367,7 @@ FIELDS = (
         Field("year", Label(counts=True), "The year, in a file of several."),
         Field("start_age", WHOLE_AGE, "The first age, if the file has none."),
         Field("unit", Label(counts=True), '"per cent", "per mille" or a number.'),
-        Field("quantity", Text(), "What the column holds: q, p, l or m."),
+        Field("quantity", Text(), "What the column holds: q, p, l or m; force or probability."),
         Field("expand", Switch(), "Interpolate an abridged table."),
         Field("generational", Switch(), "Years are years of birth."),
         Field("select_by", Text(), "Rows are by issue_age or attained_age."),

@@ -47,6 +47,7 @@ from commute.table_files.finding.year_columns import (
     improvement_scale,
     says_birth_years,
 )
+from commute.table_files.move_columns import OF_MODELS, MoveColumns
 from commute.table_files.stored_format import COHORT, DECREMENT, IMPROVED, is_stored
 from commute.table_files.stored_tables import (
     as_scale,
@@ -94,7 +95,9 @@ def read_table(
 
     start_age     the age of the first row, where there is no column of ages
     unit          "per cent", "per mille", or a number such as 100_000
-    quantity      "q", "p" or "l"; or "m" for central rates, read as q = m / (1 + m/2)
+    quantity      "q", "p" or "l"; or "m" for central rates, read as q = m / (1 + m/2). For a
+                  multi-state model, which has a column for each move, headed as in
+                  "healthy->sick": "force" or "probability"
     expand        interpolate the single ages of an abridged table
     generational  the years are years of birth: read them all as one table
     select_by     "issue_age" or "attained_age": what the rows of a select table are
@@ -107,7 +110,7 @@ def read_table(
     """
     choice = Choice(_label("column", column), _label("sex", sex), _label("year", year))
     options = _search_options(decimal, unit, start_age)
-    _check_one_of("quantity", quantity, list(_QUANTITIES))
+    _check_one_of("quantity", quantity, [*_QUANTITIES, *OF_MODELS])
     _check_one_of("select_by", select_by, ["issue_age", "attained_age"])
     form = _TableForm(
         _QUANTITIES.get(quantity or ""),
@@ -127,10 +130,13 @@ def read_table(
             **vars(choice),
         )
         _check_start(table, options.start_age, opened.file)
-    elif isinstance(found := opened.contents(sheet, options), FoundTables):
+    elif isinstance(found := opened.contents(sheet, options, quantity), FoundTables):
+        _check_one_of("quantity", quantity, list(_QUANTITIES))
         table = _found_table(found, choice, form)
     else:
-        _refuse_unused(opened.file, column=column, sex=sex, unit=unit, quantity=quantity)
+        _refuse_unused(opened.file, column=column, sex=sex)
+        if not opened.has_moves:
+            _refuse_unused(opened.file, unit=unit, quantity=quantity)
         table = _of_birth_year(as_table(found, opened.file), choice.year, opened.file)
         _check_start(table, options.start_age, opened.file)
     return table.without_selection() if is_on("ultimate", ultimate) else table
@@ -350,11 +356,11 @@ class TableFile:
         self.data, self.file = load(path)
         self._encoding = encoding
         form = detect_format(self.data, self.file, "XTbML", is_xml=True)
-        self.is_xtbml = form == "xml"
+        self.is_xtbml, self.has_moves = form == "xml", False
         self._workbook = Workbook(self.data, self.file) if form in ("zip", "xls") else None
 
     def contents(
-        self, sheet: Label | None, options: SearchOptions
+        self, sheet: Label | None, options: SearchOptions, quantity: str | None = None
     ) -> FoundTables | Table | ImprovementScale:
         """What is in the sheets that `sheet` names; or, if commute wrote them, their table."""
         names = self._workbook.names if self._workbook else [""]
@@ -362,6 +368,16 @@ class TableFile:
         grids = self._grids(chosen)
         if any(map(is_stored, grids)):
             return read_stored(grids if chosen == names else self._grids(names), self.file)
+        if moves := MoveColumns.find(grids, self.file):
+            rest = [grid for grid in grids if grid is not moves.grid]
+            if rest and FoundTables(rest, names, self.file, options).pool:
+                choose = Mention("sheet", moves.grid.name)
+                raise TableError(
+                    f"{self.file} holds a multi-state model and other tables. Choose the model "
+                    f"with {choose}, or name another sheet."
+                )
+            self.has_moves = True
+            return moves.model(quantity, options.unit, options.start_age, options.decimal)
         contents = FoundTables(grids, names, self.file, options)
         lacks_ultimate = any(c.durations and not c.ultimate for c in contents.pool)
         others = [name for name in names if name in ULTIMATE_WORDS and name not in chosen]

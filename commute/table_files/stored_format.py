@@ -40,6 +40,7 @@ SELECT = "select table"
 IMPROVED = "improved table"
 COHORT = "table by birth year"
 DECREMENT = "decrement table"
+MULTI_STATE = "multi-state model"
 TWO_LIVES = "two lives"
 SCALE = "improvement scale"
 COLUMNS = "commutation columns"  # for people and other programs: it is not read back
@@ -119,7 +120,7 @@ class Section:
 
 def holds_rates(header: str) -> bool:
     """Whether a column is read back. The others, such as l and D, follow from the rates."""
-    return bool(re.fullmatch(r"q|q_.*|rate|[0-9]{1,4}", header, re.DOTALL))
+    return bool(re.fullmatch(r"q|q_.*|rate|[0-9]{1,4}|.+->.+", header, re.DOTALL))
 
 
 def to_number(cell: object, decimal: Mark) -> float | None:

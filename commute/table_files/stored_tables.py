@@ -26,6 +26,7 @@ from commute.mortality.laws import (
     Shifted,
     Weibull,
 )
+from commute.mortality.multi_state import MultiState
 from commute.mortality.one_life import CohortTable, ImprovedTable, LawTable, LifeTable, SingleLife
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.select import SelectTable
@@ -33,6 +34,7 @@ from commute.mortality.source import Source
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
 from commute.spreadsheets.grid import Grid
+from commute.table_files.move_columns import stored_form, stored_model
 from commute.table_files.stored_format import (
     COHORT,
     COLUMNS,
@@ -42,6 +44,7 @@ from commute.table_files.stored_format import (
     KIND,
     LAST_AGE,
     LIFE,
+    MULTI_STATE,
     SCALE,
     SELECT,
     SOURCE_LABELS,
@@ -167,6 +170,11 @@ def _encode_two_lives(table: TwoLives, role: str) -> list[Section]:
     ]
     lives = [*encode(table.first, "first life"), *encode(table.second, "second life")]
     return [Section(_facts(table, role, own)), *lives]
+
+
+def _encode_model(model: MultiState, role: str) -> list[Section]:
+    caption = "Yearly chances" if model.is_yearly else "Mean forces"
+    return [_section(model, role, *stored_form(model), "rates", f"{caption} by age and move")]
 
 
 def _encode_scale(scale: ImprovementScale, role: str) -> list[Section]:
@@ -389,6 +397,10 @@ def _decode_two_lives(section: Section, rest: Sections) -> TwoLives:
     )
 
 
+def _decode_model(section: Section, rest: Sections) -> MultiState:
+    return stored_model(section, _figures(section))
+
+
 def _decode_scale(section: Section, rest: Sections) -> ImprovementScale:
     if "rate" in _figures(section).header:
         return ImprovementScale(*_column(section, "rate"))
@@ -410,6 +422,7 @@ _CODECS: dict[type, _Codec] = {
     CohortTable: _Codec(COHORT, _encode_cohorts, _decode_cohorts),
     DecrementTable: _Codec(DECREMENT, _encode_decrements, _decode_decrements),
     TwoLives: _Codec(TWO_LIVES, _encode_two_lives, _decode_two_lives),
+    MultiState: _Codec(MULTI_STATE, _encode_model, _decode_model),
     ImprovementScale: _Codec(SCALE, _encode_scale, _decode_scale),
 }
 

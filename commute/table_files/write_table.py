@@ -65,6 +65,8 @@ def write_table(
     write = _WRITERS.get(Path(path).suffix.lower())
     if write is None:
         raise InputError(f"The output must end in .xlsx, .csv or .xml, but it is {path}.")
+    if write is write_xtbml and isinstance(table, Table):
+        table.refuse_states("XTbML", "Write it as .xlsx or .csv.")
     life = {"age": age, "second_age": second_age, "age_gap": age_gap, "birth_year": birth_year}
     life = {name: value for name, value in life.items() if value is not None}
     if life and interest is None:
@@ -114,7 +116,7 @@ def _columns(
     facts += [(name.capitalize(), value) for name, value in chosen]
     caption = ", ".join(
         [
-            f"Commutation columns at {basis.interest}",
+            f"{'Values' if table.has_states else 'Commutation columns'} at {basis.interest}",
             *(f"{name} {value:g}" for name, value in chosen),
         ]
     )

@@ -77,7 +77,7 @@ def test_smokers_and_men_die_sooner_on_the_tables_named_for_them(year):
 def test_every_bundled_table_is_listed_under_its_own_name_with_its_source():
     listed = list_tables()
     assert listed["name"].tolist() == [load_bundled(name).name for name in bundled_names()]
-    assert len(listed) == 23
+    assert len(listed) == 24
     assert listed[["description", "source"]].map(bool).all(axis=None)
 
 
@@ -87,7 +87,7 @@ def test_the_script_rebuilds_the_bundled_tables(tmp_path):
     subprocess.run(command, check=True, capture_output=True)
     assert sorted(path.stem for path in tmp_path.iterdir()) == list(bundled_names())
     for path in tmp_path.iterdir():
-        if path.stem in ("sult", "ilt", "sssm"):  # the last digit of exp differs between machines
+        if path.stem in ("sult", "ilt", "sssm", "ssdm"):  # exp's last digit differs by machine
             np.testing.assert_allclose(
                 load_table(path).to_frame(), load_table(path.stem).to_frame()
             )
