@@ -13,7 +13,8 @@ _MODULES = {
     "basis.frequency": "CONTINUOUS",
     "basis.interest": "Interest",
     "basis.patterns": "Arithmetic Geometric",
-    "contracts.expenses": "Expenses",
+    "contracts.bonus": "Bonus",
+    "contracts.expenses": "ByPolicy Expenses",
     "contracts.policy": "Policy",
     "errors": "CommuteError CommuteWarning InputError OpenTableWarning PastTableWarning TableError",
     "table_files.catalogue": "list_tables load_table read_scale",
@@ -63,7 +64,8 @@ if TYPE_CHECKING:
     from commute.basis.frequency import CONTINUOUS as CONTINUOUS
     from commute.basis.interest import Interest as Interest
     from commute.basis.patterns import Arithmetic as Arithmetic, Geometric as Geometric
-    from commute.contracts.expenses import Expenses as Expenses
+    from commute.contracts.bonus import Bonus as Bonus
+    from commute.contracts.expenses import ByPolicy as ByPolicy, Expenses as Expenses
     from commute.contracts.policy import Policy as Policy
     from commute.errors import (
         CommuteError as CommuteError,

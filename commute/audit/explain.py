@@ -26,7 +26,8 @@ from commute.audit.explaining.explanation import Explanation, QuotedColumn, Step
 from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.errors import InputError
+from commute.errors import InputError, Mention
+from commute.mortality.models import DEAD
 from commute.valuation.inputs import ValuationInputs
 from commute.valuation.policy_values import PolicyValues
 from commute.valuation.premiums import gross_premium, net_premium
@@ -54,6 +55,8 @@ def explain(
     floor: bool = False,
     retrospective: bool = False,
     alive: str = "both",
+    attached_bonus: float | None = None,
+    state: str | None = None,
 ) -> Explanation:
     """The working of one policy's net premium, gross premium (with `expenses`) and reserve.
 
@@ -69,19 +72,25 @@ def explain(
     >>> round(working.net_premium, 2)
     112.62
     """
-    inputs = ValuationInputs(policy, basis, expenses).with_sum()
+    inputs = ValuationInputs(policy, basis, expenses, None, attached_bonus).with_sum()
     premium = None if premium is None else number("premium", premium, 0)
     zillmer = None if zillmer is None else number("zillmer", zillmer)
     cells = _cells(inputs)
-    values = [float(net_premium(policy, basis))]
+    values = [float(net_premium(policy, basis, expenses))]
     if expenses is not None:
         values.append(float(gross_premium(policy, basis, expenses)))
     with np.errstate(all="ignore"):
         issue = inputs.at_issue(cells)
         duration = _midway(issue) if duration is None else number("duration", duration, 0)
-    require_formulas(issue.flows)
+    require_formulas(issue.later)
+    if policy.refund == "gross" and zillmer is not None and premium is not None:
+        raise InputError(
+            f"With {Mention('refund', 'gross')}, the working of a Zillmer reserve takes the gross "
+            f"premium from the expenses. Leave {Mention('premium')} out."
+        )
     # Expenses always give a gross premium, but only some reserves have a use for them.
     used = method == "gross" or (zillmer_on == "premium_sum" and premium is None)
+    used |= policy.refund == "gross"
     value = reserve(
         policy,
         basis,
@@ -94,7 +103,10 @@ def explain(
         floor=floor,
         retrospective=retrospective,
         alive=alive,
+        attached_bonus=attached_bonus,
+        state=state,
     )
+    alive = inputs.checked_state(state, alive)
     options = ReserveOptions(
         duration, method, premium, zillmer, zillmer_on, floor, retrospective, alive
     )
@@ -129,7 +141,9 @@ class ReserveOptions:
     def result(self, derivation: Derivation, value: float) -> NamedValue:
         now = derivation.at(self.duration, self.alive)
         title = f"{METHOD_NAMES[self.method]} reserve at duration {self.duration:.10g}"
-        if self.alive != "both":
+        if self.alive == DEAD:
+            title += ", after death"
+        elif self.alive != "both":
             title += f", with only the {self.alive} life alive"
         if now.values.nobody_left or self.duration > now.end + SNAP:
             why = "after the contract" if self.duration > now.end else "at the end of the table"
@@ -211,7 +225,8 @@ def _sections(
     for found, value in zip(results, values, strict=True):
         lines = [line for line in steps_to(found) if line.formula and line not in shown]
         shown.update(lines)
-        *steps, last = (_step(line, texts) for line in lines)
+        # A net premium that refunds the gross one has shown its working already.
+        *steps, last = (_step(line, texts) for line in lines or [found])
         yield found.meaning, (*steps, last._replace(value=value))
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 
 from commute.contracts.cash_flows import BENEFITS, CashFlow, Role
 from commute.parsing.fields import EXPENSES, POLICY, fields_of
@@ -28,18 +29,21 @@ _MULTIPLIERS: dict[Role, tuple[str | None, ...]] = {
 
 def in_words(name: str) -> str:
     """The name of an argument, a date or an amount, within a sentence."""
-    return _FIELDS[name].title.lower() if name in _FIELDS else name.replace("_", " ")
+    return _FIELDS[name].title.lower() if name in _FIELDS else re.sub(r"[_.]", " ", name)
 
 
 def flow_title(name: str, role: Role) -> str:
     return f"Expense: {in_words(name)}" if role is Role.EXPENSE else in_words(name).capitalize()
 
 
-def unknown_parts(flow: CashFlow) -> Iterator[str]:
-    """What the flow has that no formula allows for, each as it would follow "with"."""
+def unknown_parts(flow: CashFlow, allowed: Collection[str] = ()) -> Iterator[str]:
+    """What the flow has that no formula allows for, each as it would follow "with".
+
+    `allowed` are the further attributes and multipliers that the caller's formulas have.
+    """
     for record in (flow, flow.payments):
         for name, value in record._asdict().items():
-            if name not in _ALLOWED_FOR and value != record._field_defaults.get(name):
+            if name not in (*_ALLOWED_FOR, *allowed) and value != record._field_defaults.get(name):
                 yield f"its own {in_words(name)}"
-    if flow.per not in _MULTIPLIERS.get(flow.role, ()):
+    if flow.per not in (*_MULTIPLIERS.get(flow.role, ()), *allowed):
         yield "no place in the equation of value"

@@ -8,7 +8,7 @@ from math import log1p
 import numpy as np
 
 from commute.arrays.arguments import amount, choice, flag, number
-from commute.arrays.types import Floats, Mask, Numbers, Real
+from commute.arrays.types import ONE, Floats, Mask, Numbers, Real
 from commute.basis.frequency import CONTINUOUS
 from commute.basis.interest import decimal_rate
 from commute.errors import InputError
@@ -55,6 +55,24 @@ class Pattern:
 
     def _total(self, years: Floats, term: Real) -> Floats:
         return years
+
+    def paid_at_interest(self, time: Floats, frequency: float, term: Real, rate: float) -> Floats:
+        """The value at the start of the instalments that `paid` adds up, if it is stepwise."""
+        years, rest = split_year(np.where(time < np.inf, time, 0))
+        discount = Geometric(-rate / (1 + rate), continuous=True)
+        year = np.arange(np.max(years, initial=0))
+        v = discount.at(year, 0.0, term)
+
+        def before(amounts: Floats) -> Floats:
+            return np.append(0, np.cumsum(amounts * v))[positions(years, len(year) + 1)]
+
+        if self.needs_term:
+            whole = term * before(ONE) - before(year)
+        else:
+            whole = before(self.at(year, 0.0, term))
+        last = self.at(years, 0.0, term) * discount.at(years, 0.0, term)
+        a, a_of_rest = (discount.paid(span, frequency, term) for span in (ONE, rest))
+        return np.asarray(whole * a + last * a_of_rest)
 
     @property
     def can_fall_below_zero(self) -> bool:

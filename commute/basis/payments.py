@@ -49,6 +49,9 @@ class Payments(NamedTuple):
     waiting: float = 0.0
     longest: float = inf
 
+    # The yearly rate at which each of those grows, until it is paid back.
+    refund_interest: float = 0.0
+
     @property
     def is_level(self) -> bool:
         """Whether every year's payments are the same."""
@@ -70,6 +73,9 @@ class Payments(NamedTuple):
         year, term = at["year"], at.get("term", 0.0)
         if self.refunding is None:
             own = self.pattern.amount(year, paid_at, term)
+        elif rate := self.refund_interest:
+            own = self.pattern.paid_at_interest(year + died_by, self.refunding, term, rate)
+            own = own * (1 + rate) ** paid_at
         else:
             own = self.pattern.paid(year + died_by, self.refunding, term)
         if self.by_policy_year is not LEVEL:
@@ -78,7 +84,7 @@ class Payments(NamedTuple):
 
     def log_growth(self, at: Keys) -> Floats:
         """ln of the yearly growth that `amount` leaves out."""
-        growth = self.pattern.growth if self.refunding is None else 0.0
+        growth = self.pattern.growth if self.refunding is None else log1p(self.refund_interest)
         logs = growth * at["year"] if growth else np.zeros(())
         if self.increase is not None:
             logs = logs + np.log1p(at[self.increase]) * at["year"]

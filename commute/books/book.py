@@ -14,6 +14,7 @@ import numpy as np
 from commute.arrays.types import Array, Floats, Mask
 from commute.basis.basis import Basis
 from commute.basis.interest import Interest
+from commute.contracts.contract_terms import premium_span
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.contracts.products import ANNUITY, LIFE, NO_TIME, PRODUCTS, SINGLE, Period
@@ -142,8 +143,18 @@ class Product:
     def is_single(self, plan: Plan) -> bool:
         """Whether this plan is bought with one premium."""
         if plan.premium_term is None:
-            return self.is_annuity and plan.deferral == NO_TIME
+            return self._may_be_single_premium and plan.deferral == NO_TIME
         return plan.premium_term == SINGLE
+
+    @cached_property
+    def _may_be_single_premium(self) -> bool:
+        paid_if = {name: value for name, value in self.options.items() if name == "paid_if"}
+        sample = PRODUCTS[self.kind].policy(age=0, term=1, **self.benefits, **paid_if)
+        return sample.terms.may_be_single_premium
+
+    def default_premium_term(self, deferral: Floats, term: Floats) -> Floats:
+        """How long premiums run where a plan does not say."""
+        return premium_span(deferral, deferral + term, np.array(self._may_be_single_premium))
 
     def policy(self, sums: Floats, **cells: Any) -> Policy:
         """The policies of these sums. `cells` are the arguments that `options` leave open."""
@@ -259,7 +270,7 @@ def _times(product: Product, plan: Plan, age: Floats) -> Cells:
     if product.is_single(plan):
         paying = np.ones_like(age)
     elif plan.premium_term is None:
-        paying = deferral if product.is_annuity else deferral + term
+        paying = product.default_premium_term(deferral, term)
     else:
         paying = plan.premium_term.years(age)
     return {"term": term, "premium_term": paying, "deferral": deferral}

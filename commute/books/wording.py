@@ -169,7 +169,10 @@ _RULES = {
     "woolhouse3": "Woolhouse's formula with three terms",
 }
 # The arguments of Policy that are stated within other sentences. Any other has a line of its own.
-_IN_SENTENCES = ("benefit_frequency", "timing", "refund_years", "refund", "premiums_until")
+_IN_SENTENCES = (
+    *("benefit_frequency", "timing", "premiums_until"),
+    *("refund_years", "refund", "refund_interest"),
+)
 
 
 def table_facts(table: Table) -> Iterator[Fact]:
@@ -248,9 +251,11 @@ def _benefit_facts(product: Product) -> Iterator[Fact]:
         if name not in _IN_SENTENCES and options.get(name, field.default) != field.default:
             yield field.title, capital(field.stated(options[name]))
     if years := options.get("refund_years"):
-        which = "net premiums" if options.get("refund") == "net" else "premiums paid"
+        refund, rate = options.get("refund", "paid"), options.get("refund_interest")
+        which = "premiums paid" if refund == "paid" else f"{refund} premiums"
+        interest = f"with interest at {percent(rate)} a year" if rate else "without interest"
         period = "at any time" if years == inf else f"in the first {Period(years)}"
-        yield "Refund", f"The {which}, without interest, on death {period}"
+        yield "Refund", f"The {which}, {interest}, on death {period}"
 
 
 def _offer_facts(product: Product) -> Iterator[Fact]:

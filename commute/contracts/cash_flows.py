@@ -6,15 +6,17 @@ policies (`ContractTerms` gives the arrays behind the names) and a workbook (whi
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from typing import Literal, NamedTuple
 
-from commute.basis.patterns import LEVEL, ByYear, Whenever
+from commute.basis.patterns import LEVEL, ByYear, Geometric, Pattern, Whenever
 from commute.basis.payments import Payments
+from commute.contracts.bonus import NO_BONUS, BonusSoFar
 from commute.contracts.expenses import NO_EXPENSES, Expenses
-from commute.contracts.policy import Policy
+from commute.contracts.policy import Policy, rider_prefix
 from commute.errors import InputError
+from commute.mortality.models import DEAD
 from commute.mortality.table import Table
 
 
@@ -31,13 +33,15 @@ BENEFITS = (Role.DEATH, Role.MATURITY, Role.ANNUITY)
 
 
 class CashFlow(NamedTuple):
-    """One stream of payments. All are positive: a premium is paid in, and the others out.
+    """One stream of payments. A premium is paid in, and the others out.
+
+    All are positive, but for that which takes an assumed bonus down to the one attached.
 
     name       the argument of Policy or Expenses that it comes from
     status     the part of `Statuses` while which it is paid, or on whose failure
     payments   how it is paid: the frequency, the pattern, and whether on death
     amount     the amounts that multiply the payments
-    per        the yearly premium that multiplies them too, if any: the one paid, or the net one
+    per        the yearly premium that multiplies them too, if any: the one paid, the net or gross
     start      when it starts, and with it its pattern
     term       the years that it runs for
     skip, stop nothing is paid in its first `skip` years, or after `stop` years
@@ -48,7 +52,7 @@ class CashFlow(NamedTuple):
     status: str
     payments: Payments
     amount: tuple[str, ...] = ()
-    per: Literal["premium", "net_premium"] | None = None
+    per: Literal["premium", "net_premium", "gross_premium"] | None = None
     start: str = "zero"
     term: str = "policy_years"
     skip: str = "zero"
@@ -58,6 +62,11 @@ class CashFlow(NamedTuple):
     def is_for_some_years(self) -> bool:
         """Whether some policies may have none of its years."""
         return self.stop is not None or self.skip != "zero"
+
+    @property
+    def is_after_death(self) -> bool:
+        """Whether it is paid on dates on which the life is dead."""
+        return self.status == DEAD
 
 
 MATURITY = CashFlow(
@@ -99,10 +108,41 @@ def _to_member_and_spouse(
 
 def _cash_flows(policy: Policy, expenses: Expenses, table: Table) -> tuple[CashFlow, ...]:
     premiums, benefits = list(_premiums(policy)), list(_benefits(policy))
-    flows = (*premiums, *benefits, *_refunds(policy, table))
+    parts = [("", benefits)]
+    for place, rider in enumerate(policy.riders):
+        parts.append((rider_prefix(place), list(_benefits(rider))))
+    flows = [*premiums, *benefits, *_bonuses(policy, benefits)]
+    for (prefix, own), rider in zip(parts[1:], policy.riders, strict=True):
+        flows += (_of_rider(prefix, flow) for flow in (*own, *_bonuses(rider, own)))
+    if table.has_decrements:
+        _refuse_after_death(flows, table)
     if expenses is NO_EXPENSES:
-        return flows
-    return (*flows, *_yearly_expenses(expenses), *_expenses_on(premiums, benefits, expenses))
+        return (*flows, *_refunds(policy, table))
+    return (
+        *flows,
+        *_refunds(policy, table),
+        *_yearly_expenses(expenses),
+        *_shares_of(flows, expenses),
+        *_costs_of_claims(parts, expenses),
+    )
+
+
+def attached_flows(policy: Policy, expenses: Expenses) -> tuple[CashFlow, ...]:
+    """What the bonus that is attached at the date of valuation adds to the one that was assumed."""
+    rate = (policy.bonus or NO_BONUS).on_bonus
+    flows = []
+    for flow in _with_profits(_benefits(policy)):
+        difference = f"beyond_assumed:{flow.amount[0]}"
+        extra = flow._replace(name=f"attached_bonus_on_{flow.name}")
+        if flow.payments.once:
+            flows.append(extra._replace(amount=(difference, "bonus_growth_to_maturity")))
+        elif rate:
+            extra = extra._replace(amount=(difference, "bonus_growth_in_year_of_death"))
+            flows.append(_by_policy_year(policy, extra, Geometric(rate)))
+        else:
+            payments = flow.payments._replace(pattern=LEVEL)
+            flows.append(extra._replace(amount=(difference,), payments=payments))
+    return (*flows, *_shares_of(flows, expenses))
 
 
 def _premiums(policy: Policy) -> Iterator[CashFlow]:
@@ -127,18 +167,80 @@ def _benefits(policy: Policy) -> Iterator[CashFlow]:
         claim = Payments(True, m, False, terms.benefit_pattern, cause)
         yield in_cover(name, Role.DEATH, "cover", claim)
     if "maturity_benefit" in terms.amounts:
-        yield MATURITY
+        maturity = MATURITY._replace(start="own_end") if policy.riders else MATURITY
+        yield from _alive_or_dead(policy, maturity, "maturity_after_death")
     if "annuity_benefit" in terms.amounts:
         payments = Payments(False, m, policy.timing == "immediate", terms.benefit_pattern)
         if "increase" in terms.times:
             payments = payments._replace(increase="increase")
         annuity = in_cover("annuity_benefit", Role.ANNUITY, "annuity", payments)
         if terms.times["guarantee"].is_zero:
-            yield annuity
+            yield from _alive_or_dead(policy, annuity, "income_after_death")
         else:
             certain = payments._replace(guaranteed=True)
             yield annuity._replace(status="in_force", payments=certain, stop="guarantee")
             yield annuity._replace(skip="guarantee")
+
+
+def _alive_or_dead(policy: Policy, flow: CashFlow, name_if_dead: str) -> Iterator[CashFlow]:
+    if policy.paid_if != "dead":
+        yield flow
+    if policy.paid_if != "alive":
+        yield flow._replace(name=name_if_dead, status=DEAD)
+
+
+def _refuse_after_death(flows: Iterable[CashFlow], table: Table) -> None:
+    if any(flow.is_after_death for flow in flows):
+        raise InputError(
+            f'A benefit that is paid after death has no meaning on "{table.name}", which does not '
+            "follow those who leave. Use a table on which death is the only exit.",
+            fields=["paid_if"],
+        )
+
+
+def _with_profits(benefits: Iterable[CashFlow]) -> Iterator[CashFlow]:
+    return (flow for flow in benefits if flow.role is not Role.ANNUITY)
+
+
+def _bonuses(policy: Policy, benefits: list[CashFlow]) -> Iterator[CashFlow]:
+    if policy.bonus is None or not policy.bonus.on_sum:
+        return
+    for flow in _with_profits(benefits):
+        bonus = flow._replace(name=f"bonus_on_{flow.name}")
+        if flow.payments.once:
+            yield bonus._replace(amount=(*flow.amount, "bonus_at_maturity"))
+        else:
+            yield _by_policy_year(policy, bonus, BonusSoFar(policy.bonus))
+
+
+def _by_policy_year(policy: Policy, claim: CashFlow, pattern: Pattern) -> CashFlow:
+    """A claim during the cover, with a pattern that runs from issue."""
+    claim = claim._replace(payments=claim.payments._replace(pattern=pattern), start="zero")
+    if policy.terms.times["deferral"].is_zero:
+        return claim
+    return claim._replace(term="own_end", skip="deferral")
+
+
+def _of_rider(prefix: str, flow: CashFlow) -> CashFlow:
+    """The flow, with the names of the rider's own amounts and dates."""
+
+    def own(name: str) -> str:
+        return name if name == "zero" else prefix + name
+
+    return flow._replace(
+        name=own(flow.name),
+        amount=tuple(map(own, flow.amount)),
+        start=own(flow.start),
+        term=own(flow.term),
+        skip=own(flow.skip),
+        stop=flow.stop and own(flow.stop),
+    )
+
+
+def refund_of_premiums_so_far(policy: Policy, table: Table) -> Iterator[CashFlow]:
+    """What is left of the refund if no premium is paid from the date of valuation on."""
+    for flow in list(_refunds(policy, table))[1:]:
+        yield flow._replace(amount=("premiums_so_far", *flow.amount[1:]), skip="zero")
 
 
 def _refunds(policy: Policy, table: Table) -> Iterator[CashFlow]:
@@ -146,14 +248,21 @@ def _refunds(policy: Policy, table: Table) -> Iterator[CashFlow]:
     if not policy.terms.times["refund_years"].bounds[1] > 0:
         return
     claim = Payments(True, policy.benefit_frequency, cause=_cause_of_death(table))
-    refund = CashFlow("refund", Role.REFUND, "cover", claim, per="premium")
-    if policy.refund == "net":
-        refund = refund._replace(per="net_premium")
+    share = ("refund_share",) if "refund_share" in policy.terms.times else ()
+    refund = CashFlow("refund", Role.REFUND, "cover", claim, share, per="premium")
+    if policy.refund != "paid":
+        refund = refund._replace(per="net_premium" if policy.refund == "net" else "gross_premium")
     so_far = claim._replace(
-        pattern=policy.terms.premium_pattern, refunding=policy.premium_frequency
+        pattern=policy.terms.premium_pattern,
+        refunding=policy.premium_frequency,
+        refund_interest=policy.refund_interest,
     )
+    if policy.refund_interest:
+        growing = Geometric(policy.refund_interest, continuous=True)
+        refund = refund._replace(payments=claim._replace(pattern=growing))
     yield refund._replace(payments=so_far, term="instalment_years", stop="refunded_years")
-    yield refund._replace(amount=("premiums_paid",), term="refunded_years", skip="instalment_years")
+    total = ("premiums_paid", *share)
+    yield refund._replace(amount=total, term="refunded_years", skip="instalment_years")
 
 
 def _cause_of_death(table: Table) -> str | None:
@@ -168,37 +277,72 @@ def _cause_of_death(table: Table) -> str | None:
 
 
 def _yearly_expenses(expenses: Expenses) -> Iterator[CashFlow]:
-    """Those at the start of each year in force."""
+    """Those that fall by the calendar, while the policy is in force."""
 
-    def yearly(name: str, amount: str, inflation: float = 0) -> CashFlow:
-        payments = Payments(by_policy_year=ByYear(expenses.by_year(name)), inflation=inflation)
-        return CashFlow(name, Role.EXPENSE, "in_force", payments, (amount,))
+    def yearly(name: str, of: str, frequency: float = 1, inflation: float = 0) -> CashFlow:
+        by_year = ByYear(expenses.by_year(name))
+        payments = Payments(frequency=frequency, by_policy_year=by_year, inflation=inflation)
+        return CashFlow(name, Role.EXPENSE, "in_force", payments, _times(expenses, name, of))
 
-    flows = [yearly("per_policy", "one", expenses.inflation), yearly("per_sum", "sum")]
+    m = expenses.frequency
+    flows = [yearly("per_policy", "one", m, expenses.inflation), yearly("per_sum", "sum", m)]
     if expenses.per_sum_paid_up is not None:
         flows[-1] = flows[-1]._replace(term="premium_years")
-        flows.append(yearly("per_sum_paid_up", "sum")._replace(skip="premium_years"))
+        flows.append(yearly("per_sum_paid_up", "sum", m)._replace(skip="premium_years"))
     flows.append(yearly("per_premium_sum", "premium_sum")._replace(per="premium"))
+    if expenses.initial_commission:
+        flows.append(yearly("initial_commission", "first_year_premium")._replace(per="premium"))
     return (flow for flow in flows if any(expenses.by_year(flow.name)))
 
 
-def _expenses_on(
-    premiums: list[CashFlow], benefits: list[CashFlow], expenses: Expenses
+_SHARE_OF = {
+    Role.PREMIUM: "per_premium",
+    Role.DEATH: "per_claim",
+    Role.MATURITY: "per_claim",
+    Role.ANNUITY: "per_payment",
+}
+
+
+def _shares_of(flows: Iterable[CashFlow], expenses: Expenses) -> Iterator[CashFlow]:
+    """The expenses that are a share of each premium or benefit."""
+    for flow in flows:
+        if any(expenses.by_year(name := _SHARE_OF[flow.role])):
+            yield _with_each(flow, expenses, name)._replace(name=name)
+
+
+def _costs_of_claims(
+    parts: list[tuple[str, list[CashFlow]]], expenses: Expenses
 ) -> Iterator[CashFlow]:
-    """Those that fall with a premium or a claim."""
-    if any(shares := expenses.by_year("per_premium")):
-        for flow in premiums:
-            payments = flow.payments._replace(by_policy_year=ByYear(shares))
-            yield flow._replace(name="per_premium", role=Role.EXPENSE, payments=payments)
-    if any(costs := expenses.by_year("settlement")):
-        for flow in (flow for flow in benefits if flow.role is Role.DEATH):
+    """Money with a claim. One claim costs it once, however many riders pay too."""
+    for name, role in (("settlement", Role.DEATH), ("at_maturity", Role.MATURITY)):
+        if not any(expenses.by_year(name)):
+            continue
+        paying = (
+            [_of_rider(prefix, flow) for flow in benefits if flow.role is role]
+            for prefix, benefits in parts
+        )
+        for flow in next(filter(None, paying), ()):
             pattern = flow.payments.pattern
             payments = flow.payments._replace(
                 pattern=LEVEL if pattern is LEVEL else Whenever(pattern),
-                by_policy_year=ByYear(costs),
-                inflation=expenses.inflation,
+                inflation=0.0 if flow.payments.once else expenses.inflation,
             )
-            insured = (f"any:{flow.name}",)
-            yield flow._replace(
-                name="settlement", role=Role.EXPENSE, payments=payments, amount=insured
-            )
+            cost = flow._replace(name=name, payments=payments, amount=(f"any:{flow.amount[0]}",))
+            yield _with_each(cost, expenses, name)
+
+
+def _with_each(flow: CashFlow, expenses: Expenses, name: str) -> CashFlow:
+    """The flow times one of the expenses, at its level in the policy year of each payment."""
+    cost = flow._replace(role=Role.EXPENSE, amount=_times(expenses, name, *flow.amount))
+    if flow.payments.once:
+        rider = flow.start[: flow.start.rfind(".") + 1]
+        return cost._replace(amount=(*cost.amount, f"{rider}in_last_year:{name}"))
+    by_year = ByYear(expenses.by_year(name))
+    return cost._replace(payments=flow.payments._replace(by_policy_year=by_year))
+
+
+def _times(expenses: Expenses, name: str, *amounts: str) -> tuple[str, ...]:
+    """The amounts of an expense. A value by policy goes with the first, as in "per_sum*sum"."""
+    if name not in expenses.by_policy:
+        return amounts
+    return (f"{name}*{amounts[0]}", *amounts[1:]) if amounts else (name,)

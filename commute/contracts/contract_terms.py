@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Collection, Iterable
 from functools import reduce
 from math import inf
 
@@ -13,8 +14,12 @@ from commute.arrays.cells import Cells, Check
 from commute.arrays.frozen import cached
 from commute.arrays.labels import relabel
 from commute.arrays.types import ONE, SNAP, ZERO, Floats, Mask, Real
+from commute.basis.frequency import next_date
+from commute.basis.patterns import ByYear
+from commute.contracts.bonus import NO_BONUS, Bonus
 from commute.contracts.cash_flows import CashFlow
-from commute.contracts.policy import Policy
+from commute.contracts.expenses import MONEY, NO_EXPENSES, Expenses
+from commute.contracts.policy import Policy, rider_prefix
 
 BROKEN_PREMIUM_YEAR = Check(
     "Premiums paid more than once a year must run for whole years",
@@ -29,15 +34,47 @@ ENDLESS_PREMIUM_SUM = Check(
 
 
 class ContractTerms:
-    """`terms[name]` is an argument in the cells, or else the attribute of that name."""
+    """`terms[name]` is an argument in the cells, or else the attribute of that name.
+
+    "rider_1.end" is a rider's own, "a*b" is a product, and "method:name" is what that method gives.
+    """
 
     zero = ZERO
 
-    def __init__(self, policy: Policy, cells: Cells, payer_lifespan: Callable[[], Floats]) -> None:
+    def __init__(
+        self,
+        policy: Policy,
+        cells: Cells,
+        payer_lifespan: Callable[[], Floats],
+        expenses: Expenses = NO_EXPENSES,
+    ) -> None:
         self.policy, self.cells, self._payer_lifespan = policy, cells, payer_lifespan
+        self.expenses = expenses
 
     def __getitem__(self, name: str) -> Floats:
-        found: Floats = self.cells[name] if name in self.cells else getattr(self, name)
+        if name in self.cells:
+            return self.cells[name]
+        found: Floats = getattr(self, name) if name.isidentifier() else self._compound(name)
+        return found
+
+    def _compound(self, name: str) -> Floats:
+        first, mark, rest = re.split(r"([.*:])", name, maxsplit=1)
+        if mark == "*":
+            return self[first] * self[rest]
+        if mark == ".":
+            return self.riders[first + mark][rest]
+        found: Floats = getattr(self, first)(rest)
+        return found
+
+    @cached
+    def riders(self) -> dict[str, ContractTerms]:
+        """The terms of each rider, by its prefix."""
+        found = {}
+        for place, rider in enumerate(self.policy.riders):
+            prefix = rider_prefix(place)
+            own = (name for name in self.cells if name.startswith(prefix))
+            cells = Cells({name.removeprefix(prefix): self.cells[name] for name in own})
+            found[prefix] = ContractTerms(rider, cells, self._payer_lifespan, self.expenses)
         return found
 
     def amount(self, flow: CashFlow) -> Floats:
@@ -53,12 +90,20 @@ class ContractTerms:
     def yearly_rate(self, flow: CashFlow, year: Floats, s: Real, died_by: Real = 0.0) -> Floats:
         """What the flow pays a year, or on death, `s` into one of its own years, from 0."""
         start, term, skip, stop = self.dates(flow)
+        stop = ONE if flow.payments.once else stop
         level, growth = flow.payments.in_year(year, start, term, s, died_by, self.cells)
         level = self.amount(flow) * level * np.exp(growth)
         return np.where((year >= skip) & (year < stop), level, 0.0)
 
     @cached
     def end(self) -> Floats:
+        """When the contract ends: with its cover, or with a rider that outlasts that."""
+        if not self.policy.riders:
+            return self.own_end
+        return reduce(np.maximum, (rider.end for rider in self.riders.values()), self.own_end)
+
+    @property
+    def own_end(self) -> Floats:
         """When the cover ends, and any maturity benefit is paid."""
         deferral, term = self.cells["deferral"], self.cells["term"]
         return deferral + term if deferral.any() else term
@@ -77,9 +122,9 @@ class ContractTerms:
     def premium_years(self) -> Floats:
         if "premium_term" in self.cells:
             return self.cells["premium_term"]
-        span = self.end
+        span = self.own_end if self.policy.riders else self.end
         if "is_annuity" in self.cells:
-            span = np.where(self.cells["is_annuity"] > 0, self.cells["deferral"], span)
+            span = premium_span(self.cells["deferral"], span, self.cells["is_annuity"] > 0)
         years = np.ceil(span - SNAP)
         if self.policy.premium_frequency != 1:
             self.cells.flag_invalid(years - span > SNAP, BROKEN_PREMIUM_YEAR)
@@ -102,7 +147,7 @@ class ContractTerms:
 
     @cached
     def refunded_years(self) -> Floats:
-        return np.minimum(self.cells["refund_years"], self.policy_years)
+        return np.minimum(self.cells["refund_years"], np.ceil(self.own_end - SNAP))
 
     @cached
     def premium_sum(self) -> Floats:
@@ -113,32 +158,141 @@ class ContractTerms:
 
     @cached
     def premiums_paid(self) -> Floats:
-        """The total of premiums of 1 a year, where they stop before the refund does."""
-        paying = self.instalment_years
-        return np.where(paying < self.refunded_years, self._paid_within(paying), 0.0)
+        """The total of premiums of 1 a year, where they stop before the refund does.
 
-    def _paid_within(self, years: Floats) -> Floats:
+        If the refund earns interest, it is their value at issue at that rate.
+        """
+        paying = self.instalment_years
+        total = self._paid_within(paying, self.policy.refund_interest)
+        return np.where(paying < self.refunded_years, total, 0.0)
+
+    @property
+    def premiums_so_far(self) -> Floats:
+        """The same for those that fell due before the date of valuation."""
+        now = next_date(self.cells["duration"], self.policy.premium_frequency)
+        total = self._paid_within(np.minimum(now, self.premium_years), self.policy.refund_interest)
+        return np.where(now > 0, total, 0.0)
+
+    @property
+    def first_year_premium(self) -> Floats:
+        """The total of the first year's premiums of 1 a year."""
+        return self._paid_within(np.minimum(self.premium_years, 1))
+
+    def _paid_within(self, years: Floats, interest: float = 0) -> Floats:
         pattern, term = self.policy.terms.premium_pattern, self.premium_years
-        paid = pattern.paid(years, self.policy.premium_frequency, term)
+        if interest:
+            paid = pattern.paid_at_interest(years, self.policy.premium_frequency, term, interest)
+        else:
+            paid = pattern.paid(years, self.policy.premium_frequency, term)
         return np.where(self.is_single_premium, pattern.at(ZERO, 0.0, term), paid)
 
+    @property
+    def _maturity_date(self) -> Floats:
+        """0 for a contract for life, whose maturity benefit is never paid."""
+        return np.where(self.own_end < inf, self.own_end, 0.0)
 
-def amounts_for(policy: Policy, flows: Iterable[CashFlow]) -> dict[str, Argument]:
-    """The amounts of money that the flows name. Beside the policy's own benefits they are:
+    def in_last_year(self, expense: str) -> Floats:
+        """One of the expenses, at its level in the policy year that ends at maturity."""
+        year = np.maximum(np.ceil(self._maturity_date - SNAP) - 1, 0)
+        level = ByYear(self.expenses.by_year(expense)).at(year, 0.0, 0.0)
+        return level * (1 + self.expenses.inflation) ** year if expense in MONEY else level
 
-    sum        the largest benefit amount
-    one        1, by which fixed sums of money are multiplied, since a formula must be linear
-    any:NAME   1 where that benefit is above 0
+    # Bonuses
+
+    @property
+    def _bonus(self) -> Bonus:
+        return self.policy.bonus or NO_BONUS
+
+    @cached
+    def bonus_at_maturity(self) -> Floats:
+        return self._bonus.total(self._bonus.vested_by(self._maturity_date))
+
+    @property
+    def bonus_growth_to_maturity(self) -> Floats:
+        return self._bonus.growth(self._bonus.vested_by(self._maturity_date))
+
+    @property
+    def bonus_growth_in_year_of_death(self) -> Floats:
+        return self._bonus.growth(self._bonus.in_year_of_death)
+
+    def beyond_assumed(self, benefit: str) -> Floats:
+        """The attached bonus less that assumed for the same years, as it would stand at issue."""
+        attached, bonus = self.cells[f"attached:{benefit}"], self.policy.bonus
+        if bonus is None:
+            return attached
+        years = np.floor(self.cells["duration"] + SNAP)
+        return attached * bonus.growth(-years) - self.cells[benefit] * bonus.without_growth(years)
+
+
+def premium_span(deferral: Floats, end: Floats, is_annuity: Mask) -> Floats:
+    """By default premiums run for the whole contract, but for a life annuity until it starts."""
+    return np.where(is_annuity, deferral, end)
+
+
+def amounts_for(
+    policy: Policy, flows: Iterable[CashFlow], expenses: Expenses = NO_EXPENSES
+) -> dict[str, Argument]:
+    """The amounts of money that the flows name. Beside the benefits they are:
+
+    sum            the largest benefit amount, riders apart
+    one            1, by which fixed sums of money are multiplied, since a formula must be linear
+    any:NAME       1 where that benefit is above 0
+    EXPENSE*NAME   one of these, times an expense that has a value for each policy
     """
-    amounts = dict(policy.terms.amounts)
-    for name in [name for flow in flows for name in flow.amount if name not in amounts]:
+    amounts = policy.terms.amounts | policy.terms.rider_amounts
+
+    def named(name: str) -> Argument | None:
+        if name in amounts:
+            return amounts[name]
         if name == "sum":
-            amounts[name] = largest_benefit(policy)
-        elif name == "one":
-            amounts[name] = amount(name, 1)
-        elif name.startswith("any:"):
-            amounts[name] = above_zero(amounts[name.removeprefix("any:")])
+            return largest_benefit(policy)
+        if name == "one":
+            return amount(name, 1)
+        if name.startswith("any:"):
+            return above_zero(amounts[name.removeprefix("any:")])
+        expense, _, rest = name.partition("*")
+        money = named(rest) if rest and expense in expenses.by_policy else None
+        return money and _product(expenses.by_policy[expense], money)
+
+    for name in [name for flow in flows for name in flow.amount if name not in amounts]:
+        if found := named(name):
+            amounts[name] = found
     return amounts
+
+
+def shares_by_policy(
+    flows: Iterable[CashFlow], expenses: Expenses, amounts: Collection[str]
+) -> dict[str, Argument]:
+    """The expenses by policy that multiply no amount of money, and so must pick a cell."""
+    names = {
+        name.partition("*")[0] for flow in flows for name in flow.amount if name not in amounts
+    }
+    return {name: found for name, found in expenses.by_policy.items() if name in names}
+
+
+def attached_amounts(policy: Policy, attached: Argument) -> dict[str, Argument]:
+    """The attached bonus on each benefit. One that is less than the sum has its share of it."""
+    benefits = {n: found for n, found in policy.terms.amounts.items() if n != "annuity_benefit"}
+    distinct = list(dict.fromkeys(benefits.values()))
+    labels = broadcast((attached, *distinct))[1]
+    if not distinct:
+        attached.within(0, 0, "be 0 on a policy with no death or maturity benefit")
+    if len(distinct) <= 1:
+        return {f"attached:{name}": attached for name in benefits}
+    largest = reduce(np.maximum, (found.values for found in distinct))
+    rate = attached.values / np.where(largest > 0, largest, 1.0)
+    each = {
+        one: amount(attached.name, relabel(np.asarray(rate * one.values), labels))
+        for one in distinct
+    }
+    return {f"attached:{name}": each[found] for name, found in benefits.items()}
+
+
+def _product(share: Argument, money: Argument) -> Argument:
+    if not money.values.ndim and money.bounds[0] == 1:
+        return share
+    labels = broadcast((share, money))[1]
+    return amount(share.name, relabel(np.multiply(share.values, money.values, dtype=float), labels))
 
 
 def largest_benefit(policy: Policy) -> Argument:

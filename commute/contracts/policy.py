@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from math import inf
 from operator import attrgetter
@@ -10,7 +11,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from commute.arrays.arguments import Argument, amount, broadcast, choice, key
+from commute.arrays.arguments import Argument, amount, broadcast, choice, instance, key, number
 from commute.arrays.cells import Cells, Check
 from commute.arrays.evaluate import evaluate
 from commute.arrays.labels import relabel
@@ -19,10 +20,16 @@ from commute.basis.factors import LONG_GUARANTEE
 from commute.basis.frequency import checked_frequency
 from commute.basis.interest import DECIMALS, decimal_rate
 from commute.basis.patterns import LEVEL, Geometric, Pattern, as_pattern
+from commute.contracts.bonus import Bonus
 from commute.errors import InputError, named
-from commute.mortality.lives import Life, guarantee_key, life_keys, term_key, time_key
+from commute.mortality.lives import LONGEST_TIME, Life, guarantee_key, life_keys, term_key, time_key
 
 DEATH = "death_benefit"
+REFUNDS = ("paid", "net", "gross")
+PAID_IF = ("alive", "dead", "either")
+
+# Some offices return a little more than was paid, but 50 is surely a percentage.
+HIGHEST_REFUND = 3
 
 
 @dataclass(frozen=True)
@@ -34,15 +41,21 @@ class Terms:
     amounts: dict[str, Argument]
     benefit_pattern: Pattern
     premium_pattern: Pattern
+    paid_if: str = "alive"
+
+    # The riders' arguments, each under the name that `rider_prefix` gives it.
+    rider_times: dict[str, Argument] = field(default_factory=dict)
+    rider_amounts: dict[str, Argument] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        broadcast(self.arguments.values())
+        broadcast(self.all_arguments)
         _require_within_contract(self.times)
         if self.times["guarantee"].bounds[1] > 0 and "annuity_benefit" not in self.amounts:
             self.times["guarantee"].within(0, 0, "be 0 on a policy with no annuity_benefit")
         if self.amounts.keys() == {"maturity_benefit"} and self.benefit_pattern != LEVEL:
             raise InputError(
-                "benefit_pattern shapes a death or annuity benefit, but there is none."
+                "benefit_pattern shapes a death or annuity benefit, but there is none. For a "
+                "maturity benefit that grows, use bonus."
             )
 
     @property
@@ -50,9 +63,16 @@ class Terms:
         return {**self.lives, **self.times, **self.amounts}
 
     @property
+    def all_arguments(self) -> list[Argument]:
+        """With those of the riders."""
+        groups = (self.lives, self.times, self.amounts, self.rider_times, self.rider_amounts)
+        return [found for group in groups for found in group.values()]
+
+    @property
     def may_be_single_premium(self) -> bool:
         """An annuity with no premium term is bought with one payment, unless it is deferred."""
-        return "annuity_benefit" in self.amounts and "premium_term" not in self.times
+        is_life_annuity = "annuity_benefit" in self.amounts and self.paid_if != "dead"
+        return is_life_annuity and "premium_term" not in self.times
 
     def death_benefits(self) -> Iterator[tuple[str, str | None]]:
         """The name of each death benefit, and its cause."""
@@ -107,6 +127,9 @@ def checked_times(policy: Any) -> dict[str, Argument]:
         same = policy.premium_term is policy.term
         given = times["term"] if same else policy.premium_term
         times["premium_term"] = term_key("premium_term", given, shortest=1)
+    if type(policy.refund_share) is not int or policy.refund_share != 1:
+        share = key("refund_share", policy.refund_share).within(0, HIGHEST_REFUND, hint=DECIMALS)
+        times |= {} if share.bounds == (1, 1) and not share.values.ndim else {"refund_share": share}
     return times
 
 
@@ -168,11 +191,22 @@ class Policy:
     maturity_benefit    paid on survival to the end of the cover
     annuity_benefit     a yearly total, paid while alive during the cover, "due" or "immediate"
     premium_term        by default the whole contract; for an annuity the deferral, or one premium
-    benefit_pattern     shapes the death and annuity benefits, from the start of the cover
+    benefit_pattern     shapes the death and annuity benefits, from the start of the cover. It does
+                        not reach the maturity benefit: for a sum that grows, use `bonus`
+    bonus               a `Bonus`, which is added to the death and maturity benefits
     refund_years        on death in these first years, the premiums paid so far are returned
-    refund              "paid" returns the premiums that are paid; "net" always the net premiums
+    refund              "paid" returns the premiums that are paid; "net" always the net premiums;
+                        "gross" always the gross ones, so that net values too need `expenses`
+    refund_share        the share of those premiums that is returned
+    refund_interest     the yearly rate at which each grows, until the refund is paid
+    paid_if             the maturity and annuity benefits are paid on the dates on which the life is
+                        "alive", "dead" or "either"
     guarantee           the first years of the annuity, paid even after death
     premiums_until      with two lives, "first_death" or "second_death"
+
+    `policy + rider` is one contract with the benefits of both, and the premium terms of the first.
+    Its sum, for expenses and allowances, is that of the first. `settlement` and `at_maturity` are
+    charged once, with the first of the two that has such a benefit.
 
     On a table of several decrements, a plain `death_benefit` is paid on every exit, and only the
     cause "death" brings a refund.
@@ -206,6 +240,11 @@ class Policy:
     rating: Numbers = 1
     second_birth_year: Numbers = None
     second_rating: Numbers = 1
+    bonus: Bonus | None = None
+    refund_share: Numbers = 1
+    refund_interest: float = 0
+    paid_if: str = "alive"
+    riders: tuple[Policy, ...] = ()
 
     # The arguments as the valuation uses them.
     terms: Terms = field(init=False)
@@ -220,7 +259,7 @@ class Policy:
         times = checked_times(self)
         amounts = checked_amounts(self.death_benefit, self.maturity_benefit, self.annuity_benefit)
         choice("timing", self.timing, ("due", "immediate"))
-        choice("refund", self.refund, ("paid", "net"))
+        choice("refund", self.refund, REFUNDS)
         if self.premiums_until is not None:
             choice("premiums_until", self.premiums_until, ("first_death", "second_death"))
         patterns = dict.fromkeys(_PATTERNS, LEVEL)
@@ -228,10 +267,46 @@ class Policy:
             if own[name] is not None:
                 patterns[name] = as_pattern(name, own[name])
                 own[name] = _kept(own[name], patterns[name])
-        own["terms"] = Terms(lives, times, amounts, **patterns)
+        shapes = patterns["benefit_pattern"], patterns["premium_pattern"]
+        own["terms"] = Terms(lives, times, amounts, *shapes, self.paid_if)
+        if self.bonus is not None:
+            _check_bonus(self)
+        if (
+            self.refund_interest is not _NO_INTEREST
+            or self.refund == "gross"
+            or "refund_share" in times
+        ):
+            own["refund_interest"] = _checked_refund(self)
+        if self.paid_if != "alive":
+            _check_paid_if(self)
+        if self.riders != ():
+            self._attach(self.riders)
         for name in _FREQUENCIES:
             own[name] = checked_frequency(name, own[name])
         own.update(self.terms.public(), **({"term": None} if self.term is None else {}))
+
+    def _attach(self, riders: object) -> None:
+        """Set the riders, while the policy is being made."""
+        given = riders if isinstance(riders, list | tuple) else [riders]
+        flat = [one for rider in given for one in _checked_riders(self, rider)]
+        times: dict[str, Argument] = {}
+        amounts: dict[str, Argument] = {}
+        for place, rider in enumerate(flat):
+            prefix = rider_prefix(place)
+            times |= {prefix + name: rider.terms.times[name] for name in _RIDER_TIMES}
+            amounts |= {prefix + name: found for name, found in rider.terms.amounts.items()}
+        terms = replace(self.terms, rider_times=times, rider_amounts=amounts)
+        self.__dict__.update(riders=tuple(flat), terms=terms)
+
+    def __add__(self, rider: Policy) -> Policy:
+        if not isinstance(rider, Policy):
+            return NotImplemented
+        return self._with_riders((*self.riders, rider))
+
+    def _with_riders(self, riders: tuple[Policy, ...]) -> Policy:
+        joined = copy(self)
+        joined._attach(riders)
+        return joined
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         self.__dict__.update(state)
@@ -316,15 +391,38 @@ class Policy:
         own = {"increase": increase, "spouse_share": spouse_share, "married": married}
         return Pension(now, annuity_benefit=yearly, **own, **options)
 
+    @classmethod
+    def term_fix(
+        cls, age: Numbers, term: Numbers, sum_assured: Numbers = 1, **options: Any
+    ) -> Policy:
+        """The sum is paid at the end of the term, alive or dead. Premiums stop at death.
+
+        >>> basis, policy = cm.Basis(cm.load_table("sult"), 0.05), cm.Policy.term_fix(40, 20, 1000)
+        >>> [round(cm.reserve(policy, basis, 10, state=now), 2) for now in ("alive", "dead")]
+        [380.27, 613.91]
+        """
+        return cls.pure_endowment(age, term, sum_assured, **{"paid_if": "either", **options})
+
+    @classmethod
+    def family_income(
+        cls, age: Numbers, term: Numbers, payment: Numbers = 1, **options: Any
+    ) -> Policy:
+        """`payment` a year, on the dates within the term on which the life is dead.
+
+        The dates are those of an annuity from issue, which `benefit_frequency` and `timing` set.
+        """
+        return cls.annuity(age, payment, term=term, **{"paid_if": "dead", **options})
+
     @property
     def shape(self) -> Shape:
         """The shape to which the policy's arrays broadcast: () for one policy."""
-        return broadcast(self.terms.arguments.values())[0]
+        return broadcast(self.terms.all_arguments)[0]
 
     @property
     def options(self) -> tuple[object, ...]:
         """The arguments that are the same for every policy in the arrays."""
-        return cast("tuple[object, ...]", _OPTIONS(self))
+        own = cast("tuple[object, ...]", _OPTIONS(self))
+        return (*own, *(rider.options for rider in self.riders)) if self.riders else own
 
     def __repr__(self) -> str:
         shown = []
@@ -332,9 +430,9 @@ class Policy:
             value = getattr(self, given.name)
             if getattr(value, "shape", ()) and given.init:
                 shown.append(f"{given.name}=<{value.size:,} values>")
-            elif given.init and value != given.default:
+            elif given.init and value != given.default and given.name != "riders":
                 shown.append(f"{given.name}={_plain(value)!r}")
-        return f"Policy({', '.join(shown)})"
+        return " + ".join([f"Policy({', '.join(shown)})", *map(repr, self.riders)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -378,10 +476,87 @@ class Pension(Policy):
 
 
 # Only what is known to be an array is left out, so that a new option cannot be forgotten.
-_OPTIONS = attrgetter(*(one.name for one in fields(Policy) if one.type not in ("Numbers", "Terms")))
+_ARRAYS = ("Numbers", "Terms", "tuple[Policy, ...]")
+_OPTIONS = attrgetter(*(one.name for one in fields(Policy) if one.type not in _ARRAYS))
+_NO_INTEREST = Policy.refund_interest
+_RIDER_TIMES = ("term", "deferral", "guarantee")
 _LIFE = tuple(Life.__annotations__)
 _PATTERNS = ("benefit_pattern", "premium_pattern")
 _FREQUENCIES = ("premium_frequency", "benefit_frequency")
+
+
+def rider_prefix(place: int) -> str:
+    """What sets the names of a rider's dates and amounts apart from the policy's own."""
+    return f"rider_{place + 1}."
+
+
+def _check_bonus(policy: Policy) -> None:
+    instance("bonus", policy.bonus, Bonus, "Make one with Bonus(rate).")
+    if policy.terms.amounts.keys() == {"annuity_benefit"}:
+        raise InputError(
+            "bonus is added to a death or maturity benefit, but there is none. For an annuity that "
+            "grows, use benefit_pattern.",
+            fields=["bonus"],
+        )
+    policy.terms.times["deferral"].whole("a whole number of years on a policy with a bonus")
+
+
+def _checked_refund(policy: Policy) -> float:
+    """The refund's rate of interest, if its options have a meaning."""
+    rate, times = number("refund_interest", policy.refund_interest), policy.terms.times
+    decimal_rate("refund_interest", rate)
+    if rate and not policy.terms.premium_pattern.is_stepwise:
+        raise InputError(
+            "refund_interest needs premiums that change once a year at most.",
+            fields=["refund_interest", "premium_pattern"],
+        )
+    given = {
+        "refund": policy.refund == "gross",
+        "refund_interest": rate,
+        "refund_share": "refund_share" in times
+        and np.isin(times["refund_share"].values, (0, 1), invert=True).any(),
+    }
+    if times["refund_years"].is_zero and (unused := [name for name in given if given[name]]):
+        raise InputError(
+            f"{unused[0]} has no use without refund_years, the years in which death returns the "
+            "premiums.",
+            fields=[unused[0], "refund_years"],
+        )
+    return rate
+
+
+def _check_paid_if(policy: Policy) -> None:
+    choice("paid_if", policy.paid_if, PAID_IF)
+    times, amounts = policy.terms.times, policy.terms.amounts
+    if policy.is_pension:
+        raise InputError("After a member's death, a pension pays spouse_share. Leave paid_if out.")
+    if amounts and amounts.keys().isdisjoint(("maturity_benefit", "annuity_benefit")):
+        raise InputError(
+            "paid_if is for a maturity or annuity benefit, but there is none.", fields=["paid_if"]
+        )
+    times["guarantee"].within(0, 0, "be 0 on a benefit that is paid after death")
+    times["term"].within(0, LONGEST_TIME, "have an end if a benefit is paid after death")
+
+
+def _checked_riders(policy: Policy, given: object) -> list[Policy]:
+    """A rider, and then any of its own."""
+    rider = cast(Policy, instance("riders", given, Policy))
+    if rider.is_pension or policy.is_pension:
+        raise InputError("A pension neither is a rider nor takes one. Value the two apart.")
+    if not rider.terms.times["refund_years"].is_zero:
+        raise InputError(
+            "A rider has no premiums of its own to refund. Give refund_years on the first policy.",
+            fields=["refund_years"],
+        )
+    for name, theirs in rider.terms.lives.items():
+        own = policy.terms.lives.get(name)
+        if own is not None:
+            broadcast((own, theirs))
+        differs = np.asarray(theirs.values != (np.nan if own is None else own.values))
+        if differs.any() or (own is not None and differs.size > own.values.size):
+            must = "be the same in a rider as in the first policy"
+            raise theirs.refuse(differs | ~differs.any(), must, "A contract is on the same lives.")
+    return [rider._with_riders(()), *rider.riders] if rider.riders else [rider]
 
 
 def _sum(sum_assured: Numbers) -> Argument | Mapping[str, Numbers]:

@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from commute.arrays.types import Floats, Real
+from commute.contracts.contract_terms import largest_benefit
 from commute.contracts.policy import Policy
 
 DEATH, MATURITY, ANNUITY = "death_benefit", "maturity_benefit", "annuity_benefit"
@@ -44,6 +45,34 @@ def starting_age(period: str, age: Real, deferral: Real) -> Real:
     return age + deferral if period == "term" else age
 
 
+class Rider(NamedTuple):
+    """A rider as it is offered: a multiple of the policy's sum, by default for the policy's term.
+
+    Unless it has its own `benefit_frequency`, its claims are paid when the policy's are.
+    """
+
+    kind: str
+    multiple: float
+    term: Period | None = None
+    benefit_frequency: float | None = None
+    timing: str = "due"
+
+    def on(self, policy: Policy) -> Policy:
+        kind, terms = PRODUCTS[self.kind], policy.terms
+        are_claims = DEATH in kind.benefits and ANNUITY not in terms.amounts
+        term = self.term or policy.deferral + terms.times["term"].public
+        if self.term is None and policy.terms.times["deferral"].is_zero:
+            term = terms.times["term"]
+        return kind.policy(
+            self.multiple * largest_benefit(policy).public,
+            age=policy.age,
+            term=term,
+            benefit_frequency=self.benefit_frequency
+            or (policy.benefit_frequency if are_claims else 1),
+            timing=self.timing,
+        )
+
+
 @dataclass(frozen=True)
 class ProductKind:
     """A row of the table of products.
@@ -60,16 +89,23 @@ class ProductKind:
     benefits: tuple[str, ...]
     term: Literal["needed", "optional", "forbidden"]
     aliases: tuple[str, ...] = ()
+    is_after_death: bool = False
 
     @property
     def is_annuity(self) -> bool:
-        return self.benefits == (ANNUITY,)
+        return self.benefits == (ANNUITY,) and not self.is_after_death
 
     def policy(self, amount: Any = None, **arguments: Any) -> Policy:
         """A policy of this kind. A benefit that is given by name replaces the amount for it.
 
-        Each of PERIODS may be a Period, and `premium_term` may be SINGLE.
+        Each of PERIODS may be a Period, and `premium_term` may be SINGLE, and each of `riders`
+        a Rider.
         """
+        riders = arguments.pop("riders", ())
+        policy = self._without_riders(amount, arguments)
+        return sum((one.on(policy) if isinstance(one, Rider) else one for one in riders), policy)
+
+    def _without_riders(self, amount: Any, arguments: dict[str, Any]) -> Policy:
         arguments = _in_years(arguments)
         if self.term == "forbidden":
             arguments.pop("term", None)
@@ -136,6 +172,25 @@ _KINDS = (
         (ANNUITY,),
         term="optional",
         aliases=("life_annuity",),
+    ),
+    ProductKind(
+        "term_fix",
+        "term-fix",
+        Policy.term_fix,
+        "sum_assured",
+        (MATURITY,),
+        term="needed",
+        aliases=("terme_fixe", "fixed_term_endowment"),
+    ),
+    ProductKind(
+        "family_income",
+        "family income",
+        Policy.family_income,
+        "payment",
+        (ANNUITY,),
+        term="needed",
+        aliases=("family_income_benefit",),
+        is_after_death=True,
     ),
     # Its benefits are all given by name.
     ProductKind("policy", "custom", Policy, "", (), term="optional", aliases=("custom",)),

@@ -143,6 +143,14 @@ def annuity_from_gross_premium(
 def _costs(expenses: Expenses) -> dict[str, FirstAndRenewal]:
     instance("expenses", expenses, Expenses)
     names = ("per_policy", "per_premium", "per_sum", "per_sum_paid_up", "per_premium_sum")
+    others = ("per_claim", "at_maturity", "initial_commission")
+    unfit = [*expenses.by_policy, *(name for name in others if any(expenses.by_year(name)))]
+    if unfit := unfit + ["frequency"] * (expenses.frequency != 1):
+        raise InputError(
+            f"A and ä alone do not value {unfit[0]} as it is given. Use cm.gross_premium, with a "
+            "table.",
+            fields=unfit[:1],
+        )
     years = {name: expenses.by_year(name) for name in (*names, "settlement")}
     uneven = [name for name in names if len(set(years[name][1:])) > 1]
     uneven += ["settlement"] * (len(set(years["settlement"])) > 1)

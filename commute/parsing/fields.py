@@ -11,10 +11,12 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from commute.contracts.expenses import HIGHEST_SHARE
+from commute.contracts.policy import HIGHEST_REFUND, PAID_IF, REFUNDS
 from commute.contracts.products import ANNUITY, DEATH, MATURITY, PRODUCTS
 from commute.mortality.dates import BIRTHDAYS, LEAP_DAYS
 from commute.mortality.fractional import CURVES, WOOLHOUSE
 from commute.mortality.two_lives import STATUSES
+from commute.parsing.contract_spellings import TIMING, BonusParser, RidersParser
 from commute.parsing.date_spellings import ORDERS, Date
 from commute.parsing.spelling import (
     FOR_LIFE,
@@ -169,6 +171,12 @@ FIELDS = (
             default=0,
         ),
         Field(
+            "refund_share",
+            Share(high=HIGHEST_REFUND),
+            "The share of the premiums that is returned.",
+            default=1,
+        ),
+        Field(
             "guarantee",
             Years(whole=True),
             "The first years of an annuity, paid even after death.",
@@ -192,12 +200,31 @@ FIELDS = (
         "The contract",
         Field("premium_frequency", Frequency(), "Premiums a year.", default=1, in_books="modes"),
         Field("benefit_frequency", Frequency(), "Benefit dates a year.", default=1),
-        Field("benefit_pattern", PatternParser(), "How the death or annuity benefit changes."),
+        Field(
+            "benefit_pattern",
+            PatternParser(),
+            "How the death or annuity benefit changes, but not the maturity benefit.",
+        ),
         Field("premium_pattern", PatternParser(), "How the premium changes."),
-        Field("refund", OneOf("paid", "net"), "Which premiums are returned.", default="paid"),
+        Field("refund", OneOf(*REFUNDS), "Which premiums are returned.", default="paid"),
+        Field(
+            "refund_interest",
+            YEARLY_RATE,
+            "On the premiums that are returned.",
+            default=0,
+            wording="{} a year",
+        ),
+        Field("bonus", BonusParser(), "What each year adds to the death and maturity benefits."),
+        Field(
+            "paid_if",
+            OneOf(*PAID_IF),
+            "When a maturity or annuity benefit is paid. The kind of product sets it.",
+            default="alive",
+        ),
+        Field("riders", RidersParser(_KINDS), "Further benefits.", default=(), aliases=("rider",)),
         Field(
             "timing",
-            OneOf("due", "immediate", advance="due", arrears="immediate"),
+            TIMING,
             "When an annuity is paid.",
             default="due",
             only_for=ANNUITIES,
@@ -252,6 +279,30 @@ FIELDS = (
             wording="{} with each death benefit",
         ),
         Field(
+            "per_claim",
+            _SHARES["per_claim"],
+            "Of each death or maturity benefit.",
+            wording="{} of each death or maturity benefit",
+        ),
+        Field(
+            "at_maturity",
+            _COSTS,
+            "Money with a maturity benefit.",
+            wording="{} with each maturity benefit",
+        ),
+        Field(
+            "per_payment",
+            _SHARES["per_payment"],
+            "Of each annuity payment.",
+            wording="{} of each annuity payment",
+        ),
+        Field(
+            "initial_commission",
+            Share(high=HIGHEST_SHARE["initial_commission"]),
+            "Of the first year's premium, all paid at issue.",
+            wording="{} of the first year's premium, at issue",
+        ),
+        Field(
             "inflation",
             YEARLY_RATE,
             "Of the expenses that are money.",
@@ -269,11 +320,34 @@ FIELDS = (
             label="Per sum, paid up",
             wording="{} of the sum, each year after the last premium",
         ),
+        Field(
+            "frequency",
+            Frequency(),
+            "Instalments a year of the yearly expenses.",
+            default=1,
+            flags=("--expense-frequency",),
+            wording="those of each year are paid in instalments: {}",
+        ),
     ),
     *rows(
         RESERVE,
         "The reserve",
         Field("duration", Years(), "The time since issue.", is_array=True, in_books="durations"),
+        Field(
+            "attached_bonus",
+            Money(),
+            "The bonus declared for the years that are past.",
+            is_array=True,
+            aliases=("bonus_attached", "attaching_bonus", "accrued_bonus", "declared_bonus"),
+            in_books=None,
+        ),
+        Field(
+            "state",
+            Text(),
+            "At the valuation: alive, or dead for what is still paid after death.",
+            on_request=True,
+            in_books=None,
+        ),
         Field(
             "alive",
             OneOf("both", "first", "second"),

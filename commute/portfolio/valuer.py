@@ -168,8 +168,9 @@ class RowGroup:
             if not _fills_blanks(name) or (values != COLUMNS[name].default).any():
                 given[name] = values
         policy, basis = self._policy(given), self._basis(given.get("interest"))
-        found = {"net_premium": net_premium(policy, basis)}
-        if expenses := self.options.expenses.get(given["product"]):
+        expenses = self.options.expenses.get(given["product"])
+        found = {"net_premium": net_premium(policy, basis, expenses)}
+        if expenses:
             found["gross_premium"] = gross_premium(policy, basis, expenses)
         if self.options.has_reserves:
             found["reserve"] = reserve(policy, basis, **self._reserve_arguments(given))
@@ -200,7 +201,8 @@ class RowGroup:
         unused = () if given["method"] == "zillmer" else ("zillmer", "zillmer_on")
         arguments = {n: value for n, value in given.items() if n in _OF_RESERVE and n not in unused}
         on_premiums = arguments.get("zillmer_on") == "premium_sum"
-        if given["method"] == "gross" or (on_premiums and "premium" not in given):
+        is_loaded = "premium" not in given if on_premiums else given.get("refund") == "gross"
+        if given["method"] == "gross" or is_loaded:
             arguments["expenses"] = self.options.expenses.get(given["product"])
         return arguments
 

@@ -164,7 +164,8 @@ class _Pricer:
 
     def _rates(self, cells: pd.DataFrame) -> pd.DataFrame:
         product, policy = self.product, self._policy(cells)
-        rates = cells.assign(net_rate=self._per_unit(net_premium(policy, self.basis), cells))
+        net = net_premium(policy, self.basis, product.expenses)
+        rates = cells.assign(net_rate=self._per_unit(net, cells))
         if product.expenses is None:
             return rates
         loadings = None if policy.premium_frequency == 1 else product.modal_loadings or None
@@ -225,6 +226,8 @@ class _Pricer:
             options["premium"] = gross_premium(policy, self.basis, expenses)
             if options.get("method") == "gross":
                 options["expenses"] = expenses
+        elif policy.refund == "gross":
+            options["expenses"] = self.product.expenses
         return options
 
 

@@ -17,7 +17,7 @@ from commute.contracts.cash_flows import Role
 from commute.errors import InputError
 from commute.mortality.horizon import ALWAYS_FOLLOWED, horizon, whole_years, year_numbers
 from commute.mortality.lives import DEADLY
-from commute.mortality.models import Competing, Model, Status, Statuses
+from commute.mortality.models import CERTAIN, Competing, Model, Status, Statuses
 from commute.valuation.policy_values import PolicyValues
 from commute.valuation.premiums import premium_behind
 
@@ -65,6 +65,14 @@ def signed_flows(
             continue
         amount = now.terms.amount(flow) * premium_behind(flow, issue, premium_basis == "gross")
         status = now.present.status(flow.status)
+        if flow.is_after_death:
+            # The payments are certain, less those on the dates on which the life is alive.
+            certain = amount * now.present.value(payments, CERTAIN, start, term, skip, stop)
+            at_once = ((1.0, now.present.statuses.alive),)
+            yield SignedFlow(
+                Payments(), at_once, certain, now.time, ONE, ZERO, ONE, now.cells, is_valued=True
+            )
+            status = status[len(CERTAIN) :]
         if payments.guaranteed:
             amount = amount * now.present.certain(payments, start, term, stop)
             begun = np.maximum(start, now.time)

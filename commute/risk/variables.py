@@ -57,11 +57,13 @@ def loss(
     duration: Numbers = 0,
     *,
     alive: str = "both",
+    attached_bonus: Numbers = None,
+    state: str | None = None,
 ) -> RandomVariable:
     """L: future benefits and expenses less future premiums, valued at `duration`.
 
     Its mean is the reserve. `premium` is a yearly total; by default the net premium, or with
-    `expenses` the gross one. With two lives, `alive` says who is alive at `duration`.
+    `expenses` the gross one. `alive`, `attached_bonus` and `state` are as in `reserve`.
 
     >>> basis, costs = cm.Basis(cm.load_table("sult"), 0.05), cm.Expenses([8, 2], [0.2, 0.06])
     >>> L = cm.loss(cm.Policy.whole_life(40, 1000), basis, premium=41.2, expenses=costs)
@@ -69,8 +71,18 @@ def loss(
     770.585172
     """
     premium_basis: PremiumBasis = "net" if expenses is None else "gross"
-    valuation = Valuation.of(policy, basis, premium_basis, premium, expenses, alive=alive)
-    inputs = LossInputs(valuation.inputs, premium_basis, time_key("duration", duration), alive)
+    valuation = Valuation.of(
+        policy,
+        basis,
+        premium_basis,
+        premium,
+        expenses,
+        alive=alive,
+        state=state,
+        attached_bonus=attached_bonus,
+    )
+    time = time_key("duration", duration)
+    inputs = LossInputs(valuation.inputs, premium_basis, time, valuation.alive)
     return RandomVariable(inputs, valuation.at(inputs.duration))
 
 

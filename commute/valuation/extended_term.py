@@ -71,6 +71,11 @@ def extended_term(
     if table is not None:
         inputs = ValuationInputs(policy, Basis(table, basis.interest, basis.fractional))
     _require_level_cover(inputs)
+    if unfit := options.keys() & {"attached_bonus", "state"}:
+        raise InputError(
+            f"Extended term insurance continues the basic death benefit of a life in force, so "
+            f"{min(unfit)} has no place in it. Give cash_value, or use paid_up_sum."
+        )
     cash = cash_to_spend(policy, basis, time, cash_value, options)
 
     def period(cells: Cells) -> Floats:

@@ -10,8 +10,15 @@ from commute.arrays.evaluate import Finish, evaluate
 from commute.arrays.types import ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import dates_a_year
-from commute.contracts.cash_flows import cash_flows_of
-from commute.contracts.contract_terms import ContractTerms, above_zero, amounts_for, largest_benefit
+from commute.contracts.cash_flows import attached_flows, cash_flows_of
+from commute.contracts.contract_terms import (
+    ContractTerms,
+    above_zero,
+    amounts_for,
+    attached_amounts,
+    largest_benefit,
+    shares_by_policy,
+)
 from commute.contracts.expenses import NO_EXPENSES, Expenses
 from commute.contracts.policy import Policy
 from commute.mortality.models import DEAD
@@ -24,6 +31,7 @@ class ValuationInputs:
     the policy's arguments    by their own names; a benefit that is a plain 0 is left out
     the cash flows' amounts   see `amounts_for`. `with_sum` adds the sum in any case
     premium                   the yearly premium, if the caller gave one
+    attached:NAME             the bonus that is attached to a benefit, if the caller gave one
     """
 
     def __init__(
@@ -32,6 +40,7 @@ class ValuationInputs:
         basis: Basis,
         expenses: Expenses | None = None,
         premium: Numbers = None,
+        attached_bonus: Numbers = None,
     ) -> None:
         self.policy = instance("policy", policy, Policy)
         self.basis = instance("basis", basis, Basis, "Make one with Basis(table, interest).")
@@ -40,22 +49,42 @@ class ValuationInputs:
         )
         if policy.is_pension:
             self.basis = basis = basis.on_same_lives(basis.table.until_last_death)
-        self.keys = {**basis.keys(policy.terms.lives), **policy.terms.times}
-        for _, cause in policy.terms.death_benefits():
-            basis.table.checked_cause(cause)
+        self.keys = {
+            **basis.keys(policy.terms.lives),
+            **policy.terms.times,
+            **policy.terms.rider_times,
+        }
+        for part in (policy, *policy.riders):
+            for _, cause in part.terms.death_benefits():
+                basis.table.checked_cause(cause)
         if policy.premiums_until is not None:
             basis.table.check_premiums_until(policy.premiums_until, self.keys["refund_years"])
-        self.flows = cash_flows_of(policy, self.expenses, basis.table)
-        self.amounts = amounts_for(policy, self.flows)
+        self.flows = self.flows_at_issue = cash_flows_of(policy, self.expenses, basis.table)
+        self.amounts = amounts_for(policy, self.flows, self.expenses)
+        self.attached_bonus = None
+        if attached_bonus is not None:
+            self.attached_bonus = amount("attached_bonus", attached_bonus)
+            self.flows += attached_flows(policy, self.expenses)
+            self.amounts |= attached_amounts(policy, self.attached_bonus)
+        if self.expenses.by_policy:
+            self.keys |= shares_by_policy(self.flows, self.expenses, self.amounts)
+            self._keep_shape_of(self.expenses.by_policy)
+        if self.expenses.has_arrays:
+            self.expenses.warn_if_meant_by_policy(policy.shape)
         if premium is not None:
             self.amounts["premium"] = amount("premium", premium)
         if policy.terms.may_be_single_premium:
             self.keys["is_annuity"] = above_zero(self.amounts["annuity_benefit"])
         for flow in self.flows if expenses else ():
             if flow.start != "zero" and flow.payments.changes_by_policy_year:
-                self.keys["deferral"].whole(
+                self.keys[flow.start].whole(
                     f"whole years if the {flow.name} changes by policy year"
                 )
+
+    def _keep_shape_of(self, given: Mapping[str, Argument]) -> None:
+        """An expense by policy shapes the result even if these policies never incur it."""
+        incurred = {flow.name for flow in self.flows}
+        self.amounts |= {name: found for name, found in given.items() if name not in incurred}
 
     def with_sum(self) -> ValuationInputs:
         """Add the largest benefit amount, on which loadings and allowances are reckoned."""
@@ -69,7 +98,8 @@ class ValuationInputs:
         self.basis.table.statuses(self.basis.fractional, found)
         if found == DEAD:
             hint = "After death the guaranteed payments are an annuity certain, if they had begun."
-            self.keys["guarantee"].within(0, 0, 'be 0 in the state "dead"', hint)
+            for part in (self.policy, *self.policy.riders):
+                part.terms.times["guarantee"].within(0, 0, 'be 0 in the state "dead"', hint)
         return found
 
     def at_issue(self, cells: Cells) -> PolicyValues:
@@ -80,8 +110,8 @@ class ValuationInputs:
             payer = getattr(basis.table.statuses(basis.fractional), self.flows[0].status)
             return lives.last_anniversary(payer)
 
-        terms = ContractTerms(self.policy, cells, payer_lifespan)
-        return PolicyValues(self.flows, terms, basis, lives, ZERO)
+        terms = ContractTerms(self.policy, cells, payer_lifespan, self.expenses)
+        return PolicyValues(self.flows_at_issue, terms, basis, lives, ZERO, later=self.flows)
 
     def evaluate(
         self,
@@ -98,10 +128,15 @@ class ValuationInputs:
         """
         memo = None
         if known_as is not None:
-            expenses = None if self.expenses is NO_EXPENSES else self.expenses
+            expenses = None if self.expenses is NO_EXPENSES else self.expenses.options
             memo = self.basis.memo((known_as, self.policy.options, expenses), self.keys)
         keys = {**self.keys, **(keys or {})}
-        steps = dates_a_year(self.policy.premium_frequency, self.policy.benefit_frequency)
+        steps = dates_a_year(
+            self.policy.premium_frequency,
+            self.policy.benefit_frequency,
+            self.expenses.frequency,
+            *[rider.benefit_frequency for rider in self.policy.riders],
+        )
         return evaluate(formula, keys, self.amounts, finish, along, memo, steps)
 
 

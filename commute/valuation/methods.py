@@ -14,7 +14,14 @@ from commute.basis.payments import Payments
 from commute.errors import InputError
 from commute.valuation.inputs import ValuationInputs
 from commute.valuation.policy_values import PolicyValues
-from commute.valuation.premiums import gross_income, gross_level, gross_outgo, less, net_level
+from commute.valuation.premiums import (
+    gross_income,
+    gross_level,
+    gross_outgo,
+    less,
+    net_level,
+    refunded_in_net,
+)
 
 CAP_PREMIUM_YEARS = np.array(19.0)
 
@@ -53,7 +60,8 @@ def fpt(issue: PolicyValues) -> tuple[Premium, ...]:
     With no premium after the first year there is nothing to modify.
     """
     P, later = net_level(issue), issue.a_year_on
-    beta = _if_renewed(issue, (later.benefits + P * later.refunds) / later.premiums, P)
+    outgo = later.benefits + refunded_in_net(issue, P) * later.refunds
+    beta = _if_renewed(issue, outgo / later.premiums, P)
     return (Premium(beta, (beta - P) * issue.premiums / issue.first_year_premiums),)
 
 
@@ -106,7 +114,7 @@ class Method:
         else:
             outgo, income = now.benefits, now.premiums
             if now.refunds.any():
-                outgo = outgo + net(issue)[0].beta * now.refunds
+                outgo = outgo + refunded_in_net(issue, net(issue)[0].beta) * now.refunds
         return tuple(
             less(outgo + gap * now.first_year_premiums if gap is not ZERO else outgo, beta * income)
             for beta, gap in self.premiums(issue)
@@ -129,6 +137,9 @@ def unlike_level_cover(inputs: ValuationInputs, other_faults: dict[str, bool]) -
         "no single death_benefit": "death_benefit" not in terms.amounts,
         "an annuity_benefit": "annuity_benefit" in terms.amounts,
         "a benefit_pattern": terms.benefit_pattern != LEVEL,
+        "a bonus": bool(inputs.policy.bonus and inputs.policy.bonus.on_sum),
+        "a rider": bool(inputs.policy.riders),
+        "a benefit that is paid after death": terms.paid_if != "alive",
         **other_faults,
         "a table of several decrements": inputs.basis.table.has_decrements,
     }

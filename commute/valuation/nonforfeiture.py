@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from commute.arrays.arguments import Argument, amount, choice, key
+from commute.arrays.arguments import Argument, amount, broadcast, choice, flag, key
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate
-from commute.arrays.types import SNAP, Floats, Numbers, Result
+from commute.arrays.labels import relabel
+from commute.arrays.types import SNAP, ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import next_date
 from commute.basis.interest import DECIMALS
+from commute.contracts.cash_flows import refund_of_premiums_so_far
+from commute.contracts.contract_terms import ContractTerms
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, Mention
@@ -22,7 +26,8 @@ from commute.valuation.inputs import ValuationInputs, quiet
 from commute.valuation.methods import METHODS, require_level_insurance
 from commute.valuation.policy_values import PolicyValues
 from commute.valuation.premiums import less
-from commute.valuation.reserves import reserve
+from commute.valuation.reserves import Valuation, reserve
+from commute.valuation.schedule import refunded_premium
 
 # The allowance of the Standard Nonforfeiture Law.
 ON_SUM, ON_PREMIUM, HIGHEST_PREMIUM = 0.01, 1.25, 0.04
@@ -81,21 +86,34 @@ def paid_up_sum(
     *,
     cash_value: Numbers = None,
     per_sum: float = 0,
+    keep_refund: bool = False,
     **options: Any,
 ) -> Result:
     """The sum × cash value / the value of the benefits: what stays insured with no more premiums.
 
-    The sum is the largest benefit amount. All benefits shrink with it, and any refund of premiums
-    ends. `per_sum` is a yearly expense of the paid-up policy, as a share of its sum. Unless it is
-    given, the cash value is that of `cm.cash_value`, which takes the other options.
+    The sum is the largest basic benefit. All benefits shrink with it: riders too, and any bonus,
+    whether attached or assumed. `per_sum` is a yearly expense of the paid-up policy, as a share of
+    its sum. Unless it is given, the cash value is that of `cm.cash_value`, which takes the other
+    options.
+
+    Any refund of premiums ends, unless `keep_refund` keeps that of the premiums already paid. The
+    cash value then pays for that first, and buys no sum if it falls short. Those premiums are the
+    ones that the reserve refunds: `premium`, or else the gross ones for `expenses`, or the net.
 
     >>> basis, policy = cm.Basis(cm.load_table("sult"), 0.05), cm.Policy.endowment(40, 20, 1000)
     >>> cm.paid_up_sum(policy, basis, [10, 20]).round(2)
     array([ 569.63, 1000.  ])
     """
-    time, alive = time_key("duration", duration), options.get("alive", "both")
-    cash = cash_to_spend(policy, basis, time, cash_value, options)
-    inputs = ValuationInputs(policy, basis, Expenses(per_sum=per_sum)).with_sum()
+    time, attached = time_key("duration", duration), options.get("attached_bonus")
+    inputs = ValuationInputs(policy, basis, Expenses(per_sum=per_sum), None, attached).with_sum()
+    alive = inputs.checked_state(options.get("state"), options.get("alive", "both"))
+    used = {"state", "attached_bonus", *(("premium", "expenses") if keep_refund else ())}
+    cash = cash_to_spend(policy, basis, time, cash_value, options, used)
+    if flag("keep_refund", keep_refund):
+        refund = Argument("the refund", _kept_refund(inputs, time, alive, options))
+        labels = broadcast((cash, refund))[1]
+        left = np.asarray(np.maximum(less(cash.values, refund.values), 0))
+        cash = amount("cash_value", relabel(left, labels))
     inputs.amounts["cash_value"] = cash
 
     def formula(cells: Cells) -> tuple[Floats, ...]:
@@ -112,13 +130,42 @@ def paid_up_sum(
     return bought
 
 
+def _kept_refund(
+    paid_up: ValuationInputs, time: Argument, alive: str, options: dict[str, Any]
+) -> Result:
+    """The value of the refund, on death, of the premiums that have been paid so far."""
+    policy, basis, expenses = paid_up.policy, paid_up.basis, options.get("expenses")
+    is_gross = options.get("method", "net" if expenses is None else "gross") == "gross"
+    premium = options.get("premium")
+    is_gross |= policy.refund == "gross" and premium is not None
+    expenses = expenses if is_gross or policy.refund == "gross" else None
+    if options.get("method") == "zillmer" and not is_gross:
+        premium = None
+    valuation = Valuation.of(policy, basis, "gross" if is_gross else "net", premium, expenses)
+    flows = list(refund_of_premiums_so_far(policy, basis.table))
+
+    def formula(cells: Cells) -> Floats:
+        issue = valuation.inputs.at_issue(cells)
+        return refunded_premium(valuation, issue) * issue.at(cells["duration"], alive).value(flows)
+
+    return valuation.inputs.evaluate(quiet(formula), {"duration": time})
+
+
 def cash_to_spend(
-    policy: Policy, basis: Basis, time: Argument, given: Numbers, options: dict[str, Any]
+    policy: Policy,
+    basis: Basis,
+    time: Argument,
+    given: Numbers,
+    options: dict[str, Any],
+    used: Collection[str] = (),
 ) -> Argument:
-    """The cash value that was given, or else the one that the options describe."""
+    """The cash value that was given, or else the one that the options describe.
+
+    The options that are `used` have a meaning for the caller even beside a given cash value.
+    """
     if given is None:
         return amount("cash_value", cash_value(policy, basis, time, **options))
-    if unused := options.keys() - {"alive"}:
+    if unused := options.keys() - {"alive", *used}:
         raise InputError(f"{min(unused)} has no use when cash_value is given. Drop one of the two.")
     return amount("cash_value", given)
 
@@ -149,6 +196,7 @@ def _share_of_reserve(
     keys = {
         "term": times["term"],
         "deferral": times["deferral"],
+        **policy.terms.rider_times,
         "duration": time,
         "share": key("share", 1 if share is None else share).within(0, 1, hint=DECIMALS),
     }
@@ -158,7 +206,8 @@ def _share_of_reserve(
     }
 
     def formula(cells: Cells) -> Floats:
-        V, early = cells["reserve"], cells["duration"] < cells["deferral"] + cells["term"] - SNAP
+        end = ContractTerms(policy, cells, lambda: ZERO).end
+        V, early = cells["reserve"], cells["duration"] < end - SNAP
         return np.where(early, cells["share"] * V - cells["charge"], V)
 
     return evaluate(formula, keys, amounts, lambda value: np.maximum(value, 0))

@@ -30,6 +30,8 @@ class PolicyValues:
     """Values of what is still to come, just before any premium or annuity-due payment at `time`.
 
     `benefits` and `costs` are money. What depends on premiums is per 1 of yearly premium.
+
+    The `later` flows are those of a valuation after issue, when the attached bonus may be known.
     """
 
     def __init__(
@@ -40,18 +42,21 @@ class PolicyValues:
         lives: Lives,
         time: Floats,
         alive: str = "both",
+        later: tuple[CashFlow, ...] | None = None,
     ) -> None:
+        self.later = later or flows
         self.flows, self.terms, self.basis = flows, terms, basis
         self.policy, self.cells, self.time = terms.policy, terms.cells, time
         self.present = basis.present(lives, time, alive)
 
     def at(self, time: Floats, alive: str = "both") -> PolicyValues:
         """The same policies at another time since issue."""
-        return PolicyValues(self.flows, self.terms, self.basis, self.present.lives, time, alive)
+        return PolicyValues(self.later, self.terms, self.basis, self.present.lives, time, alive)
 
     @cached
     def a_year_on(self) -> PolicyValues:
-        return self.at(self.time + 1)
+        """The same flows a year later."""
+        return PolicyValues(self.flows, self.terms, self.basis, self.present.lives, self.time + 1)
 
     def value(self, flows: Iterable[CashFlow]) -> Floats:
         """The expected present value of some cash flows: each amount times its factor."""
@@ -97,6 +102,11 @@ class PolicyValues:
     def refunds_net_premiums(self) -> bool:
         """Whether a refund is of the net premiums, whatever premium is paid."""
         return any(flow.per == "net_premium" for flow in self.flows)
+
+    @property
+    def refunds_gross_premiums(self) -> bool:
+        """Whether a refund is of the gross premiums, even in net values."""
+        return self.policy.refund == "gross"
 
     @cached
     def first_year_premiums(self) -> Floats:
@@ -145,7 +155,16 @@ class PolicyValues:
         span = self.present.lives.lifespan(self.present.statuses.alive)
         maturing = (np.abs(self.time - self.terms.end) < SNAP) & (self.time < span + SNAP)
         self.cells.flag_invalid(gone & running, PAST_TABLE)
-        return np.where(gone, maturing * self.cells.get("maturity_benefit", ZERO), value)
+        return np.where(gone, maturing * self.maturing(self.having(Role.MATURITY)), value)
+
+    def maturing(self, flows: Iterable[CashFlow]) -> Floats:
+        """The single payments that fall due just now, to those in this state."""
+        total = ZERO
+        for flow in (flow for flow in flows if flow.payments.once):
+            share = sum(weight for weight, _ in self.present.status(flow.status))
+            is_due = np.abs(self.time - self.terms[flow.start]) < SNAP
+            total = total + share * is_due * self.terms.amount(flow)
+        return total
 
 
 def states(basis: Basis, alive: str = "both") -> tuple[str, ...]:

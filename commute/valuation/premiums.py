@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from commute.arrays.arguments import amount, instance
@@ -9,8 +11,9 @@ from commute.arrays.cells import Cells, Check
 from commute.arrays.types import ONE, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.contracts.cash_flows import CashFlow
-from commute.contracts.expenses import Expenses
+from commute.contracts.expenses import NO_EXPENSES, Expenses
 from commute.contracts.policy import Policy
+from commute.errors import InputError, Mention
 from commute.valuation.inputs import ValuationInputs, without
 from commute.valuation.policy_values import PolicyValues
 
@@ -34,24 +37,33 @@ def single_premium(policy: Policy, basis: Basis) -> Result:
         issue = inputs.at_issue(cells)
         if not issue.refunds.any():
             return issue.benefits
-        return issue.benefits + net_level(issue) * issue.refunds
+        return issue.benefits + refunded_in_net(issue, net_level(issue)) * issue.refunds
 
     return inputs.evaluate(formula, known_as=single_premium)
 
 
-def net_premium(policy: Policy, basis: Basis) -> Result:
-    """P = benefits / ä: the yearly premium that pays for the benefits alone.
+def net_premium(
+    policy: Policy, basis: Basis, expenses: Expenses | None = None, *, fund: Numbers = 0
+) -> Result:
+    """P = (benefits - fund) / ä: the yearly premium that pays for the benefits alone.
+
+    `expenses` count only where the policy refunds gross premiums. `fund` is money brought in at
+    issue, as when a policy is altered and its reserve carried over.
 
     >>> basis = cm.Basis(cm.load_table("ilt"), 0.06)
     >>> round(cm.net_premium(cm.Policy.whole_life(36, 1000), basis), 2)
     8.81
     """
-    inputs = ValuationInputs(policy, basis)
-    return inputs.evaluate(lambda cells: net_level(inputs.at_issue(cells)), known_as=net_premium)
+    if expenses is not None:
+        instance("expenses", expenses, Expenses)
+        expenses = expenses if instance("policy", policy, Policy).refund == "gross" else None
+    return _premium(ValuationInputs(policy, basis, expenses), net_level, fund)
 
 
-def gross_premium(policy: Policy, basis: Basis, expenses: Expenses) -> Result:
-    """G = (benefits + expenses) / (ä less its loadings): the premium that pays for both.
+def gross_premium(policy: Policy, basis: Basis, expenses: Expenses, *, fund: Numbers = 0) -> Result:
+    """G = (benefits + expenses - fund) / (ä less its loadings): the premium that pays for both.
+
+    `fund` is money brought in at issue, which bears no expense of its own.
 
     >>> basis = cm.Basis(cm.load_table("ilt"), 0.06)
     >>> costs = cm.Expenses(per_policy=[10, 2], per_premium=[0.75, 0.1], settlement=20)
@@ -59,14 +71,57 @@ def gross_premium(policy: Policy, basis: Basis, expenses: Expenses) -> Result:
     15.938886
     """
     inputs = ValuationInputs(policy, basis, instance("expenses", expenses, Expenses))
-    return inputs.evaluate(
-        lambda cells: gross_level(inputs.at_issue(cells)), known_as=gross_premium
-    )
+    return _premium(inputs, gross_level, fund)
+
+
+def _premium(
+    inputs: ValuationInputs, level: Callable[[PolicyValues], Floats], fund: Numbers
+) -> Result:
+    def formula(cells: Cells) -> Floats:
+        return level(inputs.at_issue(cells))
+
+    if type(fund) is int and not fund:
+        return inputs.evaluate(formula, known_as=level)
+    brought = inputs.amounts["fund"] = amount("fund", fund)
+
+    def parts(cells: Cells) -> tuple[Floats, Floats]:
+        """The premium with no fund, and what the fund takes off it."""
+        return (
+            formula(without(cells, lambda name: name == "fund")),
+            -formula(without(cells, lambda name: name in inputs.amounts and name != "fund")),
+        )
+
+    premium = inputs.evaluate(parts, finish=less, known_as=(level, "fund"))
+    if np.min(np.asarray(premium), initial=0) < 0:
+        hint = "It pays for the whole policy, with money left over."
+        raise brought.refuse(np.asarray(premium) < 0, "leave a premium of 0 or more", hint)
+    return premium
 
 
 def net_level(issue: PolicyValues) -> Floats:
     """The net premium, from the values at issue."""
+    if issue.refunds_gross_premiums:
+        return _balance(
+            issue, issue.benefits + _refunded_gross(issue) * issue.refunds, issue.premiums
+        )
     return _balance(issue, issue.benefits, net_income(issue))
+
+
+def refunded_in_net(issue: PolicyValues, net: Floats) -> Floats:
+    """The yearly premium whose refund a net value provides for, given the net premium."""
+    return _refunded_gross(issue) if issue.refunds_gross_premiums else net
+
+
+def _refunded_gross(issue: PolicyValues) -> Floats:
+    if "charged" in issue.cells:
+        return issue.cells["charged"]
+    if issue.terms.expenses is NO_EXPENSES:
+        raise InputError(
+            f"{Mention('refund', 'gross')} returns the gross premiums, so even a net value needs "
+            f"{Mention('expenses')}. Where there are none, use {Mention('refund', 'paid')}.",
+            fields=["refund", "expenses"],
+        )
+    return gross_level(issue)
 
 
 def gross_level(issue: PolicyValues) -> Floats:
@@ -78,7 +133,9 @@ def premium_behind(flow: CashFlow, issue: PolicyValues, is_gross: bool) -> Float
     """The yearly premium of which a cash flow is a multiple: the one given, or else its own."""
     if flow.per is None:
         return ONE
-    per = flow.per if is_gross else "premium"
+    if flow.per == "gross_premium" and not is_gross:
+        return _refunded_gross(issue)
+    per = "net_premium" if is_gross and flow.per == "net_premium" else "premium"
     if per in issue.cells:
         return issue.cells[per]
     return gross_level(issue) if is_gross and per != "net_premium" else net_level(issue)
@@ -112,7 +169,7 @@ def _balance(issue: PolicyValues, outgo: Floats, income: Floats) -> Floats:
     if issue.policy.is_pension:
         return 0 * outgo
     issue.cells.flag_invalid(income <= 1e-12 * issue.premiums, NOTHING_LEFT)
-    return outgo / income
+    return (outgo - issue.cells["fund"] if "fund" in issue.cells else outgo) / income
 
 
 def sum_assured_for(
@@ -121,7 +178,7 @@ def sum_assured_for(
     """The sum that a yearly premium buys: (G ä less loadings - fixed expenses) / the price of 1.
 
     The policy gives the shape of the benefits, which all scale together. The result is the largest
-    of them: for an annuity, its yearly payment.
+    of them, riders apart: for an annuity, its yearly payment.
 
     >>> basis = cm.Basis(cm.load_table("ilt"), 0.06)
     >>> costs = cm.Expenses(per_policy=[10, 2], per_premium=[0.75, 0.1], settlement=20)
@@ -153,4 +210,5 @@ def sum_assured_for(
 
 def _is_fixed(name: str) -> bool:
     """Whether an amount is that of an expense which is the same whatever the sum."""
+    name = name.rpartition("*")[2]
     return name == "one" or name.startswith("any:")

@@ -280,6 +280,8 @@ def _premiums_to_come(projection: Projection, risk: Basis) -> Rows:
 
 
 def _reserves(projection: Projection, basis: Basis, options: dict[str, Any]) -> Rows:
+    if options.keys() & {"state", "attached_bonus"}:
+        raise InputError("A profit test runs from issue, so it takes no state or attached_bonus.")
     if "alive" in options:
         raise InputError("alive has no meaning in a profit test, which follows both lives.")
     experience = projection.inputs

@@ -43,6 +43,7 @@ def reserve(
     retrospective: bool = False,
     alive: str = "both",
     approximation: str | None = None,
+    attached_bonus: Numbers = None,
     state: str | None = None,
 ) -> Result:
     """The value of future benefits less future premiums, per policy in force.
@@ -57,6 +58,8 @@ def reserve(
     floor           raises negative reserves to 0
     retrospective   past premiums less past outgo, accumulated; it differs only with `premium`
     alive           with two lives, who is alive at `duration`: "both", "first" or "second"
+    attached_bonus  the money declared for the whole policy years that are past, in place of what
+                    the policy's `bonus` assumed for them. The premium stays that of issue
     state           the state at `duration`: "alive", or "dead" for what is still paid after death
     approximation   in place of the exact value between anniversaries: "interpolated", with the
                     unearned premium, or "mean", the mean reserve of that policy year
@@ -77,6 +80,7 @@ def reserve(
         retrospective=retrospective,
         alive=alive,
         state=state,
+        attached_bonus=attached_bonus,
     )
     time = time_key("duration", duration)
     if approximation is None:
@@ -108,8 +112,9 @@ class Valuation:
         retrospective: bool = False,
         alive: str = "both",
         state: str | None = None,
+        attached_bonus: Numbers = None,
     ) -> Valuation:
-        inputs = ValuationInputs(policy, basis, expenses, premium)
+        inputs = ValuationInputs(policy, basis, expenses, premium, attached_bonus)
         method = choice("method", method, METHODS)
         on_premiums = choice("zillmer_on", zillmer_on, ("sum", "premium_sum")) == "premium_sum"
         if (method == "zillmer") != (zillmer is not None) or (on_premiums and zillmer is None):
@@ -126,6 +131,11 @@ class Valuation:
         if method != "gross" and not on_premiums:
             _refuse_unused(inputs, method)
         alive = inputs.checked_state(state, alive)
+        if attached_bonus is not None and retrospective:
+            raise InputError(
+                f"A retrospective reserve has no place for {Mention('attached_bonus')}, which the "
+                "past premiums did not pay for."
+            )
         if alive == DEAD and retrospective:
             raise InputError("A retrospective reserve is shared among the living, not the dead.")
         if flag("retrospective", retrospective) and len(basis.table.statuses(None).in_force) > 1:
@@ -210,7 +220,7 @@ def _add_zillmer(inputs: ValuationInputs, rate: Numbers, on_premiums: bool) -> N
 
 def _refuse_unused(inputs: ValuationInputs, method: str) -> None:
     own, net, gross = (Mention("method", name) for name in (method, "net", "gross"))
-    if inputs.expenses != NO_EXPENSES:
+    if inputs.expenses != NO_EXPENSES and inputs.policy.refund != "gross":
         raise InputError(f"{own} takes no expenses. Use {gross}, or drop them.")
     if "premium" in inputs.amounts and method != "net":
         raise InputError(
@@ -228,6 +238,10 @@ def approximate(valuation: Valuation, duration: Argument, approximation: str) ->
     """
     inputs = valuation.inputs
     inputs.keys["deferral"].whole("a whole number of years for an approximation")
+    for rider in inputs.policy.riders:
+        rider.terms.times["deferral"].whole("a whole number of years for an approximation")
+        if "annuity_benefit" in rider.terms.amounts:
+            raise InputError("An approximation is not defined for a rider that pays an annuity.")
     if not inputs.policy.terms.premium_pattern.is_stepwise:
         raise InputError("An approximation needs premiums that change once a year at most.")
     years = split_year(np.asarray(duration.values, float))[0]
@@ -251,14 +265,22 @@ def _policy_year(valuation: Valuation, cells: Cells) -> Parts:
         for part in valuation.unchecked_parts(issue, end)
     ]
     levels = valuation.method.premiums(issue)
-    premiums, costs = [_premium(start, level) for level in levels], ZERO
+    premiums, instalments = [_premium(start, level) for level in levels], ZERO
+    # Where a rider matures before the contract ends, that sum is gone once the year has begun.
+    costs = start.maturing(start.having(Role.MATURITY))
+    annuity = start.in_year(start.having(Role.ANNUITY), year, 0.5)
     if valuation.method.is_gross:
         for flow in start.having(Role.EXPENSE):
-            cost = ZERO if flow.payments.on_death else start.in_year([flow], year)
+            s = 0.5 if flow.name == "per_payment" else 0.0
+            cost = ZERO if flow.payments.on_death else start.in_year([flow], year, s)
             cost = cost * levels[0].beta if flow.per else cost
             # What falls with each instalment is unearned as that instalment is.
             if flow.term == "premium_years" and flow.per:
                 premiums = [premiums[0] - cost]
+            elif flow.name == "per_payment":
+                annuity = annuity + cost
+            elif flow.payments.frequency != 1:
+                instalments = instalments + cost
             else:
                 costs = costs + cost
     flags = (
@@ -267,7 +289,8 @@ def _policy_year(valuation: Valuation, cells: Cells) -> Parts:
     return (
         *flags,
         costs,
-        start.in_year(start.having(Role.ANNUITY), year, 0.5),
+        instalments,
+        annuity,
         *opening,
         *closing,
         *(-paid for paid in premiums),
@@ -281,7 +304,7 @@ def _premium(start: PolicyValues, premium: Premium) -> Floats:
 
 
 def _between(valuation: Valuation, mean: bool, *values: Floats) -> Floats:
-    running, first_year, single, costs, annuity, *reserves, duration = values
+    running, first_year, single, costs, instalments, annuity, *reserves, duration = values
     count, policy = len(reserves) // 3, valuation.inputs.policy
     opening, closing, premiums = (reserves[at : at + count] for at in range(0, 3 * count, count))
     elapsed = split_year(duration)[1]
@@ -297,6 +320,7 @@ def _between(valuation: Valuation, mean: bool, *values: Floats) -> Floats:
         prepaid = np.where(prepaid > SNAP, prepaid - 1 / policy.benefit_frequency, 0.0)
     value = (1 - s) * start + s * valuation.finish(*closing)
     value = value - np.where(single > 0, year_left, unearned) * valuation.chosen(*premiums)
-    value = value - year_left * costs - prepaid * annuity
+    unspent = year_left if mean else next_date(s, valuation.inputs.expenses.frequency) - s
+    value = value - year_left * costs - unspent * instalments - prepaid * annuity
     ended = np.where(elapsed > 0, 0.0, valuation.finish(*opening))
     return np.where(running > 0, np.maximum(value, 0) if valuation.floor else value, ended)

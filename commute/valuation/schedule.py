@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from commute.arrays.arguments import Argument, amount, broadcast, key
+from commute.arrays.arguments import Argument, amount, broadcast, instance, key
 from commute.arrays.cells import Cells, Parts, Unscaled
 from commute.arrays.types import SNAP, ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
-from commute.basis.frequency import next_date
-from commute.contracts.cash_flows import Role
+from commute.basis.frequency import CONTINUOUS, next_date
+from commute.contracts.cash_flows import BENEFITS, CashFlow, Role
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.lives import time_key
+from commute.mortality.models import DEAD
 from commute.valuation.inputs import ValuationInputs, quiet, without
 from commute.valuation.policy_values import PolicyValues, chances, states
-from commute.valuation.premiums import gross_level, net_level
+from commute.valuation.premiums import gross_level, net_level, refunded_in_net
 from commute.valuation.projection import require_curve_from_issue, total, years_to_follow
 from commute.valuation.reserves import Valuation, reserve
 
@@ -54,7 +55,8 @@ def premium_split(
               With neither, the premium is the method's own and this part is 0.
 
     Instalments and claims within the year are valued exactly, at its start. `method`, `zillmer`,
-    `zillmer_on`, `floor` and `alive` choose the reserve V, as in `reserve`.
+    `zillmer_on`, `floor`, `alive`, `state` and `attached_bonus` choose the reserve V, as in
+    `reserve`.
 
     >>> basis, policy = cm.Basis(cm.load_table("sult"), 0.05), cm.Policy.endowment(40, 20, 1000)
     >>> np.round(cm.premium_split(policy, basis, 10, premium=33), 2)
@@ -76,20 +78,29 @@ def valuation_for(
     zillmer_on: str = "sum",
     floor: bool = False,
     alive: str = "both",
+    state: str | None = None,
+    attached_bonus: Numbers = None,
 ) -> Valuation:
     """A reserve beside the premium that is charged, which only some methods take notice of."""
     on_premiums = zillmer_on == "premium_sum"
-    return Valuation.of(
+    refunds_gross = instance("policy", policy, Policy).refund == "gross"
+    needs_gross = (on_premiums or refunds_gross) and premium is None
+    valuation = Valuation.of(
         policy,
         basis,
         method,
         premium=premium if method == "gross" or on_premiums else None,
-        expenses=expenses if method == "gross" or (on_premiums and premium is None) else None,
+        expenses=expenses if method == "gross" or needs_gross else None,
         zillmer=zillmer,
         zillmer_on=zillmer_on,
         floor=floor,
         alive=alive,
+        state=state,
+        attached_bonus=attached_bonus,
     )
+    if refunds_gross and premium is not None:
+        valuation.inputs.amounts["charged"] = amount("premium", premium)
+    return valuation
 
 
 def splitter(
@@ -98,7 +109,9 @@ def splitter(
     """A function that gives the "premium" or one of its parts, by name."""
     reserving = valuation.inputs
     require_curve_from_issue(reserving.basis)
-    inputs = ValuationInputs(reserving.policy, reserving.basis, expenses)
+    inputs = ValuationInputs(
+        reserving.policy, reserving.basis, expenses, None, reserving.attached_bonus
+    )
     inputs.keys |= reserving.keys
     inputs.amounts |= reserving.amounts
     if premium is not None:
@@ -124,9 +137,9 @@ def refunded_premium(valuation: Valuation, issue: PolicyValues) -> Floats:
     is_gross = valuation.method.is_gross
     if is_gross and issue.refunds_net_premiums:
         return net_level(issue)
-    if "premium" in cells:
-        return cells["premium"]
-    return gross_level(issue) if is_gross else net_level(issue)
+    if is_gross:
+        return cells["premium"] if "premium" in cells else gross_level(issue)
+    return refunded_in_net(issue, cells["premium"] if "premium" in cells else net_level(issue))
 
 
 def _year(valuation: Valuation, inputs: ValuationInputs, cells: Cells) -> Parts:
@@ -137,21 +150,22 @@ def _year(valuation: Valuation, inputs: ValuationInputs, cells: Cells) -> Parts:
     v = np.exp(-inputs.basis.interest.log_discount(cells, time, 1.0))
     weights = {who: v * p for who, p in chances(now, time + 1, alive).items()}
 
-    def in_year(*roles: Role, on: PolicyValues = issue) -> Floats:
+    def in_year(*roles: Role, on: PolicyValues = issue, living: bool = False) -> Floats:
         """What is to come now, less what is still to come a year on."""
-        flows = on.having(*roles)
+        flows = now.having(*roles)
+        if living and alive != DEAD:
+            flows = [flow for flow in flows if not flow.is_after_death]
         later = (E * on.at(time + 1, who).value(flows) for who, E in weights.items())
         return np.where(running, total(on.at(time, alive).value(flows), -sum(later, ZERO)), 0.0)
 
-    # The guaranteed payments that follow a death are a claim.
-    annuity = in_year(
-        Role.ANNUITY, on=inputs.at_issue(without(cells, lambda name: name == "guarantee"))
-    )
-    claims = in_year(Role.DEATH, Role.ANNUITY) - annuity
+    # The payments that follow a death, guaranteed ones too, are a claim.
+    unguaranteed = inputs.at_issue(without(cells, lambda name: name.endswith("guarantee")))
+    to_living = in_year(Role.ANNUITY, Role.MATURITY, on=unguaranteed, living=True)
+    claims = total(in_year(*BENEFITS), -to_living)
     parts: list[Floats | Unscaled] = [
         (cells["paid"] if "paid" in cells else gross_level(issue)) * in_year(Role.PREMIUM),
         claims + refunded_premium(valuation, issue) * in_year(Role.REFUND),
-        annuity + in_year(Role.MATURITY),
+        to_living,
         Unscaled(v),
         *(running * V for V in valuation.parts(issue, now)),
     ]
@@ -192,7 +206,7 @@ def net_amount_at_risk(
     """What a death just before `duration` pays, less the reserve at `duration`.
 
     So `duration=t` gives the amount at risk of policy year t. A death also pays any refund of
-    premiums, and the value of an annuity's guaranteed payments. Where benefits differ by cause,
+    premiums, and the value of whatever is paid after it. Where benefits differ by cause,
     name the `cause`. With two lives, it is the death that ends the contract. The other options
     are those of `reserve`.
 
@@ -231,6 +245,11 @@ def schedule(
 
     valuation = valuation_for(policy, basis, expenses, premium, method, **options)
     inputs = valuation.inputs
+    if inputs.attached_bonus is not None:
+        raise InputError(
+            "A schedule runs from issue, and attached_bonus belongs to one duration. reserve, "
+            "premium_split and net_amount_at_risk take it."
+        )
     paid = Argument("premium", 0 if premium is None else premium)
     if shape := broadcast((*inputs.keys.values(), *inputs.amounts.values(), paid))[0]:
         raise InputError(
@@ -256,7 +275,8 @@ def schedule(
 
 
 def _causes(policy: Policy) -> list[str]:
-    return [cause for _, cause in policy.terms.death_benefits() if cause]
+    benefits = (one for part in (policy, *policy.riders) for one in part.terms.death_benefits())
+    return list(dict.fromkeys(cause for _, cause in benefits if cause))
 
 
 def _reserves(valuation: Valuation, time: Argument) -> Result:
@@ -274,15 +294,30 @@ def _on_death(valuation: Valuation, time: Argument, cause: str | None) -> Result
     return valuation.inputs.evaluate(formula, {"duration": time})
 
 
+def _after_death(now: PolicyValues, flow: CashFlow) -> Floats:
+    """The value of a flow to one who has just died, with any payment in arrears that is due now."""
+    value, m = now.at(now.time, DEAD).value([flow]), flow.payments.frequency
+    if not flow.payments.immediate or m == CONTINUOUS:
+        return value
+    elapsed = now.time - now.terms[flow.start]
+    year = np.ceil(elapsed - SNAP) - 1
+    is_due = next_date(elapsed, m) - elapsed < SNAP
+    return value + is_due * now.terms.yearly_rate(flow, year, elapsed - year) / m
+
+
 def _paid_on_death(valuation: Valuation, cause: str | None, cells: Cells) -> Floats:
     issue = valuation.inputs.at_issue(cells)
     now, terms, paid = issue.at(cells["duration"], valuation.alive), issue.terms, ZERO
     # At issue, the death is one just after it.
     death = np.maximum(now.time, 2 * SNAP)
-    for flow in now.having(Role.DEATH, Role.REFUND, Role.ANNUITY):
+    if valuation.alive == DEAD:
+        return now.benefits
+    for flow in now.having(*BENEFITS, Role.REFUND):
         payments, (start, term, _, stop) = flow.payments, terms.dates(flow)
         year = np.ceil(death - start - SNAP) - 1
-        if payments.guaranteed and stop.any():
+        if flow.is_after_death:
+            paid = paid + _after_death(now, flow)
+        elif payments.guaranteed and stop.any():
             certain = terms.amount(flow) * now.present.certain(payments, start, term, stop)
             paid = paid + np.where(year >= 0, certain, 0.0)
         elif payments.on_death and (cause is None or payments.cause in (None, cause)):

@@ -63,7 +63,7 @@ def test_replace_makes_a_changed_copy():
         ({"per_premium": [50, 5]}, "0.05 is 5%"),
         ({"inflation": 3}, "0.05 is 5%"),
         ({"per_policy": -1}, "0 or more"),
-        ({"per_policy": pd.Series([1, 2])}, "the same for every policy"),
+        ({"initial_commission": [0.5, 0.1]}, "paid once"),
         ({"per_sum": None}, "must be a number"),
     ],
 )

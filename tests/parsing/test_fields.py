@@ -8,7 +8,7 @@ import pytest
 
 import commute as cm
 from commute.books.build_table import build_table
-from commute.contracts.products import BENEFITS, PRODUCTS, SINGLE, Period
+from commute.contracts.products import BENEFITS, PRODUCTS, SINGLE, Period, Rider
 from commute.parsing.fields import ADJUSTING, EXPENSES, POLICY, PRODUCT, RESERVE, fields_of
 from commute.parsing.spelling import BOOK, FILE, FLAG, Number
 
@@ -80,6 +80,15 @@ def test_a_products_amount_goes_to_its_benefits_and_no_others(kind):
         ("benefit_pattern", {"growth": "1%", "continuous": True}, cm.Geometric(0.01, True)),
         ("benefit_pattern", "Arithmetic(0.1)", cm.Arithmetic(0.1)),
         ("benefit_pattern", "Increasing", cm.Arithmetic(1)),
+        ("bonus", "Simple 2,5%", cm.Bonus(0.025)),
+        ("bonus", "compound 0.02 at start", cm.Bonus(0.02, 0.02, "start")),
+        *(
+            ("bonus", typed, cm.Bonus(0.01, 0.02))
+            for typed in ("super-compound 1% 2%", {"on_sum": "1%", "on_bonus": 0.02})
+        ),
+        ("bonus", "none", None),
+        ("riders", "Term 200% for 10 years", (Rider("term_life", 2, Period(10)),)),
+        ("riders", [{"kind": "term", "multiple": 2}], (Rider("term_life", 2),)),
         ("per_premium", "2,5%", 0.025),
         *(("per_premium", t, (0.5, 0.025)) for t in ("50%,2.5%", "50%; 2,5%", ["50%", 0.025])),
         ("per_sum", "0,002", 0.002),

@@ -242,6 +242,11 @@ class FactorFormulas:
             return certain
         return certain * self.survival(present.statuses.in_force, begun)
 
+    def at_interest_only(self, name: str, value: float) -> Expression:
+        """The payments of a flow that are still to come, as if they were certain."""
+        meaning = "the payments that are still to come at duration x, at interest only"
+        return self.looked_up.keep(name, meaning, f"{self.time:.12g}", self.time, value)
+
     def _parts(self, status: Status) -> list[tuple[float, ColumnReader, Expression]]:
         parts = (
             (weight, ColumnReader(self.looked_up, model, self.present)) for weight, model in status
@@ -303,7 +308,7 @@ def _runs(
 ) -> list[LinearRun] | None:
     """The flow's amounts as a few straight lines, or None if they are not."""
     stepwise = payments.pattern.is_stepwise and payments.refunding in (None, 1)
-    if not stepwise or payments.pattern.growth or payments.inflation:
+    if not stepwise or payments.pattern.growth or payments.inflation or payments.refund_interest:
         return None
     years = np.arange(first, min(last, first + YEARS_EXAMINED), dtype=float)
     at = {"year": years, "term": np.array(term), "time": start + years, "phase": np.zeros(())}

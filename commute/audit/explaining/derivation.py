@@ -18,6 +18,7 @@ from commute.basis.payments import Payments
 from commute.contracts import products
 from commute.contracts.cash_flows import BENEFITS, CashFlow, Role
 from commute.errors import InputError
+from commute.mortality.models import CERTAIN, DEAD
 from commute.valuation.methods import CAP_PREMIUM_YEARS
 from commute.valuation.policy_values import PolicyValues
 
@@ -56,6 +57,13 @@ class SymbolicValues:
         if stop <= skip:
             return NOTHING
         payments, status = flow.payments, self.values.present.status(flow.status)
+        if flow.is_after_death:
+            dates = self.values.terms.dates(flow)
+            value = float(self.values.present.value(payments, CERTAIN, *dates))
+            letter = "v" if payments.once else notation.annuity(payments)
+            name = f"{letter}ᶜ{self.factors.looked_up.mark((payments, start, term, DEAD))}"
+            alive = self._factor(flow._replace(status="cover"))
+            return self.factors.at_interest_only(name, value) - alive
         if payments.once:
             return self.factors.survival(status, start)
         if payments.guaranteed:
@@ -165,7 +173,7 @@ def _benefit_step(benefit: CashFlow) -> tuple[str, str]:
 def require_formulas(flows: Iterable[CashFlow]) -> None:
     """Refuse, by name, a cash flow that no formula here allows for."""
     for flow in flows:
-        if parts := " and ".join(unknown_parts(flow)):
+        if parts := " and ".join(unknown_parts(flow, ("refund_interest", "gross_premium"))):
             raise InputError(
                 f'There is no commutation formula for the cash flow "{in_words(flow.name)}", which '
                 f"has {parts}. The premium and the reserve can still be calculated.",
@@ -183,7 +191,9 @@ class Derivation:
     def __init__(self, issue: PolicyValues, looked_up: ColumnValues, premium: float | None) -> None:
         self.looked_up, self.issue = looked_up, SymbolicValues(issue, looked_up)
         self.charged = None if premium is None else Given(premium)
-        self._by_time = {(0.0, "both"): self.issue}
+        # A bonus that is attached is no part of the values at issue, even at duration 0.
+        self._has_attached = issue.later != issue.flows
+        self._by_time = {} if self._has_attached else {(0.0, "both"): self.issue}
 
     def at(self, time: float, alive: str = "both") -> SymbolicValues:
         if (time, alive) not in self._by_time:
@@ -193,8 +203,17 @@ class Derivation:
         return self._by_time[time, alive]
 
     @cached_property
+    def a_year_on(self) -> SymbolicValues:
+        if not self._has_attached:
+            return self.at(1.0)
+        return SymbolicValues(self.issue.values.a_year_on, self.looked_up, "(1; as assumed)")
+
+    @cached_property
     def net_premium(self) -> NamedValue:
-        return result("P", "Net premium", self.issue.benefits / _net_income(self.issue))
+        issue = self.issue
+        if issue.values.refunds_gross_premiums:
+            return result("P", "Net premium", self._outgo(issue) / issue.premiums)
+        return result("P", "Net premium", issue.benefits / _net_income(issue))
 
     @cached_property
     def gross_premium(self) -> NamedValue:
@@ -210,6 +229,8 @@ class Derivation:
     # The reserve by each method
 
     def net(self, now: SymbolicValues) -> Expression:
+        if now.values.refunds_gross_premiums:
+            return self._outgo(now) - (self.charged or self.net_premium) * now.premiums
         return now.benefits - (self.charged or self.net_premium) * _net_income(now)
 
     def gross(self, now: SymbolicValues) -> Expression:
@@ -225,7 +246,7 @@ class Derivation:
     def fpt(self, now: SymbolicValues) -> Expression:
         if not self._has_renewals:
             return self.net(now)
-        issue, later = self.issue, self.at(1.0)
+        issue, later = self.issue, self.a_year_on
         beta = step("β", "Premium after the first year", self._outgo(later) / later.premiums)
         gap = (beta - self.net_premium) * issue.premiums / issue.first_year_premiums
         gap = step("Z", "First-year allowance", gap) if now.factors.time < 1 else NOTHING
@@ -234,7 +255,7 @@ class Derivation:
     def crvm(self, now: SymbolicValues) -> Expression:
         if not self._has_renewals:
             return Operation("max", self.net(now), NOTHING)
-        issue, later = self.issue, self.at(1.0)
+        issue, later = self.issue, self.a_year_on
         death = Given(issue.cells["death_benefit"])
         alpha = step("α", "Net one-year term premium", death * issue.cover(1))
         beta = later.benefits / later.annual_premiums
@@ -257,7 +278,7 @@ class Derivation:
 
     @cached_property
     def _has_renewals(self) -> bool:
-        later = self.at(1.0)
+        later = self.a_year_on
         return not later.values.nobody_left and later.premiums.exact > 0
 
     def _repaying(self, now: SymbolicValues, allowance: Expression) -> Expression:
@@ -265,6 +286,8 @@ class Derivation:
         return self._outgo(now) - step("Pᵛ", "Valuation premium", premium) * now.premiums
 
     def _outgo(self, now: SymbolicValues) -> Expression:
+        if now.values.refunds_gross_premiums:
+            return now.benefits + self.gross_premium * now.refunds
         return now.benefits + self.net_premium * now.refunds
 
 

@@ -7,6 +7,7 @@ from math import inf
 from commute.basis.interest import Interest
 from commute.basis.patterns import LEVEL, ByYear, Pattern, Whenever
 from commute.basis.payments import Payments
+from commute.contracts.bonus import BonusSoFar
 from commute.mortality.table import Table
 from commute.parsing.spelling import PatternParser
 
@@ -94,7 +95,11 @@ def _one_year(payments: Payments) -> str:
 def weights(payments: Payments) -> str:
     found = []
     if payments.refunding is not None:
-        found.append("the premiums paid by the time of death")
+        rate = payments.refund_interest
+        interest = f", with interest at {100 * rate:.10g}% a year" if rate else ""
+        found.append(f"the premiums paid by the time of death{interest}")
+    elif isinstance(payments.pattern, BonusSoFar):
+        found.append("the bonus so far on a sum of 1")
     elif isinstance(payments.pattern, Whenever):
         found += ["0 where no benefit is paid"] * (payments.pattern.pattern != LEVEL)
     elif payments.pattern != LEVEL:

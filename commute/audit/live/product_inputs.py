@@ -55,6 +55,10 @@ from commute.parsing.fields import EXPENSES, fields_of
 
 # An expense of 0 has no cash flow, but must have an input cell. So the list is made with this.
 PLACEHOLDER = 0.0123
+ALWAYS_INPUTS = (
+    *("per_policy", "per_premium", "per_sum", "per_premium_sum"),
+    *("settlement", "inflation", "per_sum_paid_up"),
+)
 
 # The amount in a year, from the year's position, counted from 0, and the cell with its number.
 YearFormula = Callable[[int, Formula], Formula]
@@ -73,7 +77,7 @@ class ProductFlows:
         self.expenses = product.expenses or Expenses()
         self.nil = [
             name
-            for name in (fields_of(EXPENSES) if product.expenses else ())
+            for name in (ALWAYS_INPUTS if product.expenses else ())
             if getattr(self.expenses, name) is not None and not np.any(getattr(self.expenses, name))
         ]
         placeholders: dict[str, Any] = dict.fromkeys(self.nil, PLACEHOLDER)
