@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 # Each name is imported when it is first used, so that nobody waits for parts that they never touch.
 _MODULES = {
     "basis.basis": "Basis",
-    "basis.frequency": "CONTINUOUS",
+    "basis.frequency": "CONTINUOUS MID_YEAR",
     "basis.interest": "Interest",
     "basis.patterns": "Arithmetic Geometric",
     "contracts.bonus": "Bonus",
@@ -42,7 +42,7 @@ _MODULES = {
     "valuation.extended_term": "extended_term",
     "valuation.nonforfeiture": "cash_value paid_up_sum",
     "valuation.premiums": "gross_premium net_premium single_premium sum_assured_for",
-    "valuation.profit": "profit_test",
+    "valuation.profit": "premium_for_margin profit_test",
     "valuation.reserves": "reserve",
     "risk.totals": "Total percentile_premium",
     "risk.variables": "RandomVariable loss present_value",
@@ -61,7 +61,7 @@ if TYPE_CHECKING:
         write_live_rates as write_live_rates,
     )
     from commute.basis.basis import Basis as Basis
-    from commute.basis.frequency import CONTINUOUS as CONTINUOUS
+    from commute.basis.frequency import CONTINUOUS as CONTINUOUS, MID_YEAR as MID_YEAR
     from commute.basis.interest import Interest as Interest
     from commute.basis.patterns import Arithmetic as Arithmetic, Geometric as Geometric
     from commute.contracts.bonus import Bonus as Bonus
@@ -129,7 +129,10 @@ if TYPE_CHECKING:
         single_premium as single_premium,
         sum_assured_for as sum_assured_for,
     )
-    from commute.valuation.profit import profit_test as profit_test
+    from commute.valuation.profit import (
+        premium_for_margin as premium_for_margin,
+        profit_test as profit_test,
+    )
     from commute.valuation.reserves import reserve as reserve
     from commute.valuation.schedule import (
         net_amount_at_risk as net_amount_at_risk,

@@ -8,7 +8,7 @@ from itertools import product
 from math import inf
 from typing import TYPE_CHECKING, Any, Unpack, cast
 
-from commute.arrays.arguments import Argument, choice, instance, key, whole_number
+from commute.arrays.arguments import Argument, choice, instance, whole_number
 from commute.arrays.cache import Cache
 from commute.arrays.cell_prices import Memo
 from commute.arrays.cells import Cells
@@ -16,12 +16,12 @@ from commute.arrays.evaluate import evaluate, tabulate
 from commute.arrays.frozen import Frozen, cached
 from commute.arrays.types import Floats, Numbers, Result
 from commute.basis import factors
-from commute.basis.commutation_table import CommutationTable, life_columns, table_columns
-from commute.basis.frequency import checked_frequency, dates_a_year
+from commute.basis.commutation_table import Claims, CommutationTable, life_columns, table_columns
+from commute.basis.frequency import checked_frequency, claim_frequency, dates_a_year
 from commute.basis.interest import Interest, as_interest
 from commute.basis.patterns import Pattern, as_pattern
 from commute.basis.payments import Payments, spell_limits, state_names
-from commute.basis.present_values import PresentValues
+from commute.basis.present_values import ALL_LAPSED, PresentValues
 from commute.basis.scalars import PLAIN_WHOLE_NUMBERS, Sheet
 from commute.errors import InputError, collected_warnings, named
 from commute.mortality.fractional import WOOLHOUSE, checked_rule
@@ -47,8 +47,9 @@ class Basis(Frozen):
     """Mortality and interest together. Every factor takes arrays, which broadcast.
 
     `age` is the age at issue and `duration` the years since; `deferral` and then `term` run from
-    that moment. `term=None` is for life. Where they apply, the factors also take `second_age`,
-    `birth_year`, `rating`, `second_birth_year` and `second_rating`.
+    that moment. `term=None` is for life. A term may be any real number: a broken last period keeps
+    the payments that fall within it, and pays a claim by the end of the term. Where they apply, the
+    factors also take `second_age`, `birth_year`, `rating`, `second_birth_year` and `second_rating`.
 
     `fractional` is "udd", "constant_force", "balducci", "woolhouse2" or "woolhouse3". The default
     is the law's own curve for a table made from a law, and otherwise "udd".
@@ -94,8 +95,8 @@ class Basis(Frozen):
     ) -> Result:
         """1 paid on death within the term: (M(x+u) - M(x+u+n)) / D(x).
 
-        It is paid at the end of the 1/frequency of a year in which death falls. `moment=2` gives
-        the mean of the square of the present value.
+        It is paid at the end of the 1/frequency of a year in which death falls, or with MID_YEAR
+        in the middle of that year. `moment=2` gives the mean of the square of the present value.
 
         On a multi-state model, for one now in `state`, it is paid on each entry to the state
         `cause`, which is "dead" by default; or on one move, as in ("sick", "dead").
@@ -105,7 +106,7 @@ class Basis(Frozen):
         """
         flow = Payments(
             on_death=True,
-            frequency=checked_frequency("frequency", frequency),
+            frequency=claim_frequency("frequency", frequency),
             pattern=as_pattern("pattern", pattern),
             cause=self.table.checked_cause(cause),
             moment=_moment(moment),
@@ -128,7 +129,7 @@ class Basis(Frozen):
         >>> round(cm.Basis(cm.load_table("sult"), 0.05).endowment(20, 10), 5)
         0.61433
         """
-        flow = Payments(True, checked_frequency("frequency", frequency), moment=_moment(moment))
+        flow = Payments(True, claim_frequency("frequency", frequency), moment=_moment(moment))
         return self._factor(factors.endowment, flow, age, term, life, state, duration)
 
     def pure_endowment(
@@ -201,14 +202,29 @@ class Basis(Frozen):
     @cached
     def columns(self) -> CommutationTable:
         """l, d, D, N, S, C, M and R, indexed by age. Of a select table, the ultimate ones."""
-        return table_columns(self.table, self.interest, self.cache)
+        return table_columns(self.table, self.interest, self.cache, Claims())
 
-    def columns_for(self, age: int, **life: Unpack[Life]) -> CommutationTable:
-        """The columns of one life, or couple, from issue at `age`. They are indexed by its age."""
-        return life_columns(self.table, self.interest, self.cache, life_keys(age, life))
+    def columns_for(
+        self, age: int, *, benefit_frequency: float = 1, **life: Unpack[Life]
+    ) -> CommutationTable:
+        """The columns of one life, or couple, from issue at `age`. They are indexed by its age.
+
+        C, M and R are for claims paid at `benefit_frequency`: with MID_YEAR, C(x) = v^(x+½) d(x).
+        """
+        claims, keys = self._claims(benefit_frequency), life_keys(age, life)
+        return life_columns(self.table, self.interest, self.cache, keys, claims)
+
+    def _claims(self, frequency: float) -> Claims:
+        m = claim_frequency("benefit_frequency", frequency)
+        return Claims(m, self.fractional if m > 1 else None)
 
     def to_frame(
-        self, age: int | None = None, *, age_gap: int | None = None, **life: Unpack[Life]
+        self,
+        age: int | None = None,
+        *,
+        age_gap: int | None = None,
+        benefit_frequency: float = 1,
+        **life: Unpack[Life],
     ) -> pd.DataFrame:
         """The commutation table, or that of one life as in `columns_for`.
 
@@ -228,10 +244,11 @@ class Basis(Frozen):
             age = max(first.min_age, second.min_age - gap) if age is None else age
             life["second_age"] = whole_number("age", age, 0, inf) + gap
         if age is None and not life_keys(0, life).keys() - {"age"}:
-            return self.columns.to_frame()
+            claims = self._claims(benefit_frequency)
+            return table_columns(self.table, self.interest, self.cache, claims).to_frame()
         if age is None:
             age = self.table.first_age(life.get("birth_year"))
-        return self.columns_for(age, **life).to_frame()
+        return self.columns_for(age, benefit_frequency=benefit_frequency, **life).to_frame()
 
     def _by_state(self, first: int | None, age_gap: int | None, life: Life) -> pd.DataFrame:
         import pandas as pd
@@ -286,13 +303,9 @@ class Basis(Frozen):
             by_state["issue_state"] = self.model_for("state").state_key("state", state)
 
         def checked(age: Numbers, term: Numbers) -> dict[str, Argument]:
-            if factor is factors.pure_endowment:
-                years = key("term", inf if term is None else term).within(0, inf)
-            else:
-                years = term_key("term", term)
             return {
                 **self.keys(life_keys(age, life)),
-                "term": years,
+                "term": term_key("term", term),
                 "duration": time_key("duration", duration),
                 "deferral": time_key("deferral", deferral),
                 "guarantee": guarantee_key("guarantee", guarantee),
@@ -315,6 +328,8 @@ class Basis(Frozen):
     def _formula(self, factor: factors.Factor, flow: Payments, cells: Cells) -> Floats:
         present = self.present(self.lives(cells), cells["duration"])
         present.lives.require_alive(present.statuses.alive, present.time)
+        if self.table.lapses:
+            cells.flag_invalid(present.all_lapsed, ALL_LAPSED)
         return factor(present, flow)
 
     @cached

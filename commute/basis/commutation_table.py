@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,13 @@ NO_COLUMNS = "N / D is wrong where a state can be entered again. basis.to_frame(
 NAMES = ("q", "l", "d", "D", "N", "S", "C", "M", "R")
 
 
+class Claims(NamedTuple):
+    """When the claims of C, M and R are paid, and the rule between birthdays if that matters."""
+
+    frequency: float = 1
+    fractional: str | None = None
+
+
 class CommutationTable(Frozen):
     """Read-only arrays indexed by age, with NaN before the first age.
 
@@ -41,7 +49,7 @@ class CommutationTable(Frozen):
         C(x) = v^(x+1) d(x)    M(x) = C(x) + C(x+1) + ...    R(x) = M(x) + M(x+1) + ...
 
     They run to `max_age`, the last age at which anyone is alive. An array of interest rates adds
-    its axes after that of the age.
+    its axes after that of the age. With lapses, l and D count those who stay after each year's.
     """
 
     min_age: int
@@ -124,7 +132,9 @@ class CommutationTable(Frozen):
         return f"<Columns {', '.join(NAMES[1:])} for ages {self.min_age} to {self.max_age}>"
 
 
-def table_columns(table: Table, interest: Interest, cache: Cache) -> CommutationTable:
+def table_columns(
+    table: Table, interest: Interest, cache: Cache, claims: Claims
+) -> CommutationTable:
     """The columns that serve every age: those of the table, or of its ultimate part."""
     table.refuse_states("A commutation column", NO_COLUMNS)
     shared = table.by_age
@@ -136,11 +146,11 @@ def table_columns(table: Table, interest: Interest, cache: Cache) -> Commutation
             "These columns differ from one life to the next. Ask for those of one: "
             f"basis.columns_for(age{wanted}), or to_frame with the same arguments."
         )
-    return _printed(shared, interest, cache, {"age": np.array(float(shared.min_age))})
+    return _printed(shared, interest, cache, {"age": np.array(float(shared.min_age))}, claims)
 
 
 def life_columns(
-    table: Table, interest: Interest, cache: Cache, keys: Mapping[str, Argument]
+    table: Table, interest: Interest, cache: Cache, keys: Mapping[str, Argument], claims: Claims
 ) -> CommutationTable:
     """The columns of one life or couple, from the age at issue."""
     table.refuse_states("A commutation column", NO_COLUMNS)
@@ -158,11 +168,13 @@ def life_columns(
         return np.zeros(())
 
     evaluate(admit, keys)
-    return _printed(table, interest, cache, life)
+    return _printed(table, interest, cache, life, claims)
 
 
-def _printed(table: Table, interest: Interest, cache: Cache, life: Keys) -> CommutationTable:
-    status, age = table.statuses(None).cover, int(life["age"])
+def _printed(
+    table: Table, interest: Interest, cache: Cache, life: Keys, claims: Claims
+) -> CommutationTable:
+    status, age = table.statuses(claims.fractional).cover, int(life["age"])
     if status is None:
         raise InputError(
             f'"{table.name}" has no columns of its own. Its annuities come from those of '
@@ -188,15 +200,17 @@ def _printed(table: Table, interest: Interest, cache: Cache, life: Keys) -> Comm
         times, ages = np.arange(float(years)), range(age, age + listed)
         alive, q = _alive_and_rate(status, life, times)
         first_l, open_name = table.l_at_issue(life), _open_table_name(status, life, alive)
+        if table.lapses:
+            alive = alive * np.exp(table.lapses.log_staying(np.arange(float(len(alive)))))
         # A curve has no meaning before issue, so its discount runs from there.
         first_D = first_l * (1 + rates) ** -age
 
         def printed(
             cause: str | None, by_cause: Mapping[str, CommutationTable]
         ) -> CommutationTable:
+            payments = Payments(frequency=claims.frequency, cause=cause, lapses=table.lapses)
             each = (
-                weight
-                * _read(cache, OneYear(model, interest, Payments(cause=cause)), life, rates, years)
+                weight * _read(cache, OneYear(model, interest, payments), life, rates, years)
                 for weight, model in status
             )
             own = q if cause is None else status[0][1].rate(life, times, cause)
@@ -210,10 +224,14 @@ def _printed(table: Table, interest: Interest, cache: Cache, life: Keys) -> Comm
 def _read(cache: Cache, one_year: OneYear, life: Keys, rates: Floats, years: int) -> Floats:
     """D, N, C and M, by year and then by rate of interest."""
     at_once, parts = max(1, MOST_TRACK_YEARS // years), [np.zeros((4, 0, years))]
+    yearly = replace(one_year, payments=one_year.payments._replace(frequency=1))
+    lapses = one_year.payments.lapses
+    staying = np.exp(lapses.log_staying(np.arange(float(years)))) if lapses else 1
     for first in range(0, rates.size, at_once):
         tracks = _tracks(life, one_year.interest, rates.ravel()[first : first + at_once])
-        own = columns_of(cache, one_year, tracks, years)
-        parts.append(np.array([own.D[:, :-1], own.N.values[:, :-1], own.C, own.M.values[:, :-1]]))
+        living, dying = (columns_of(cache, kind, tracks, years) for kind in (yearly, one_year))
+        D, N = living.D[:, :-1] * staying, living.N.values[:, :-1]
+        parts.append(np.array([D, N, dying.C, dying.M.values[:, :-1]]))
     return np.concatenate(parts, axis=1).swapaxes(1, 2).reshape(4, years, *rates.shape)
 
 

@@ -13,13 +13,13 @@ import numpy as np
 from commute.arrays.polynomial_sums import ONLY_CELL, Multiplicand, Stops, at_points, totals_by_date
 from commute.arrays.polynomials import NODES, chebyshev, phase_nodes, powers
 from commute.arrays.types import ONE, SNAP, ZERO, Floats, Mask
-from commute.basis.frequency import CONTINUOUS, dates_a_year, next_date
+from commute.basis.frequency import CONTINUOUS, MID_YEAR, dates_a_year, next_date
 from commute.basis.interest import Interest
 from commute.basis.monthly_cells import MOST_YEARS, MonthlyCells, PaymentDates
 from commute.basis.monthly_curves import gauss_points, lagrange_basis
 from commute.basis.one_year import OneYear
 from commute.basis.payments import Payments
-from commute.basis.present_values import PresentValues
+from commute.basis.present_values import PartYear, PresentValues
 from commute.errors import InputError
 from commute.mortality.horizon import whole_years
 from commute.mortality.lives import LONGEST_TIME
@@ -70,7 +70,7 @@ class ExpectedPayments(MonthlyCells):
         weight: Floats,
     ) -> list[Entry]:
         """`weight` times the payments whose value `PresentValues.value` gives."""
-        present, (start, *_) = self._present, dates
+        present, (start, term, skip, stop) = self._present, dates
         undiscounted = present.at_interest(NO_INTEREST)
         if payments.once:
             paid, value = (
@@ -79,11 +79,14 @@ class ExpectedPayments(MonthlyCells):
             wait = np.where(paid != 0, start - self._time, 0)
             return [Entry(self._group, self._periods.ending_at_or_after(wait), paid, value)]
         if payments.guaranteed:
-            weight = weight * undiscounted.pure_endowment(status, np.maximum(start, self._time))
+            weight = weight * present.chance_of_beginning(status, start)
             payments, status = payments._replace(guaranteed=False), CERTAIN
         self._entries = []
+        first, last, parts = present.cut_into_years(skip, stop)
         for share, model in status:
-            self._enter(payments, model, dates, share * weight)
+            self._enter(payments, model, (start, term, first, last), share * weight)
+            for part in parts:
+                self._enter_part(payments, model, start, term, part, share * weight)
         return self._entries
 
     def in_force(self, status: Status, end: Floats, weight: Floats) -> list[Entry]:
@@ -104,8 +107,9 @@ class ExpectedPayments(MonthlyCells):
         weight: Floats,
         is_valued: bool = True,
     ) -> None:
-        present, (start, term, _, stop) = self._present, dates
-        one_year = OneYear(model, self._interest, payments)
+        present, (start, term, skip, stop) = self._present, dates
+        one_year = replace(present.one_year(model, payments), woolhouse=0)
+        in_force = present.per_policy_in_force if one_year.payments.lapses else ONE
         each_year = dates_a_year(
             payments.frequency, payments.refunding or 1, self._periods.frequency
         )
@@ -119,18 +123,55 @@ class ExpectedPayments(MonthlyCells):
             )
 
         self.latest = max(self.latest, years + whole_years(start - self._time))
+        if self._lapses_fall_within_steps(one_year.payments, start):
+            for year in np.arange(float(years)):
+                whole = PartYear(np.array(year), ZERO, 1.0 * ((year >= skip) & (year < stop)))
+                self._enter_part(payments, model, start, term, whole, weight)
+            return
 
         def correction() -> Floats:
             """The value over what the monthly cells make of it, where the two may differ."""
             cells = MonthlyCells(self._lives, self._interest, self._rate_keys, self._time)
-            monthly = cells._exact(one_year, steps, years, *dates)[0]
+            monthly = cells._exact(one_year, steps, years, *dates)[0] * in_force
             exact = present.value(payments, ((1.0, model),), *dates)
             return np.where(monthly > 0, exact / monthly, 1.0)
 
-        self._weight, self._correction = weight, correction if is_valued else None
+        self._weight, self._correction = weight * in_force, correction if is_valued else None
         if present.one_year(model, payments).woolhouse_terms:
             self._correct()
         self._exact(one_year, steps, years, *dates)
+
+    def _enter_part(
+        self,
+        payments: Payments,
+        model: Model,
+        start: Floats,
+        term: Floats,
+        part: PartYear,
+        weight: Floats,
+    ) -> None:
+        """A year, or a part of one, that the monthly cells do not hold: cut where periods end."""
+        views, periods = (self._present.at_interest(NO_INTEREST), self._present), self._periods
+        each = [(view, view.one_year(model, payments)) for view in views]
+        if each[0][1].payments.lapses:
+            weight = weight * self._present.per_policy_in_force
+        (year, since, until), m = part, payments.frequency
+        wait = start + year - self._time
+        period = periods.ending_at_or_after(wait)
+        while (since < until).any():
+            cut = periods.first + period / periods.frequency - wait
+            if payments.on_death and m != CONTINUOUS:
+                # The deaths whose claims have been paid by then.
+                last_date = np.minimum(next_date(until, m), term - year)
+                dated = ZERO if m == MID_YEAR else np.floor((cut + SNAP) * m) / m
+                cut = np.where(last_date < cut + SNAP, until, dated)
+            cut = np.clip(np.where(cut > until - SNAP, until, cut), since, until)
+            paid, value = (
+                weight * view.part_year(one_year, start, term, PartYear(year, since, cut))
+                for view, one_year in each
+            )
+            self._entries.append(Entry(self._group, np.where(paid != 0, period, 0), paid, value))
+            since, period = cut, period + 1
 
     def _correct(self) -> None:
         if self._correction is not None:

@@ -10,8 +10,33 @@ from commute.arrays.arguments import Argument
 from commute.arrays.types import SNAP, Floats
 from commute.errors import InputError
 
+
+class _MidYear(float):
+    def __repr__(self) -> str:
+        return "MID_YEAR"
+
+
 CONTINUOUS = inf
 HIGHEST_FREQUENCY = 100_000
+
+# Claims are paid in the middle of the year of death. It is a number so that it can stand in a
+# column of frequencies, and one that nobody could mean as payments a year.
+MID_YEAR: float = _MidYear(-0.5)
+
+
+def claim_frequency(name: str, value: object) -> float:
+    """The frequency of a death benefit, which may also be MID_YEAR."""
+    return MID_YEAR if _is_mid_year(value) else checked_frequency(name, value)
+
+
+def _is_mid_year(value: object) -> bool:
+    return isinstance(value, float | str) and value in (MID_YEAR, "mid_year")
+
+
+def not_at_mid_year(name: str) -> InputError:
+    rule = f"{name} must be payments a year, or CONTINUOUS"
+    hint = "Only a death benefit is paid at mid-year, and no annuity or premium."
+    return InputError(f"{rule}, but it is MID_YEAR. {hint}", fields=[name], rule=rule, hint=hint)
 
 
 def checked_frequency(name: str, value: object) -> float:
@@ -20,6 +45,8 @@ def checked_frequency(name: str, value: object) -> float:
         return value
     if isinstance(value, str) and value == "continuous":
         return CONTINUOUS
+    if _is_mid_year(value):
+        raise not_at_mid_year(name)
     rule = f"{name} must be one whole number from 1 to {HIGHEST_FREQUENCY:,}, or CONTINUOUS"
     if isinstance(value, str):
         raise InputError(f"{rule}, but it is {value!r}. Monthly is 12.")
@@ -34,10 +61,12 @@ def checked_frequency(name: str, value: object) -> float:
 
 
 def next_date(time: Floats, frequency: float) -> Floats:
-    """The first payment date at or after a time."""
+    """The first payment date at or after a time. At MID_YEAR, the middle of the year it is in."""
+    if frequency == MID_YEAR:
+        return np.ceil(time - SNAP) - 0.5
     return time if frequency == CONTINUOUS else np.ceil((time - SNAP) * frequency) / frequency
 
 
 def dates_a_year(*frequencies: float) -> int:
     """The fewest evenly spaced dates that hold every date of payment."""
-    return lcm(*[int(m) for m in frequencies if m < CONTINUOUS])
+    return lcm(*[2 if m == MID_YEAR else int(m) for m in frequencies if m < CONTINUOUS])

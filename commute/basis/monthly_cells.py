@@ -23,7 +23,7 @@ import numpy as np
 from commute.arrays.distinct import DistinctRows, distinct_rows
 from commute.arrays.polynomial_sums import Multiplicand, Stops, sums_by_element
 from commute.arrays.types import ONE, SNAP, ZERO, Floats, Index, Keys, Mask
-from commute.basis.frequency import CONTINUOUS, dates_a_year, next_date
+from commute.basis.frequency import CONTINUOUS, MID_YEAR, dates_a_year, next_date
 from commute.basis.interest import Interest
 from commute.basis.monthly_curves import DiscountCurve, LifeCurve, Misfit, Polynomials, gauss_points
 from commute.basis.one_year import OneYear
@@ -130,12 +130,19 @@ class MonthlyCells:
         too_long = steps > MOST_STEPS or max(years, whole_years(start)) > MOST_YEARS
         if too_long or self._rates.size > MOST_RATES or one_year.woolhouse_terms == 3:
             return None
+        if self._lapses_fall_within_steps(one_year.payments, start):
+            return None
         way = self._by_woolhouse if one_year.woolhouse_terms else self._exact
         try:
             return way(one_year, steps, years, start, term, skip, stop)
         except InputError:
             # A user's curve may have no value at a date that no policy needs.
             return None
+
+    def _lapses_fall_within_steps(self, payments: Payments, start: Floats) -> bool:
+        """Whether an anniversary may part the deaths, or the continuous payments, of one step."""
+        is_spread = payments.on_death or payments.frequency == CONTINUOUS
+        return bool(payments.lapses and is_spread and not self._lives.is_whole(start))
 
     def _by_woolhouse(
         self,
@@ -171,11 +178,16 @@ class MonthlyCells:
         dates = _dates(payments, steps, years, within)
         # A payment in arrears at the date of valuation is past; one in advance is still to come.
         in_arrears = payments.immediate and not (payments.on_death or within)
-        next_step = self._next_step(start, steps, in_arrears)
+        # A claim at mid-year may be dated before the valuation, where a curve has no steps.
+        parts = (
+            1 if payments.frequency == MID_YEAR and self._interest.starts_at_valuation else steps
+        )
+        next_step = self._next_step(start, parts, in_arrears)
+        next_step = next_step if parts == steps else next_step * steps
         first = np.maximum(next_step, skip * steps) if skip.any() else next_step
         value, unsound = self._sum(one_year, steps, dates, start, term, first, stop)
         if payments.on_death or within:
-            value = value + self._step_under_way(one_year, steps, start, term, skip, stop)
+            value = value + self._step_under_way(one_year, parts, start, term, skip, stop)
         return value, unsound
 
     def _step_under_way(
@@ -190,8 +202,8 @@ class MonthlyCells:
         at = {**self._lives.keys_of(one_year.model), **self._rate_keys, "time": self._time}
         at |= {"year": year, "phase": np.where(under_way, elapsed, end) - year}
         at |= one_year.payments.own_keys(self._lives.cells, term)
-        value = one_year.until(at, end - year) * np.exp(one_year.payments.log_growth(at))
-        return np.where(under_way, value, 0.0)
+        value = one_year.value(at) if steps == 1 else one_year.until(at, end - year)
+        return np.where(under_way, value * np.exp(one_year.payments.log_growth(at)), 0.0)
 
     def _sum(
         self,
@@ -316,6 +328,12 @@ class MonthlyCells:
         keys = {"cell": cell, "first": first, **apart, **payments.own_keys(lives.cells, term)}
         if payments.changes_by_policy_year:
             keys["start"] = np.floor(start + SNAP)
+        if payments.lapses and not lives.is_whole(start):
+            # The first step of each year at which a payment comes after the anniversary's lapses.
+            wait = keys["start"] + 1 - start + (SNAP if payments.immediate else -SNAP)
+            keys["lapsed"] = np.where(
+                start > keys["start"] + SNAP, np.ceil(wait * steps), steps + 1
+            )
         rows = lives.distinct(keys)
         own = {name: key[:, :, None] for name, key in rows.columns.items()}
 
@@ -329,6 +347,9 @@ class MonthlyCells:
             own,
         )
         amount = amount * np.exp(growth) * dates.weight
+        if payments.lapses and "lapsed" in own:
+            is_after = np.rint(dates.paid_at * steps) >= own["lapsed"]
+            amount = amount * (1 - is_after * payments.lapses.rate(own["start"] + year))
         reach = place.years_to(int(year[-1, 0]) + 1, steps)
         curve = DiscountCurve(
             lives.cache, self._interest, payments.moment, self._rates, steps, reach

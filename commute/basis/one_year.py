@@ -6,6 +6,7 @@ lives and the interest, `at` holds:
     year    the number of the year within the payments' term, from 0
     phase   how much of that year has passed at the moment of valuation: usually 0
     time    that moment, in years since issue
+    until   if given, the payments stop this far into the year, and claims are paid by `paid_by`
     reached if given, 0 for the years that nobody lives to, whose huge forces are slow to integrate
 """
 
@@ -19,10 +20,11 @@ from math import prod
 import numpy as np
 
 from commute.arrays.quadrature import integrate, integrate_against
-from commute.arrays.types import SNAP, Floats, Keys, Real
-from commute.basis.frequency import CONTINUOUS, next_date
+from commute.arrays.types import ONE, SNAP, Floats, Keys, Real
+from commute.basis.frequency import CONTINUOUS, MID_YEAR, next_date
 from commute.basis.interest import Interest
 from commute.basis.payments import Payments
+from commute.mortality.fractional import split_year
 from commute.mortality.models import Model
 
 VALUES_AT_ONCE = 2**16
@@ -47,7 +49,7 @@ class OneYear:
         if not self.woolhouse_terms:
             return self._annuity(at)
         # Woolhouse's formula is for whole years. A part-year follows the table's own curve.
-        return self._annuity(at) if at["phase"].any() else self._woolhouse(at)
+        return self._annuity(at) if "until" in at or at["phase"].any() else self._woolhouse(at)
 
     def until(self, at: Keys, end: Floats) -> Floats:
         """The same up to a time in the year, before which there is no date of payment."""
@@ -59,14 +61,16 @@ class OneYear:
 
     def _annuity(self, at: Keys) -> Floats:
         """Σ v^s sp / m over the dates of payment, or ∫ v^s sp ds."""
-        m, phase = self.payments.frequency, at["phase"]
+        m, phase, until = self.payments.frequency, at["phase"], at.get("until", ONE)
         if m == CONTINUOUS:
-            return integrate(self._payment, at, phase, 1.0, self._kinks(at))
+            return integrate(self._payment, at, phase, until, self._kinks(at))
         if m == 1 and not self.payments.immediate:
             return np.where(phase > 0, 0.0, self.payments.amount(at, phase, phase))
-        total = np.zeros(())
+        total, margin = np.zeros(()), SNAP if self.payments.immediate else -SNAP
         for s in _batches((np.arange(m) + self.payments.immediate) / m, at):
-            to_come = s > phase + (SNAP if self.payments.immediate else -SNAP)
+            to_come = s > phase + margin
+            if "until" in at:
+                to_come = to_come & (s < until + margin)
             total = total + np.where(to_come, self._payment(at, s), 0.0).sum(axis=0)
         return total / m
 
@@ -97,14 +101,14 @@ class OneYear:
             return sum((self._on_death_within(at, *part) for part in pairwise(dates)), total)
         dead_before = np.zeros(())
         for s in _batches(dates[1:], at):
-            dead = self._dead(at, s)
+            dead = self._dead(at, np.minimum(s, at["until"]) if "until" in at else s)
             dying = dead - dead_before if len(s) == 1 else _steps(dead, dead_before)
             total = total + (self._claim(at, s, s) * dying).sum(axis=0)
             dead_before = dead[-1:]
         return total
 
     def _on_death_within(self, at: Keys, start: Real, end: Real) -> Floats:
-        low, high = np.maximum(start, at["phase"]), np.maximum(end, at["phase"])
+        low, high = (np.clip(s, at["phase"], at.get("until", ONE)) for s in (start, end))
         return integrate_against(
             lambda at, s: self._claim(at, s, at["end"]),
             self._dead,
@@ -120,24 +124,51 @@ class OneYear:
             death if m == CONTINUOUS else next_date(part_end, m)
             for m in (self.payments.frequency, self.payments.refunding or 1)
         )
+        if "paid_by" in at:
+            paid_at = np.minimum(paid_at, at["paid_by"])
         return self._worth(at, paid_at, died_by)
 
     def _payment(self, at: Keys, s: Floats) -> Floats:
-        return self._worth(at, s, s) * self._alive(at, s)
+        value = self._worth(at, s, s) * self._alive(at, s)
+        if (lapse := self._lapse_within(at)) is None:
+            return value
+        anniversary, rate = lapse
+        # A payment in arrears is made before the lapses of its day, and one in advance after them.
+        margin = SNAP if self.payments.immediate else -SNAP
+        after = s > anniversary + (0 if self.payments.frequency == CONTINUOUS else margin)
+        return value * (1 - rate * after)
 
     def _worth(self, at: Keys, paid_at: Floats, died_by: Floats) -> Floats:
-        decay = self.interest.log_discount(at, at["time"], _since(at, paid_at))
+        # Late in the year the date of a claim at mid-year is past, and it has earned interest.
+        is_mid_year = self.payments.frequency == MID_YEAR
+        wait = paid_at - at["phase"] if is_mid_year else _since(at, paid_at)
+        decay = self.interest.log_discount(at, at["time"], wait)
         return self.payments.amount(at, paid_at, died_by) * np.exp(-self.payments.moment * decay)
 
     def _alive(self, at: Keys, s: Floats) -> Floats:
         return np.exp(-self.model.hazard(at, at["time"], _since(at, s)))
 
     def _dead(self, at: Keys, s: Floats) -> Floats:
-        return self.model.exits(at, at["time"], _since(at, s), self.payments.cause)
+        def by(s: Floats) -> Floats:
+            return self.model.exits(at, at["time"], _since(at, s), self.payments.cause)
+
+        if (lapse := self._lapse_within(at)) is None:
+            return by(s)
+        anniversary, rate = lapse
+        return (1 - rate) * by(s) + rate * by(np.minimum(s, anniversary))
+
+    def _lapse_within(self, at: Keys) -> tuple[Floats, Floats] | None:
+        """When and at what rate policies lapse, if the year began between policy anniversaries."""
+        if self.payments.lapses is None:
+            return None
+        year, passed = split_year(at["time"] - at["phase"])
+        if not passed.any():
+            return None
+        return 1 - passed, self.payments.lapses.rate(year) * (passed > 0)
 
     def _kinks(self, at: Keys) -> list[Floats]:
         kinks = (*self.model.kinks(at, at["time"]), *self.interest.kinks(at, at["time"]))
-        return [at["phase"] + kink for kink in kinks]
+        return [*(at["phase"] + kink for kink in kinks), *(self._lapse_within(at) or ())[:1]]
 
 
 def _since(at: Keys, s: Real) -> Floats:
@@ -146,7 +177,9 @@ def _since(at: Keys, s: Real) -> Floats:
 
 
 def _dates(frequency: float) -> Floats:
-    return np.arange(2.0) if frequency == CONTINUOUS else np.arange(frequency + 1) / frequency
+    """The ends of the periods into which a frequency cuts the year."""
+    periods = 1 if frequency in (CONTINUOUS, MID_YEAR) else frequency
+    return np.arange(periods + 1) / periods
 
 
 def _steps(totals: Floats, before: Floats) -> Floats:

@@ -12,6 +12,7 @@ from commute.arrays.arguments import number
 from commute.arrays.types import SNAP, ZERO, Floats, Keys, Numbers, Real
 from commute.basis.patterns import LEVEL, Pattern
 from commute.errors import InputError
+from commute.mortality.lapses import LapseRates
 from commute.mortality.lives import LONGEST_TIME
 
 
@@ -52,6 +53,9 @@ class Payments(NamedTuple):
     # The yearly rate at which each of those grows, until it is paid back.
     refund_interest: float = 0.0
 
+    # Those of the table, which the engine puts in: each year's payments go to fewer policies.
+    lapses: LapseRates | None = None
+
     @property
     def is_level(self) -> bool:
         """Whether every year's payments are the same."""
@@ -61,7 +65,8 @@ class Payments(NamedTuple):
 
     @property
     def changes_by_policy_year(self) -> bool:
-        return bool(self.inflation) or len(set(getattr(self.by_policy_year, "values", ()))) > 1
+        listed = getattr(self.by_policy_year, "values", ())
+        return bool(self.inflation or self.lapses) or len(set(listed)) > 1
 
     def own_keys(self, cells: Keys, term: Floats) -> dict[str, Floats]:
         """What the amounts depend on that may differ from policy to policy."""
@@ -90,6 +95,8 @@ class Payments(NamedTuple):
             logs = logs + np.log1p(at[self.increase]) * at["year"]
         if self.inflation:
             logs = logs + log1p(self.inflation) * _policy_year(at)
+        if self.lapses:
+            return self.moment * logs + self.lapses.log_staying(_policy_year(at))
         return self.moment * logs
 
     def in_year(

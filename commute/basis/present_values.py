@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from copy import copy
 from math import inf, log1p, prod
+from typing import NamedTuple
 
 import numpy as np
 
 from commute.arrays.cells import Cells, Check
-from commute.arrays.types import SNAP, ZERO, Floats, Mask
+from commute.arrays.frozen import cached
+from commute.arrays.types import ONE, SNAP, ZERO, Floats, Mask
 from commute.basis.columns import (
     ONLY_ROW,
     SHORT_TERM,
@@ -19,6 +21,7 @@ from commute.basis.columns import (
     columns_of,
     years_to_sum,
 )
+from commute.basis.frequency import next_date
 from commute.basis.interest import Interest
 from commute.basis.monthly_cells import MonthlyCells
 from commute.basis.one_year import OneYear
@@ -43,6 +46,20 @@ UNSOUND_WOOLHOUSE = Check(
     ("age", "duration"),
     f"At these ages use {Mention('fractional', 'woolhouse2')} or {Mention('fractional', 'udd')}.",
 )
+LAPSING_GUARANTEE = Check(
+    "The lapse rates must be 0 while an annuity's payments are guaranteed",
+    ("guarantee", "deferral"),
+    "End the list of lapses with 0 once the annuity has begun.",
+)
+ALL_LAPSED = Check("duration must be a time by which not every policy has lapsed", ("duration",))
+
+
+class PartYear(NamedTuple):
+    """One year of some payments, from 0, and the points in it between which they count."""
+
+    year: Floats
+    since: Floats
+    until: Floats
 
 
 class PresentValues:
@@ -68,6 +85,12 @@ class PresentValues:
                 "A reversionary or joint-and-survivor status is for annuities, and has no death "
                 "benefit. Use joint_life or last_survivor, with a cause if the order matters."
             )
+        if self.statuses.lapses and not all(model.keys for _, model in status):
+            raise InputError(
+                f"{Mention('lapses', python='A table with lapses')} cannot value payments that go "
+                "on after death, as those of a term-fix or a family income policy do.",
+                fields=["lapses"],
+            )
         return status
 
     @property
@@ -84,13 +107,13 @@ class PresentValues:
         skip: Floats = ZERO,
         stop: Floats | None = None,
     ) -> Floats:
-        """Payments from `start`, for a term of whole years; or only the years `skip` to `stop`."""
+        """Payments from `start` for a term; or only those of its years `skip` to `stop`."""
         if payments.once:
             return self.pure_endowment(status, start, payments.moment)
         if payments.guaranteed:
-            begun = np.maximum(start, self.time)
-            chance = _weighted(status, lambda model: self.lives.survival(model, self.time, begun))
-            return chance * self.certain(payments, start, term, stop)
+            return self.chance_of_beginning(status, start) * self.certain(
+                payments, start, term, stop
+            )
         if payments.pattern.needs_term:
             self.cells.flag_invalid(term == inf, ENDLESS_DECREASE)
             term = np.where(term < inf, term, 0)
@@ -99,16 +122,45 @@ class PresentValues:
             status, lambda model: self._value(payments, model, start, term, skip, years)
         )
 
+    def chance_of_beginning(self, status: Status, start: Floats) -> Floats:
+        """That of being in force when some payments start, after any lapses of that day."""
+        begun = np.maximum(start, self.time)
+        chance = _weighted(status, lambda model: self.lives.survival(model, self.time, begun))
+        return chance * self.staying(np.floor(begun + SNAP)) if self.statuses.lapses else chance
+
+    def staying(self, anniversary: Floats) -> Floats:
+        """The share of the policies now in force that the lapses up to an anniversary leave."""
+        lapses = self.statuses.lapses
+        return lapses.staying(self.time, anniversary) if lapses else ONE
+
+    @cached
+    def all_lapsed(self) -> Mask:
+        return np.asarray(self.per_policy_in_force == 0)
+
+    @cached
+    def per_policy_in_force(self) -> Floats:
+        """1 over the share that lapses have left by now, or 0 if they have left none."""
+        if not (lapses := self.statuses.lapses):
+            return ONE
+        logs = lapses.log_staying(np.floor(self.time + SNAP))
+        return np.where(logs > -DEADLY, np.exp(-logs), 0.0)
+
     def certain(
         self, payments: Payments, start: Floats, term: Floats, stop: Floats | None
     ) -> Floats:
         """Guaranteed payments, given that they begin."""
         if sum(weight for weight, _ in self.statuses.annuity) == 0:
             raise InputError("A reversionary annuity has no fixed start, so it has no guarantee.")
+        if (lapses := self.statuses.lapses) and stop is not None:
+            staying = lapses.staying(start, np.ceil(start + stop - SNAP) - 1)
+            self.cells.flag_invalid((staying < 1) & (stop > 0), LAPSING_GUARANTEE)
         return self.value(payments._replace(guaranteed=False), CERTAIN, start, term, stop=stop)
 
     def pure_endowment(self, status: Status, date: Floats, moment: int = 1) -> Floats:
-        """1 paid at a date if the status is alive then; 0 once that date is past."""
+        """1 paid at a date if the status is alive then; 0 once that date is past.
+
+        It is paid before any lapses of that day.
+        """
 
         def value(model: Model) -> Floats:
             self.lives.note_open_ends(model, self.time, date)
@@ -119,6 +171,8 @@ class PresentValues:
             return self._endowment(model, date, moment)
 
         found = _weighted(status, value)
+        if self.statuses.lapses and status is not CERTAIN:
+            found = found * self.staying(np.ceil(date - SNAP) - 1)
         return found if self.time is ZERO else np.where(self.time > date + SNAP, 0.0, found)
 
     def at_interest(self, interest: Interest) -> PresentValues:
@@ -128,7 +182,12 @@ class PresentValues:
         return other
 
     def one_year(self, model: Model, payments: Payments) -> OneYear:
-        return OneYear(model, self.interest, payments, self.woolhouse if model.keys else 0)
+        """Payments certain go by interest alone: no lapses, and no approximation."""
+        if not model.keys:
+            return OneYear(model, self.interest, payments)
+        if self.statuses.lapses:
+            payments = payments._replace(lapses=self.statuses.lapses)
+        return OneYear(model, self.interest, payments, self.woolhouse)
 
     def years_that_count(self, one_year: OneYear, start: Floats, term: Floats, stop: Floats) -> int:
         """The years of payments after which the rest is beyond the digits of their value."""
@@ -146,6 +205,44 @@ class PresentValues:
     ) -> Floats:
         self._examine(payments, model, start, stop)
         one_year = self.one_year(model, payments)
+        first, last, parts = self.cut_into_years(skip, stop)
+        value = self._whole_years(one_year, start, term, first, last)
+        for part in parts:
+            value = value + self.part_year(one_year, start, term, part)
+        return value * self.per_policy_in_force if one_year.payments.lapses else value
+
+    def cut_into_years(self, skip: Floats, stop: Floats) -> tuple[Floats, Floats, list[PartYear]]:
+        """The whole years from `skip` to `stop`, and any parts of a year on either side."""
+        parts, last = [], stop
+        if not self.lives.is_whole(stop):
+            last, until = self.lives.once(lambda: _broken(stop), "broken", stop)
+            since = ZERO if skip is ZERO else np.minimum(np.maximum(skip - last, 0), until)
+            parts.append(PartYear(np.where(until > 0, last, 0), np.nan_to_num(since), until))
+        if skip is not ZERO and not self.lives.is_whole(skip):
+            year, since = _broken(skip)
+            is_cut = (since > 0) & (year < last)
+            parts.append(PartYear(np.where(is_cut, year, 0), since * is_cut, 1.0 * is_cut))
+            skip = year + (since > 0)
+        return skip, last, parts
+
+    def part_year(self, one_year: OneYear, start: Floats, term: Floats, part: PartYear) -> Floats:
+        """What is still to come of it. A claim is paid within the term."""
+        payments, (year, since, until) = one_year.payments, part
+        begins = start + year
+        passed = np.where(self.time > begins + SNAP, self.time - begins, 0.0)
+        phase = np.minimum(np.maximum(passed, since), until)
+        if not (is_left := until > phase + SNAP).any():
+            return ZERO
+        time = begins + phase
+        reaching = self._endowment(one_year.model, np.maximum(time, self.time), payments.moment)
+        at = {**self._keys(one_year, term), "time": time, "year": year, "phase": phase}
+        at |= {"until": until, "paid_by": term - year, "reached": np.sign(reaching)}
+        value = reaching * one_year.value(at) * np.exp(payments.log_growth(at))
+        return np.where(is_left & (reaching > 0), value, 0.0)
+
+    def _whole_years(
+        self, one_year: OneYear, start: Floats, term: Floats, skip: Floats, stop: Floats
+    ) -> Floats:
         if not self._has_many_dates(one_year, start):
             return self._from_columns(one_year, start, term, skip, stop)
         cells = MonthlyCells(self.lives, self.interest, self.rate_keys, self.time)
@@ -262,16 +359,24 @@ class PresentValues:
     def _examine(self, payments: Payments, model: Model, start: Floats, stop: Floats) -> None:
         if payments.pattern.can_fall_below_zero:
             lasting = np.minimum(stop, self.lives.years_left(model, start))
+            lasting = next_date(lasting, 1) if payments.pattern.is_stepwise else lasting
             self.cells.flag_invalid(payments.pattern.is_negative_within(lasting), NEGATIVE_AMOUNT)
         by_woolhouse = self.woolhouse == 3 and payments.frequency > 1 and not payments.on_death
         if not (by_woolhouse or self.lives.open_ends(model)):
             return
         in_advance = not (payments.on_death or payments.immediate)
-        last_payment = start + stop - (1 / payments.frequency if in_advance else 0)
+        m = payments.frequency
+        last_payment = start + (next_date(stop, m) - 1 / m if in_advance else stop)
         self.lives.note_open_ends(model, self.time, last_payment)
         if by_woolhouse:
             force = model.force(self.lives.keys_of(model), self.time)
             self.cells.flag_invalid((force > 3) & (self.time < last_payment), UNSOUND_WOOLHOUSE)
+
+
+def _broken(years: Floats) -> tuple[Floats, Floats]:
+    """The whole years, which may be infinite, and the part of a year after them."""
+    whole = np.floor(years + SNAP)
+    return whole, np.where(years > whole + SNAP, years - whole, 0.0)
 
 
 def _weighted(status: Status, value: Callable[[Model], Floats]) -> Floats:

@@ -86,6 +86,11 @@ class ReserveBasis:
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
+    def counts_lapses(self) -> bool:
+        """Only a gross reserve does. Net reserves and cash values are on mortality alone."""
+        return self.options.get("method") == "gross"
+
+    @property
     def needs_gross_premium(self) -> bool:
         return self.options.get("method") == "gross" or (
             self.options.get("zillmer_on") == "premium_sum"
@@ -120,6 +125,9 @@ class Product:
     policy_fee: float = 0
     tax: float = 0
     modal_loadings: Mapping[float, float] = field(default_factory=dict)
+    lapses: float | tuple[float, ...] | None = None
+    margin: float | None = None
+    risk_discount: float | None = None
     rounding: float | None = None
     reserves: ReserveBasis | None = None
     cash_values: ReserveBasis | None = None
@@ -174,6 +182,10 @@ class Product:
         return sorted(set(self.ages).intersection(risk_class.ages or self.ages))
 
     def table_for(self, risk_class: RiskClass) -> Table:
+        lives = self._lives_of(risk_class)
+        return lives if self.lapses is None else lives.with_lapses(self.lapses)
+
+    def _lives_of(self, risk_class: RiskClass) -> Table:
         first, second = risk_class.first, risk_class.second
         if second is None:
             return first.table
@@ -182,9 +194,11 @@ class Product:
             cast(SingleLife, first.table), cast(SingleLife, second.table), **self.couple
         )
 
-    def basis_for(self, risk_class: RiskClass, interest: Interest | None = None) -> Basis:
-        """The basis, less the class's ratings: those go in the policy."""
-        return Basis(self.table_for(risk_class), interest or self.interest, self.fractional)
+    def basis_for(self, risk_class: RiskClass, factors: ReserveBasis | None = None) -> Basis:
+        """That of the rates or of some factors. The class's ratings go in the policy."""
+        table, interest = self.table_for(risk_class), factors and factors.interest
+        table = table if factors is None or factors.counts_lapses else table.without_lapses
+        return Basis(table, interest or self.interest, self.fractional)
 
 
 @dataclass(frozen=True)
@@ -279,8 +293,8 @@ def _times(product: Product, plan: Plan, age: Floats) -> Cells:
 def _is_on_offer(product: Product, plan: Plan, cells: Cells) -> Mask:
     term, paying, deferral = cells["term"], cells["premium_term"], cells["deferral"]
     contract = deferral + term
-    on_offer = (deferral >= 0) & (term >= max(1, product.options.get("guarantee", 0)))
-    on_offer &= (paying >= 1) & (paying <= contract)
+    on_offer = (deferral >= 0) & (term > 0) & (term >= product.options.get("guarantee", 0))
+    on_offer &= (paying > 0) & (paying <= contract)
     if PRODUCTS[product.kind].is_annuity and not product.is_single(plan):
         on_offer &= paying <= deferral
     if product.max_expiry_age is not None:

@@ -21,6 +21,7 @@ from commute.parsing.fields import (
     COUPLE,
     EXPENSES,
     GENERATIONS,
+    LAPSING,
     POLICY,
     PRODUCT,
     READING,
@@ -51,6 +52,7 @@ from commute.valuation.methods import METHODS
 MOST_BANDS = 20
 MOST_MODES = 6
 OFFER = "offer"
+_BROKEN_YEARS = re.compile(r"\s*\d+\.\d*[1-9]\d*\s*")
 
 Keys = dict[str, Field]
 CONTRACT = fields_of(PRODUCT, POLICY)
@@ -73,7 +75,9 @@ class Periods(Parser):
         found: list[Any] = []
         for item in items(value):
             is_word = isinstance(item, str) and (item.strip()[:1].isalpha() or item == "∞")
-            if is_word or item is None or (isinstance(item, float) and item == inf):
+            if _BROKEN_YEARS.fullmatch(str(item)):
+                found.append(CONTRACT[self.field].parse(item, notation))
+            elif is_word or item is None or (isinstance(item, float) and item == inf):
                 found.append(CONTRACT[self.field].parse(item if is_word else "life", notation))
             else:
                 found += WholeNumbers(self.low)([item])
@@ -119,6 +123,26 @@ class ModalLoadings(Parser):
         if not isinstance(value, Mapping):
             raise must('a table such as { monthly = "5%" }', value)
         return {Frequency()(mode): Share(high=0.5)(loading) for mode, loading in value.items()}
+
+
+class ModalFactors(Parser):
+    """Each instalment as a share of the annual premium. It gives the loadings that they come to.
+
+    >>> ModalFactors()({"monthly": 0.0875, "half-yearly": 0.52})
+    {12: 0.05, 2: 0.04}
+    """
+
+    def __call__(self, value: object, notation: Notation = BOOK) -> Any:
+        if not isinstance(value, Mapping):
+            raise must("a table such as { monthly = 0.0875 }", value)
+        loadings = {}
+        for mode, factor in value.items():
+            m = Frequency()(mode)
+            loadings[m] = round(Share()(factor) * m - 1, 12)
+            if not 0 <= loadings[m] <= 0.5:
+                hint = "It is one instalment, as a share of the annual premium."
+                raise must(f"from {1 / m:.6g} to {1.5 / m:.6g} for {mode}", factor, hint)
+        return loadings
 
 
 @dataclass(frozen=True)
@@ -170,6 +194,10 @@ _OFFER = rows(
     Field("policy_fee", Money(), "A year, on top of the rates.", aliases=("fee",)),
     Field("tax", Share(), "On top of the rates and the fee."),
     Field("modal_loadings", ModalLoadings(), "On the annual rate, by mode."),
+    Field("modal_factors", ModalFactors(), "In their place: an instalment over the annual rate."),
+    fields_of(LAPSING)["lapses"],
+    Field("margin", Share(high=0.9), "The profit margin that the gross rates are to give."),
+    Field("risk_discount", YEARLY_RATE, "For that margin; by default the interest."),
     Field("rounding", Number(1e-9, 1000), "The step of the rates, as in 0.01."),
     Field("durations", WholeNumbers(), "Of the reserves and cash values."),
 )

@@ -58,6 +58,7 @@ _IN_A_CLASS = dict.fromkeys(CLASS_KEYS, " It belongs in a [[class]], or at the t
 _GUESSES = {"sum": "bands", "sums": "bands", "frequency": "modes", "type": "kind"}
 _GUESSES |= {"version": "format", "rate": "interest", "i": "interest"}
 _OTHER_WORDS = {word: f' Did you mean "{key}"?' for word, key in (keys.KEY_FOR | _GUESSES).items()}
+_MODAL = ("modal_loadings", "modal_factors")
 _KIND = keys.CONTRACT["product"].parse
 
 
@@ -106,7 +107,10 @@ def book_on_basis(basis: Basis, product: object = None, **given: Any) -> RateBoo
 
 def _from_basis(basis: Basis) -> dict[str, Any]:
     table = basis.table
-    top = {"table": table, "interest": basis.interest, "fractional": basis.fractional}
+    top: dict[str, Any] = {"table": table, "interest": basis.interest}
+    top["fractional"] = basis.fractional
+    if table.lapses:
+        top |= {"table": table.without_lapses, "lapses": table.lapses.rates}
     if not table.has_two_lives:
         return top
     first, second = table.each_life
@@ -220,6 +224,8 @@ class ClassReader:
         table = self._table(section)
         if table.has_two_lives:
             raise section.error("give each of two lives its own table, with second.", "table")
+        if table.lapses:
+            raise section.error(f"give lapses by the key {named('lapses')}, not with it.", "table")
         return Insured(table, **section.given({"rating": keys.CONTRACT["rating"]}))
 
     def _table(self, section: BookSection) -> Table:
@@ -286,12 +292,23 @@ def read_product(
         expenses=_expenses(section),
         reserves=_reserve_basis(section, "reserves", keys.RESERVE_KEYS),
         cash_values=_reserve_basis(section, "cash_values", keys.CASH_VALUE_KEYS),
-        **section.given(keys.OFFER_KEYS),
+        **_offer(section),
     )
     _check_contract(section, product)
     _check_money(section, product)
     _check_lives(section, product)
     return product, unused
+
+
+def _offer(section: BookSection) -> dict[str, Any]:
+    """Modal factors are another way to write the loadings."""
+    offer = section.given(keys.OFFER_KEYS)
+    if "modal_factors" in offer:
+        if "modal_loadings" in offer:
+            both = f"{named('modal_factors')} or {named('modal_loadings')}"
+            raise section.error(f"give either {both}, not both.", "modal_factors")
+        offer["modal_loadings"] = offer.pop("modal_factors")
+    return offer
 
 
 def _without_false(section: BookSection) -> BookSection:
@@ -353,6 +370,8 @@ def _unused(
         unused["terms"] = f"{kind.wording} has no term. {limited}"
     if "reserves" not in section and "cash_values" not in section:
         unused["durations"] = f"it is for {named('reserves')} and {named('cash_values')}"
+    if "margin" not in section:
+        unused["risk_discount"] = f"it is for a {named('margin')}"
     return unused
 
 
@@ -363,7 +382,7 @@ def _without(section: BookSection, unused: dict[str, str]) -> BookSection:
             raise section.error(f"{named(key)} has no use: {reason}.", key)
     assert section.defaults
     kept = {key: value for key, value in section.defaults.values.items() if key not in unused}
-    for pair in (("issue_year", "birth_year"), ("second_ages", "age_gaps")):
+    for pair in (("issue_year", "birth_year"), ("second_ages", "age_gaps"), _MODAL):
         if section.values.keys() & pair:
             kept = {key: value for key, value in kept.items() if key not in pair}
     return replace(section, defaults=replace(section.defaults, values=kept))
@@ -374,7 +393,7 @@ def _expenses(section: BookSection) -> Expenses | None:
     if isinstance(given, Expenses):
         return given
     if given is None:
-        is_loaded = any(key in section for key in ("policy_fee", "tax", "modal_loadings"))
+        is_loaded = any(key in section for key in ("policy_fee", "tax", "margin", *_MODAL))
         return Expenses() if is_loaded else None
     own = section.section("expenses")
     own.allow(
@@ -422,13 +441,12 @@ def _check_money(section: BookSection, product: Product) -> None:
             f"{named(fixed[0])} is money, so a rate per 1,000 depends on the sum. Say which "
             f"sums to price with {named('bands')}, as in 100000."
         )
+    modal = _MODAL["modal_factors" in section]
     if product.modal_loadings.get(1):
-        raise section.error(
-            "modal_loadings are on the annual rate, which has none.", "modal_loadings"
-        )
+        raise section.error(f"{modal} are on the annual rate, which has none.", modal)
     if product.modal_loadings and (missing := set(product.modes) - {1, *product.modal_loadings}):
         mode = mode_name(min(missing))
-        raise section.error(f"modal_loadings has no share for {mode}.", "modal_loadings")
+        raise section.error(f"{modal} has no share for {mode}.", modal)
 
 
 def _check_lives(section: BookSection, product: Product) -> None:

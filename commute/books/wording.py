@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from commute.basis.frequency import CONTINUOUS
+from commute.basis.frequency import CONTINUOUS, MID_YEAR
 from commute.basis.interest import Interest, SegmentCurve, YearlyCurve
 from commute.books.book import Band, Insured, Plan, Product, ReserveBasis, RiskClass
-from commute.books.keys import CASH_VALUE_KEYS, EXPENSE_KEYS, POLICY_KEYS
+from commute.books.keys import CASH_VALUE_KEYS, EXPENSE_KEYS, OFFER_KEYS, POLICY_KEYS
 from commute.contracts.expenses import Expenses
 from commute.contracts.products import DEATH, LIFE, NO_TIME, PRODUCTS, SINGLE, Period, ProductKind
 from commute.mortality.table import Table
@@ -134,7 +134,8 @@ def interest_line(interest: Interest) -> str:
 def factor_basis(product: Product, factors: ReserveBasis, default: str) -> str:
     interest = interest_line(factors.interest or product.interest)
     method = _METHODS[factors.options.get("method", default)]
-    return capital(", ".join([f"{method} {interest}", *reserve_phrases(factors.options)]))
+    lapses = ["with no lapses"] * (product.lapses is not None and not factors.counts_lapses)
+    return capital(", ".join([f"{method} {interest}", *lapses, *reserve_phrases(factors.options)]))
 
 
 def reserve_phrases(options: Mapping[str, Any]) -> Iterator[str]:
@@ -200,6 +201,8 @@ def product_facts(product: Product) -> Iterator[Fact]:
         yield "Year of issue" if product.issue_year else "Year of birth", str(year)
     yield "Interest", interest_in_full(product.interest)
     yield "Between whole ages", _fractional(product)
+    if product.lapses is not None:
+        yield "Lapses", capital(OFFER_KEYS["lapses"].stated(product.lapses))
     yield from _offer_facts(product)
     yield from expense_facts(product.expenses or Expenses())
     yield from _charge_facts(product)
@@ -234,6 +237,7 @@ def _benefit_facts(product: Product) -> Iterator[Fact]:
     m = options.get("benefit_frequency", 1)
     period = {1: "year", 2: "half-year", 4: "quarter", 12: "month"}.get(m, f"1/{m:g} of a year")
     when = "at the moment of death" if m == CONTINUOUS else f"at the end of the {period} of death"
+    when = "in the middle of the year of death" if m == MID_YEAR else when
     timing = "in arrears" if options.get("timing") == "immediate" else "in advance"
     paid = "continuously" if m == CONTINUOUS else f"each {period} {timing}"
     if any(one.first.table.causes for one in product.classes):
@@ -288,6 +292,12 @@ def expense_facts(expenses: Expenses) -> Iterator[Fact]:
 
 
 def _charge_facts(product: Product) -> Iterator[Fact]:
+    if product.margin is not None:
+        rate = product.risk_discount
+        discount = interest_line(product.interest if rate is None else Interest(rate))
+        held = "the reserves stated here" if product.reserves else "net reserves"
+        margin = f"{percent(product.margin)} of the premiums' value {discount}"
+        yield "Profit margin", f"{margin}, after {held}, and before any fee, tax or modal loading"
     if product.policy_fee:
         yield "Policy fee", f"{money(product.policy_fee)} a year, on top of the rates"
     for mode in product.modes:

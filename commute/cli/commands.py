@@ -19,6 +19,7 @@ from commute.books.book import RateBook
 from commute.books.toml_sections import Parsed
 from commute.cli.flags import (
     EXPENSE_FLAGS,
+    LAPSE_FLAGS,
     LIVES_FLAGS,
     SECOND,
     TABLE_FLAGS,
@@ -99,17 +100,21 @@ def tables(
 
 
 _WHOSE = "write_table"
-_WHOSE_COLUMNS = rows(
-    _WHOSE,
-    "Whose columns",
-    Field("age", WHOLE_AGE, "Of a life selected at this age."),
-    Field("second_age", WHOLE_AGE, "Of two lives, the second of this age."),
-    Field("age_gap", Number(-200, 200, whole=True), "Of two lives, the second so much older."),
-    Field("birth_year", CALENDAR_YEAR, "Of a generation."),
+_WHOSE_FLAGS = tuple(
+    rows(
+        _WHOSE,
+        "Whose columns",
+        Field("age", WHOLE_AGE, "Of a life selected at this age."),
+        Field("second_age", WHOLE_AGE, "Of two lives, the second of this age."),
+        Field("age_gap", Number(-200, 200, whole=True), "Of two lives, the second so much older."),
+        Field("birth_year", CALENDAR_YEAR, "Of a generation."),
+        replace(_CONTRACT["benefit_frequency"], help="When the claims of C, M and R are paid."),
+    )
 )
+_WHOSE_COLUMNS = {field.name: field for field in _WHOSE_FLAGS}
 
 
-@with_flags(_BASIS["interest"], *_WHOSE_COLUMNS, *LIVES_FLAGS, required=["interest"])
+@with_flags(_BASIS["interest"], *_WHOSE_FLAGS, *LAPSE_FLAGS, *LIVES_FLAGS, required=["interest"])
 def columns(
     given: GivenFlags, table: TableArgument, output: OutputOption = None, live: LiveOption = False
 ) -> None:
@@ -117,6 +122,8 @@ def columns(
     life = given.of(_WHOSE)
     if live and output is None:
         raise typer.BadParameter(_NEEDS_WORKBOOK)
+    if live and "benefit_frequency" in life:
+        raise typer.BadParameter("--live takes no --benefit-frequency: its claims are at year end.")
     if "second_age" in life and ("age" not in life or "age_gap" in life):
         raise typer.BadParameter("--second-age goes with --age, in place of --age-gap.")
     if output:
@@ -125,6 +132,8 @@ def columns(
     basis = Basis(given.table(table, two_lives), **given.of(BASIS))
     if basis.table.has_two_lives and not two_lives:
         raise InputError("Columns for two lives need --age-gap, or --age and --second-age.")
+    if basis.table.lapses and "age" not in life:
+        raise InputError("Lapses go by policy year, so their columns need --age.")
     if basis.table.needs_birth_year and "birth_year" not in life:
         raise InputError(f'"{basis.table.name}" is generational, so its columns need --birth-year.')
     if basis.table.has_select_rates and "age" not in life and not live:
@@ -139,7 +148,7 @@ def columns(
 
 def _print_columns(basis: Basis, life: dict[str, Any]) -> None:
     frame = basis.to_frame(**life)
-    chosen = "".join(f", {name.replace('_', ' ')} {value}" for name, value in life.items())
+    chosen = "".join(f", {_WHOSE_COLUMNS[name].phrase(value)}" for name, value in life.items())
     print_lines(f"{basis.table.name}: commutation columns at {basis.interest}{chosen}\n")
     cells = {str(name): _column(str(name), values.to_numpy()) for name, values in frame.items()}
     print_table({"age": list(map(str, frame.index)), **cells})
@@ -201,7 +210,7 @@ _RATES_FLAGS = (
     *(
         replace(field, of=_KEYS)
         for name, field in (keys.POLICY_KEYS | keys.BENEFIT_KEYS | keys.OFFER_KEYS).items()
-        if name not in ("fractional", "modal_loadings")
+        if name not in ("fractional", "modal_loadings", "modal_factors")
     ),
     *rows(_KEYS, "What is offered", Field("title", Name(), "Of the workbook.")),
     *rows(
@@ -330,7 +339,11 @@ def _reading(text: str, *names: str, kind: str) -> Any:
 
 
 @with_flags(
-    *_VALUE_FLAGS, *EXPENSE_FLAGS, *LIVES_FLAGS, renamed={"columns": "map", "defaults": "default"}
+    *_VALUE_FLAGS,
+    *EXPENSE_FLAGS,
+    *LAPSE_FLAGS,
+    *LIVES_FLAGS,
+    renamed={"columns": "map", "defaults": "default"},
 )
 def value(
     given: GivenFlags,
@@ -461,7 +474,13 @@ _EXPLAIN_FLAGS = (
 )
 
 
-@with_flags(*_EXPLAIN_FLAGS, *EXPENSE_FLAGS, *LIVES_FLAGS, required=["interest", "product", "age"])
+@with_flags(
+    *_EXPLAIN_FLAGS,
+    *EXPENSE_FLAGS,
+    *LAPSE_FLAGS,
+    *LIVES_FLAGS,
+    required=["interest", "product", "age"],
+)
 def explain(
     given: GivenFlags, table: Annotated[str, option(_TABLE_HELP, "--table", kind="TABLE")]
 ) -> None:

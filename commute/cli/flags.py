@@ -22,6 +22,7 @@ from commute.parsing.fields import (
     COUPLE,
     EXPENSES,
     FIELDS,
+    LAPSING,
     READING,
     SURVIVORS,
     Field,
@@ -45,6 +46,7 @@ _SECOND_TABLE = rows(
 )
 TABLE_FLAGS = tuple(TABLE_FIELDS.values())
 LIVES_FLAGS = (*TABLE_FLAGS, *fields_of(COUPLE).values(), *_SECOND_TABLE)
+LAPSE_FLAGS = tuple(fields_of(LAPSING).values())
 EXPENSE_FLAGS = tuple(fields_of(EXPENSES).values())
 _ALIASES = {alias: field.name for field in FIELDS for alias in field.aliases}
 
@@ -113,6 +115,10 @@ class GivenFlags:
 
     def table(self, source: str, two_lives: bool = False) -> Table:
         """The table; or two lives, if the flags or the caller ask for a second."""
+        lives, lapses = self._lives(source, two_lives), self.of(LAPSING).get("lapses")
+        return lives if lapses is None else lives.with_lapses(lapses)
+
+    def _lives(self, source: str, two_lives: bool) -> Table:
         first, couple = _load(source, self.of(READING, ADJUSTING)), self.of(COUPLE)
         if not couple and not self.of(SECOND) and (not two_lives or first.has_two_lives):
             return first

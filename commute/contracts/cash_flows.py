@@ -260,7 +260,14 @@ def _refunds(policy: Policy, table: Table) -> Iterator[CashFlow]:
     if policy.refund_interest:
         growing = Geometric(policy.refund_interest, continuous=True)
         refund = refund._replace(payments=claim._replace(pattern=growing))
-    yield refund._replace(payments=so_far, term="instalment_years", stop="refunded_years")
+    term, stop = "instalment_years", "refunded_years"
+    if so_far.pattern.needs_term:
+        for years in policy.terms.periods:
+            years.whole("whole years to refund decreasing premiums")
+    elif not policy.terms.are_whole_years:
+        # A claim is paid within the term, and the end of the premiums must not bring it forward.
+        term, stop = stop, term
+    yield refund._replace(payments=so_far, term=term, stop=stop)
     total = ("premiums_paid", *share)
     yield refund._replace(amount=total, term="refunded_years", skip="instalment_years")
 

@@ -21,11 +21,6 @@ from commute.contracts.cash_flows import CashFlow
 from commute.contracts.expenses import MONEY, NO_EXPENSES, Expenses
 from commute.contracts.policy import Policy, rider_prefix
 
-BROKEN_PREMIUM_YEAR = Check(
-    "Premiums paid more than once a year must run for whole years",
-    ("deferral",),
-    "Give a premium_term.",
-)
 ENDLESS_PREMIUM_SUM = Check(
     "Premiums for life, on a law with no last age, have no total",
     ("age",),
@@ -87,13 +82,19 @@ class ContractTerms:
         stop = term if flow.stop is None else np.minimum(self[flow.stop], term)
         return self[flow.start], term, self[flow.skip], stop
 
-    def yearly_rate(self, flow: CashFlow, year: Floats, s: Real, died_by: Real = 0.0) -> Floats:
-        """What the flow pays a year, or on death, `s` into one of its own years, from 0."""
+    def yearly_rate(
+        self, flow: CashFlow, year: Floats, s: Real, died_by: Real = 0.0, at: Floats | None = None
+    ) -> Floats:
+        """What the flow pays a year, or on death, `s` into one of its own years, from 0.
+
+        It is 0 unless the flow is running at that year's start, or else `at` a time of its own.
+        """
         start, term, skip, stop = self.dates(flow)
         stop = ONE if flow.payments.once else stop
         level, growth = flow.payments.in_year(year, start, term, s, died_by, self.cells)
         level = self.amount(flow) * level * np.exp(growth)
-        return np.where((year >= skip) & (year < stop), level, 0.0)
+        at = year if at is None else at
+        return np.where((at >= skip) & (at < stop), level, 0.0)
 
     @cached
     def end(self) -> Floats:
@@ -120,15 +121,14 @@ class ContractTerms:
 
     @cached
     def premium_years(self) -> Floats:
-        if "premium_term" in self.cells:
-            return self.cells["premium_term"]
-        span = self.own_end if self.policy.riders else self.end
+        """To the end of the last period for which a premium is paid."""
+        span = self.cells.get("premium_term", self.own_end if self.policy.riders else self.end)
         if "is_annuity" in self.cells:
             span = premium_span(self.cells["deferral"], span, self.cells["is_annuity"] > 0)
-        years = np.ceil(span - SNAP)
-        if self.policy.premium_frequency != 1:
-            self.cells.flag_invalid(years - span > SNAP, BROKEN_PREMIUM_YEAR)
-        return np.maximum(years, 1)
+            span = np.where(self.is_single_premium, 1.0, span)
+        if self.policy.terms.are_whole_years and not self.policy.riders:
+            return span
+        return next_date(np.minimum(span, self.end), self.policy.premium_frequency)
 
     @cached
     def instalment_years(self) -> Floats:
@@ -147,7 +147,7 @@ class ContractTerms:
 
     @cached
     def refunded_years(self) -> Floats:
-        return np.minimum(self.cells["refund_years"], np.ceil(self.own_end - SNAP))
+        return np.minimum(self.cells["refund_years"], self.own_end)
 
     @cached
     def premium_sum(self) -> Floats:

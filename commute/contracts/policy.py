@@ -17,7 +17,7 @@ from commute.arrays.evaluate import evaluate
 from commute.arrays.labels import relabel
 from commute.arrays.types import SNAP, Floats, Numbers, Shape
 from commute.basis.factors import LONG_GUARANTEE
-from commute.basis.frequency import checked_frequency
+from commute.basis.frequency import MID_YEAR, checked_frequency, claim_frequency, not_at_mid_year
 from commute.basis.interest import DECIMALS, decimal_rate
 from commute.basis.patterns import LEVEL, Geometric, Pattern, as_pattern
 from commute.contracts.bonus import Bonus
@@ -69,6 +69,15 @@ class Terms:
         return [found for group in groups for found in group.values()]
 
     @property
+    def periods(self) -> list[Argument]:
+        """The times at which the cover and the premiums start and stop."""
+        return [self.times[name] for name in _PERIODS if name in self.times]
+
+    @property
+    def are_whole_years(self) -> bool:
+        return all(years.is_whole for years in self.periods)
+
+    @property
     def may_be_single_premium(self) -> bool:
         """An annuity with no premium term is bought with one payment, unless it is deferred."""
         is_life_annuity = "annuity_benefit" in self.amounts and self.paid_if != "dead"
@@ -117,16 +126,17 @@ _NO_TIME = {name: Argument(name, 0) for name in _OPTIONAL_TIMES}
 
 
 def checked_times(policy: Any) -> dict[str, Argument]:
-    times = {"term": term_key("term", policy.term, shortest=1)}
+    times = {"term": term_key("term", policy.term, above_zero=True)}
     if policy.refund_years is None:
         raise InputError("refund_years must be a number of years: 0 for none, or inf for all.")
     for name, check in _OPTIONAL_TIMES.items():
         value = getattr(policy, name)
         times[name] = _NO_TIME[name] if type(value) is int and not value else check(name, value)
+    times["refund_years"].whole()
     if policy.premium_term is not None:
         same = policy.premium_term is policy.term
         given = times["term"] if same else policy.premium_term
-        times["premium_term"] = term_key("premium_term", given, shortest=1)
+        times["premium_term"] = term_key("premium_term", given, above_zero=True)
     if type(policy.refund_share) is not int or policy.refund_share != 1:
         share = key("refund_share", policy.refund_share).within(0, HIGHEST_REFUND, hint=DECIMALS)
         times |= {} if share.bounds == (1, 1) and not share.values.ndim else {"refund_share": share}
@@ -185,7 +195,8 @@ def _require_within_contract(times: Mapping[str, Argument]) -> None:
 class Policy:
     """A contract on one life or two. Ages, times and amounts may be arrays, which broadcast.
 
-    The cover starts `deferral` years after issue and lasts for `term` years, or for life.
+    The cover starts `deferral` years after issue and lasts for `term` years, or for life. A
+    broken last period keeps the payments that fall within it, and pays a claim by the term's end.
 
     death_benefit       paid on death during the cover; or a mapping from cause to amount
     maturity_benefit    paid on survival to the end of the cover
@@ -281,8 +292,10 @@ class Policy:
             _check_paid_if(self)
         if self.riders != ():
             self._attach(self.riders)
-        for name in _FREQUENCIES:
-            own[name] = checked_frequency(name, own[name])
+        own["premium_frequency"] = checked_frequency("premium_frequency", self.premium_frequency)
+        own["benefit_frequency"] = claim_frequency("benefit_frequency", self.benefit_frequency)
+        if self.benefit_frequency is MID_YEAR and "annuity_benefit" in amounts:
+            raise not_at_mid_year("benefit_frequency")
         own.update(self.terms.public(), **({"term": None} if self.term is None else {}))
 
     def _attach(self, riders: object) -> None:
@@ -481,8 +494,8 @@ _OPTIONS = attrgetter(*(one.name for one in fields(Policy) if one.type not in _A
 _NO_INTEREST = Policy.refund_interest
 _RIDER_TIMES = ("term", "deferral", "guarantee")
 _LIFE = tuple(Life.__annotations__)
+_PERIODS = ("term", "premium_term", "deferral")
 _PATTERNS = ("benefit_pattern", "premium_pattern")
-_FREQUENCIES = ("premium_frequency", "benefit_frequency")
 
 
 def rider_prefix(place: int) -> str:

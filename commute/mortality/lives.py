@@ -79,12 +79,13 @@ def time_key(name: str, value: Numbers) -> Argument:
     return key(name, value).within(0, LONGEST_TIME)
 
 
-def term_key(name: str, value: Numbers, shortest: int = 0) -> Argument:
-    """A whole number of years, with None or inf for life."""
+def term_key(name: str, value: Numbers, above_zero: bool = False) -> Argument:
+    """A real number of years, with None or inf for life."""
     if isinstance(value, (list, tuple)) and any(item is None for item in value):
         value = [nan if item is None else item for item in value]  # So that it gets the hint.
     years = key(name, inf if value is None else value)
-    return years.within(shortest, inf, hint=FOR_LIFE * isnan(years.bounds[0])).whole()
+    shortest, must = (10 * SNAP, "be 1 or more, or a fraction above 0") if above_zero else (0, "")
+    return years.within(shortest, inf, must, FOR_LIFE * isnan(years.bounds[0]))
 
 
 def guarantee_key(name: str, value: Numbers) -> Argument:
@@ -107,6 +108,8 @@ class Lives:
         return cast(T, self._known[asked][0])
 
     def is_whole(self, values: Floats) -> bool:
+        if not values.ndim:
+            return (number := float(values)).is_integer() or number == inf
         return self.once(lambda: bool((np.floor(values) == values).all()), "whole", values)
 
     def keys_of(self, model: Model) -> dict[str, Floats]:

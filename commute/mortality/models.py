@@ -16,6 +16,7 @@ import numpy as np
 from commute.arrays.quadrature import integrate_against
 from commute.arrays.types import ZERO, Floats, Keys, Real
 from commute.mortality.fractional import CURVES, Rule, split_year, udd
+from commute.mortality.lapses import LapseRates
 from commute.mortality.laws import Law, Rated, rated
 
 # Where a span ends this near a birthday, the difference is rounding.
@@ -100,6 +101,7 @@ class Statuses(NamedTuple):
     first_death: Status
     member: Status = ()  # Of two lives, the first.
     widowed: Status = ()  # The second, after the first has died.
+    lapses: LapseRates | None = None
 
     @classmethod
     def single(cls, model: Model) -> Statuses:

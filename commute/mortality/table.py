@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from math import inf
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, Unpack
 
 import numpy as np
@@ -15,9 +16,10 @@ from commute.arrays.cache import Cache
 from commute.arrays.cells import Cells
 from commute.arrays.evaluate import evaluate
 from commute.arrays.frozen import Frozen, cached
-from commute.arrays.types import Floats, Keys, Numbers, Result
-from commute.errors import InputError, named
+from commute.arrays.types import SNAP, Floats, Keys, Numbers, Result
+from commute.errors import InputError, Mention, named
 from commute.mortality.fractional import CURVES, checked_rule
+from commute.mortality.lapses import LapseRates
 from commute.mortality.laws import Law
 from commute.mortality.lives import Life, Lives, life_keys, time_key
 from commute.mortality.models import AFTER_DEATH, DEAD, Model, Statuses
@@ -51,6 +53,7 @@ class Table(Frozen, ABC):
     scale: ImprovementScale | None = None
     common_shock: float = 0
     fractional: str | None = None  # The rule between birthdays that the table was built under.
+    lapses: LapseRates | None = None
 
     # What sets this kind of table apart from an ordinary one.
     is_select = False
@@ -93,7 +96,8 @@ class Table(Frozen, ABC):
         def chance(lives: Lives, model: Model, time: Floats) -> Floats:
             end = time + lives.cells["years"]
             lives.note_open_ends(model, time, end)
-            return lives.survival(model, time, end)
+            staying = self.lapses.staying(time, np.floor(end + SNAP)) if self.lapses else 1
+            return lives.survival(model, time, end) * staying
 
         span = key("years", years).within(0, inf)
         return self._measure(chance, age, duration, fractional, life, years=span)
@@ -143,6 +147,21 @@ class Table(Frozen, ABC):
             return lives.expectation(model, time, complete)
 
         return self._measure(years, age, duration, fractional, life)
+
+    def with_lapses(self, rates: Numbers) -> Table:
+        """The same lives, of whom a share give up their policies at the end of each policy year.
+
+        `rates` is one rate, or a list by policy year whose last repeats. They apply to the year's
+        survivors, after any payment in arrears and before any in advance, and not at maturity.
+        A lapse pays nothing, and a reserve is for each policy still in force. `survival` is then
+        the chance of being in force; `q` and the other measures of death are unchanged.
+
+        >>> table = cm.LifeTable.from_qx([0.1, 0.5, 1]).with_lapses([0.2, 0])
+        >>> table.survival(0, [0.5, 1, 2]).round(2)
+        array([0.95, 0.72, 0.36])
+        """
+        self.refuse_states("with_lapses", 'Give the model a state "lapsed".')
+        return TableWithLapses(self.without_lapses, LapseRates.of(rates))
 
     def _measure(
         self,
@@ -215,6 +234,19 @@ class Table(Frozen, ABC):
         return as_html(self, [str(self.source)], self.to_frame())
 
     # What follows is how the rest of the package uses a table.
+
+    @property
+    def without_lapses(self) -> Table:
+        return self
+
+    def refuse_lapses(self, what: str) -> None:
+        """For what has no place for lapses."""
+        if self.lapses:
+            given = Mention("lapses", python="with_lapses")
+            raise InputError(
+                f'{what} takes no lapses, but "{self.name}" has them. Leave {given} out.',
+                fields=["lapses"],
+            )
 
     @property
     def max_issue_age(self) -> int:
@@ -355,6 +387,68 @@ class Table(Frozen, ABC):
                 "Causes need a table of several decrements or of two lives."
             )
         return None if cause is None else choice("cause", cause, self.causes)
+
+
+def _of_the_lives(name: str) -> Any:
+    return property(attrgetter(f"_table.{name}"))
+
+
+class TableWithLapses(Table):
+    """What `with_lapses` gives. To adjust the rates of death, do so before adding the lapses."""
+
+    _table: Table
+    lapses: LapseRates
+
+    def __init__(self, table: Table, lapses: LapseRates) -> None:
+        self._set(_table=table, lapses=lapses)
+        plain = ("min_age", "max_age", "causes", "year_end", "law", "scale", "common_shock")
+        kinds = ("fractional", "is_select", "needs_birth_year", "has_two_lives", "has_decrements")
+        self._set(**{name: getattr(table, name) for name in (*plain, *kinds)})
+        self._label(f"{table.name} with lapses of {lapses}", table.source)
+
+    admit = _of_the_lives("admit")
+    check = _of_the_lives("check")
+    check_premiums_until = _of_the_lives("check_premiums_until")
+    each_life = _of_the_lives("each_life")
+    first_age = _of_the_lives("first_age")
+    has_select_rates = _of_the_lives("has_select_rates")
+    is_closed = _of_the_lives("is_closed")
+    is_endless_law = _of_the_lives("is_endless_law")
+    l_at_issue = _of_the_lives("l_at_issue")
+    max_issue_age = _of_the_lives("max_issue_age")
+    states_in_force = _of_the_lives("states_in_force")
+    status_options = _of_the_lives("status_options")
+    to_frame = _of_the_lives("to_frame")
+
+    @property
+    def without_lapses(self) -> Table:
+        return self._table
+
+    @property
+    def by_age(self) -> None:
+        return None
+
+    @property
+    def until_first_death(self) -> Table:
+        return TableWithLapses(self._table.until_first_death, self.lapses)
+
+    def _ultimate_only(self) -> Table:
+        return TableWithLapses(self._table.without_selection(), self.lapses)
+
+    def with_mortality_times(self, factor: float) -> Table:
+        return TableWithLapses(self._table.with_mortality_times(factor), self.lapses)
+
+    def closed(self) -> Table:
+        return TableWithLapses(self._table.closed(), self.lapses)
+
+    def for_birth_year(self, birth_year: Numbers) -> Table:
+        return TableWithLapses(self._table.for_birth_year(birth_year), self.lapses)
+
+    def _content(self) -> Iterable[object]:
+        return self._table.checksum, self.lapses.rates
+
+    def _statuses(self, curve: str | None, alive: str) -> Statuses:
+        return self._table._statuses(curve, alive)._replace(lapses=self.lapses)
 
 
 def as_html(subject: object, notes: Iterable[str], frame: pd.DataFrame) -> str:

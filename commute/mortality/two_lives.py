@@ -62,6 +62,8 @@ class TwoLives(Table):
         source: Source | None = None,
     ) -> None:
         for which, table in (("first", first), ("second", second)):
+            if isinstance(table, Table):
+                table.refuse_lapses("One of two lives (they lapse together)")
             if not isinstance(table, SingleLife):
                 raise InputError(
                     f"{which} must be a life, select or generational table, but it is {table!r}."

@@ -22,6 +22,7 @@ from commute.parsing.spelling import (
     FOR_LIFE,
     MARKS,
     YEARLY_RATE,
+    BenefitFrequency,
     ByPolicyYear,
     Frequency,
     InterestRate,
@@ -48,6 +49,7 @@ from commute.valuation.reserves import APPROXIMATIONS
 PRODUCT, POLICY, EXPENSES = "ProductKind.policy", "Policy", "Expenses"
 RESERVE, CASH_VALUE, BASIS, COUPLE = "reserve", "cash_value", "Basis", "TwoLives"
 READING, ADJUSTING, DATES, DATING = "load_table", "build_table", "age_at", "value_portfolio"
+LAPSING = "with_lapses"
 
 # What a field may need in order to have a meaning, as a message says it.
 ANNUITIES, TWO_LIVES, GENERATIONS = "annuities", "two lives", "generational tables"
@@ -142,7 +144,7 @@ FIELDS = (
         ),
         Field(
             "term",
-            Years(whole=True, words=FOR_LIFE, to_age=True),
+            Years(words=FOR_LIFE, to_age=True),
             "The length of the cover.",
             aliases=("policy_term",),
             in_books="terms",
@@ -199,7 +201,7 @@ FIELDS = (
         POLICY,
         "The contract",
         Field("premium_frequency", Frequency(), "Premiums a year.", default=1, in_books="modes"),
-        Field("benefit_frequency", Frequency(), "Benefit dates a year.", default=1),
+        Field("benefit_frequency", BenefitFrequency(), "Benefit dates a year.", default=1),
         Field(
             "benefit_pattern",
             PatternParser(),
@@ -464,6 +466,14 @@ FIELDS = (
         Field("base_year", CALENDAR_YEAR, "The year from which rates improve."),
         Field("shift", Number(-100, 100, whole=True), "Years older; -3 is a setback."),
         Field("extra_force", Share(), "Added to the force of mortality."),
+    ),
+    Field(
+        "lapses",
+        ByPolicyYear(Share()),
+        "Of the survivors, at the end of each policy year, as in 10%,8%,5%.",
+        of=LAPSING,
+        subject="The basis",
+        wording="{} of the survivors at the end of the year, but not at maturity; they get nothing",
     ),
     *rows(
         DATES,

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from commute.arrays.types import Floats, Mask
-from commute.basis.frequency import CONTINUOUS, HIGHEST_FREQUENCY
+from commute.basis.frequency import CONTINUOUS, HIGHEST_FREQUENCY, MID_YEAR
 from commute.basis.interest import DECIMALS
 from commute.basis.patterns import NAMED, Arithmetic, ByYear, Geometric, Pattern, as_pattern
 from commute.contracts.products import SINGLE, Period
@@ -105,6 +105,8 @@ def money(amount: float) -> str:
 
 
 def mode_name(payments: float) -> str:
+    if payments == MID_YEAR:
+        return "mid-year"
     return next((word for word, m in MODES.items() if m == payments), f"{payments:g} a year")
 
 
@@ -339,7 +341,7 @@ class PremiumTerm(Years):
     def __init__(self) -> None:
         single = dict.fromkeys(("single", "singlepremium", "singlepay"), SINGLE)
         words = {**FOR_LIFE, **single, "full": None}
-        super().__init__(low=1, whole=True, words=words, to_age=True)
+        super().__init__(words=words, to_age=True)
 
     def show(self, value: Any) -> str:
         return "full" if value is None else "single" if value == SINGLE else super().show(value)
@@ -350,7 +352,7 @@ class PremiumTerm(Years):
     def read(self, value: object, notation: Notation) -> Any:
         if (years := super().read(value, notation)) == 0:
             hint = 'Write "single" for one premium, or leave it out for the usual term.'
-            raise must("1 or more", value, hint)
+            raise must("1 or more, or a fraction above 0", value, hint)
         return years
 
 
@@ -376,6 +378,19 @@ class Frequency(Parser):
     @property
     def examples(self) -> str:
         return "As in 12, monthly or continuous."
+
+
+class BenefitFrequency(Frequency):
+    """The same, or "mid-year" for a death benefit."""
+
+    def __call__(self, value: object, notation: Notation = BOOK) -> Any:
+        if value is MID_YEAR or plain(str(value)) in ("midyear", "middleofyear", "mid"):
+            return MID_YEAR
+        return super().__call__(value, notation)
+
+    @property
+    def examples(self) -> str:
+        return "As in 12, monthly or continuous; for a death benefit, also mid-year."
 
 
 class OneOf(Parser):

@@ -6,7 +6,7 @@ import csv
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -36,14 +36,17 @@ from commute.parsing.spelling import mode_name
 from commute.spreadsheets.output import HIDDEN_FORMULA, PathLike, guard_text, replacing
 from commute.valuation.nonforfeiture import cash_value
 from commute.valuation.premiums import gross_premium, net_premium
+from commute.valuation.profit import premium_for_margin
 from commute.valuation.reserves import reserve
-from commute.valuation.tariff import round_to, written_premium
+from commute.valuation.tariff import round_to
 
 BookSource = PathLike | Basis | Mapping[str, Any] | RateBook
 
 MOST_FACTORS = 2_000_000
 SINGLE_MODE = "single"
 
+# The options of a product's reserves that a profit test can follow.
+_HELD = ("method", "zillmer", "zillmer_on", "floor")
 _POLICY_COLUMNS = ("age", "second_age", "birth_year", "term", "premium_term", "deferral")
 
 
@@ -169,12 +172,31 @@ class _Pricer:
         if product.expenses is None:
             return rates
         loadings = None if policy.premium_frequency == 1 else product.modal_loadings or None
-        gross = written_premium(policy, self.basis, product.expenses, modal_loading=loadings)
-        rate = self._per_unit(gross, cells)
+        if loadings:
+            annual = self._gross(replace(policy, premium_frequency=1))
+            rate = self._per_unit(annual * (1 + loadings[policy.premium_frequency]), cells)
+        else:
+            rate = self._per_unit(self._gross(policy), cells)
         # From the rate as it is published, so that a reader of the sheet gets the same.
         fee, count = instalment_terms(product, policy.premium_frequency)
         yearly = (rate * cells["sum_assured"].to_numpy() / UNIT + fee) * (1 + product.tax)
         return rates.assign(gross_rate=rate, premium=round_to(yearly / count))
+
+    def _gross(self, policy: Policy) -> Result:
+        """The premium that meets the expenses, and any margin."""
+        product, expenses = self.product, self.product.expenses or Expenses()
+        if product.margin is None:
+            return gross_premium(policy, self.basis, expenses)
+        held = product.reserves or ReserveBasis()
+        return premium_for_margin(
+            policy,
+            self.basis,
+            product.margin,
+            expenses=expenses,
+            discount=product.risk_discount,
+            reserve_basis=product.basis_for(self.risk_class, held),
+            **{name: held.options[name] for name in _HELD if name in held.options},
+        )
 
     def _durations(self, cells: pd.DataFrame, room: int) -> pd.DataFrame:
         """Each cell at each duration within its contract at which its lives may be alive."""
@@ -213,7 +235,7 @@ class _Pricer:
         }
         for name, (factors, value) in wanted.items():
             if factors:
-                basis = self.product.basis_for(self.risk_class, factors.interest)
+                basis = self.product.basis_for(self.risk_class, factors)
                 money = value(policy, basis, duration, **self._options(factors, policy))
                 cells = cells.assign(**{name: self._per_unit(money, cells)})
         return cells
@@ -222,10 +244,9 @@ class _Pricer:
         """A valuation on other interest still counts the premium that the pricing basis gave."""
         options = dict(factors.options)
         if factors.needs_gross_premium:
-            expenses = self.product.expenses or Expenses()
-            options["premium"] = gross_premium(policy, self.basis, expenses)
+            options["premium"] = self._gross(policy)
             if options.get("method") == "gross":
-                options["expenses"] = expenses
+                options["expenses"] = self.product.expenses or Expenses()
         elif policy.refund == "gross":
             options["expenses"] = self.product.expenses
         return options
@@ -249,7 +270,7 @@ def long_frame(priced: Sequence[PricedProduct], factors: bool = False) -> pd.Dat
     parts = [(one, one.factors if factors else one.rates) for one in priced]
     frame = pd.concat([_labelled(one, part) for one, part in parts if part is not None])
     frame = frame[[name for name in _ORDER if name in frame]].reset_index(drop=True)
-    whole = [n for n in _WHOLE if n in frame and np.isfinite(frame[n]).all()]
+    whole = [n for n in _WHOLE if n in frame and (frame[n] % 1 == 0).all()]
     return frame.astype(dict.fromkeys(whole, "int64"))
 
 

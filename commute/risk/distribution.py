@@ -184,7 +184,8 @@ class _TwoDeathsCdf:
                 f"The distribution depends on two deaths, each in any of {self._count:,} periods, "
                 "which is too many pairs. Give a term or an end_age; var() has no such limit."
             )
-        self.needs_integration = deaths.in_order is None
+        self.needs_integration = self._first.is_continuous
+        self._nodes_give_order = deaths.in_order is None
         self._tied = deaths.tied()
         later = _accumulated_backwards(np.add, self._second.mass)
         self._matters = self._first.mass * later > NEGLIGIBLE
@@ -234,7 +235,8 @@ class _TwoDeathsCdf:
         def integrand(at: Keys, s: Floats) -> Floats:
             pair, t = np.broadcast_to(at["pair"], s.shape).astype(np.intp).ravel(), s.ravel()
             rest = limit[pair] - gauss.value_at(value[:, pair], t)
-            chance = second.mass_below(late[pair], rest, np.where(early[pair] == late[pair], t, 0))
+            is_tied = (early[pair] == late[pair]) & self._nodes_give_order
+            chance = second.mass_below(late[pair], rest, np.where(is_tied, t, 0))
             return (floor + gauss.value_at(density[:, pair], t) * chance).reshape(s.shape)
 
         return (

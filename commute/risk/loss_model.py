@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from commute.arrays.types import ONE, ZERO, Floats, Keys, Mask
-from commute.basis.frequency import CONTINUOUS
+from commute.basis.frequency import CONTINUOUS, MID_YEAR
 from commute.basis.payments import Payments
 from commute.contracts.cash_flows import Role
 from commute.errors import InputError
@@ -45,12 +45,14 @@ class SignedFlow:
     def is_continuous(self) -> bool:
         return CONTINUOUS in (self.payments.frequency, self.payments.refunding)
 
-    def level(self, year: Floats, paid_at: Floats, died_by: Floats) -> tuple[Floats, Floats]:
-        """The amount in a year, 0 outside its own years; and the logarithm of its growth."""
+    def level(
+        self, year: Floats, paid_at: Floats, died_by: Floats, at: Floats
+    ) -> tuple[Floats, Floats]:
+        """The amount in a year, 0 unless it is running `at` a time of its own; and its growth."""
         level, growth = self.payments.in_year(
             year, self.start, self.term, paid_at, died_by, self.cells
         )
-        return np.where((year >= self.skip) & (year < self.stop), level, 0), growth
+        return np.where((at >= self.skip) & (at < self.stop), level, 0), growth
 
 
 def signed_flows(
@@ -110,6 +112,7 @@ class LossModel:
         self.interest = now.basis.interest
         self.rate_keys = self.interest.rate_keys(now.cells, now.time)
         self.is_continuous = any(flow.is_continuous for flow in self.flows)
+        self._pays_at_mid_year = any(flow.payments.frequency == MID_YEAR for flow in self.flows)
         self.depends_on_cause = any(flow.payments.cause for flow in self.flows)
         if now.present.woolhouse and any(map(_is_approximated, self.flows)):
             raise InputError(
@@ -122,9 +125,9 @@ class LossModel:
         if not self.interest.is_flat:
             # A user's curve is not asked about dates after the contract.
             date = np.minimum(date, np.maximum(self.values.terms.policy_years, self.time))
-        return self.interest.log_discount(
-            self.rate_keys, self.time, np.maximum(date - self.time, 0)
-        )
+        # A claim at mid-year may be dated up to half a year before the valuation.
+        wait = np.maximum(date - self.time, -0.5 if self._pays_at_mid_year else 0)
+        return self.interest.log_discount(self.rate_keys, self.time, wait)
 
     def stop(self, order: int) -> tuple[Floats, Mask]:
         """The time after which nothing counts, and where that cuts a law with no last age short.
@@ -162,7 +165,7 @@ class LossModel:
         for flow in self.flows:
             hazard = reduce(np.minimum, (hazards[model] for _, model in flow.status), NEVER)
             year, end = np.floor(times - flow.start), np.ones(())
-            level, growth = flow.level(year, end, end)
+            level, growth = flow.level(year, end, end, year)
             size = (
                 np.log(level) + growth - self.log_discount(times) + np.log1p(since)
                 if order

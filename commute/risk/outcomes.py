@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from commute.arrays.types import SNAP, Floats, Keys
-from commute.basis.frequency import CONTINUOUS
+from commute.basis.frequency import CONTINUOUS, MID_YEAR, next_date
 from commute.mortality.lives import DEADLY
 from commute.mortality.models import Competing, Model
 from commute.risk import gauss
@@ -66,6 +66,11 @@ class DeathChances:
                 self.own_chances(own).failing if name == cause else self.own_chances(own).surviving
             )
         return chance
+
+    def lasting(self, model: Model) -> Floats:
+        """The chance of outliving each interval."""
+        alive, hazard = self._survivors(model)
+        return _product(alive, np.exp(-hazard))
 
     def own_chances(self, model: Model) -> CauseChances:
         if model not in self._by_model:
@@ -132,48 +137,67 @@ class Payoffs:
             return values.in_force(total)
         return np.where(values.nobody_left, 0, total)
 
+    def on_lapse(self, alive: Collection[Model], sizes: bool = False) -> Floats:
+        """What has been paid, while these models live, to one who lapses as each interval ends."""
+        total = np.zeros(self._shape)
+        for flow, unit in self._units:
+            if flow.payments.on_death:
+                continue
+            if flow.is_continuous:
+                unit = gauss.ends(unit)[..., 1:]
+            elif flow.payments.immediate:
+                unit = self._instalments(flow, self._timeline.end + SNAP)
+            amount = sum(weight for weight, model in flow.status if model in alive) * flow.amount
+            total += (np.abs(amount) if sizes else amount) * unit
+        return np.where(self._loss_model.values.nobody_left, 0, total)
+
     def _unit(self, flow: SignedFlow) -> Floats:
         if flow.payments.on_death:
             return self._claims(flow)
-        return self._continuous_payments(flow) if flow.is_continuous else self._instalments(flow)
+        if flow.is_continuous:
+            return self._continuous_payments(flow)
+        return self._instalments(flow, self._timeline.middle)
 
     def _claims(self, flow: SignedFlow) -> Floats:
         year, payments = np.floor(self._timeline.middle - flow.start), flow.payments
         paid_at = self._next_date(flow, year, payments.frequency)
         died_by = self._next_date(flow, year, payments.refunding) if payments.refunding else paid_at
-        return self._present_value(flow, year, paid_at, died_by)
+        paid_at = np.minimum(paid_at, np.maximum(flow.term - year, 0))
+        return self._present_value(flow, year, paid_at, died_by, self._timeline.middle - flow.start)
 
     def _next_date(self, flow: SignedFlow, year: Floats, m: float) -> Floats:
         """The first date after a death, as a time within the flow's year."""
         if m == CONTINUOUS:
             return self._timeline.nodes - flow.start - year
-        if m == 1:
-            return np.ones(())
+        if m in (1, MID_YEAR):
+            return next_date(np.ones(()), m)
         return np.asarray((np.floor((self._timeline.middle - flow.start - year) * m) + 1) / m)
 
     def _continuous_payments(self, flow: SignedFlow) -> Floats:
         year = np.floor(self._timeline.middle - flow.start)
         s = self._next_date(flow, year, CONTINUOUS)
-        paid = self._present_value(flow, year, s, s) * self._timeline.width
+        paid = self._present_value(flow, year, s, s, self._timeline.middle - flow.start)
+        paid = paid * self._timeline.width
         before = np.zeros(year.shape)
         before[:, 1:, 0] = np.cumsum(paid[:, :-1] @ gauss.WEIGHTS, axis=1)
         return before + paid @ gauss.SO_FAR
 
-    def _instalments(self, flow: SignedFlow) -> Floats:
-        """All that fall due up to the start of each interval."""
+    def _instalments(self, flow: SignedFlow, until: Floats) -> Floats:
+        """All that fall due up to a time in each interval."""
         m, late = flow.payments.frequency, flow.payments.immediate
         # A payment in arrears at the date of valuation is past; one in advance is still to come.
         past = np.floor((self._loss_model.time + (SNAP if late else -SNAP) - flow.start) * m)
-        number = np.maximum(np.floor((self._timeline.middle - flow.start) * m), past)
+        number = np.maximum(np.floor((until - flow.start) * m), past)
         is_new = np.diff(number, axis=1, prepend=past) > 0
         year = number - late if m == 1 else np.floor((number - late) / m)
         s = np.array(float(late)) if m == 1 else number / m - year
-        return np.cumsum(np.where(is_new, self._present_value(flow, year, s, s) / m, 0), axis=1)
+        paid = self._present_value(flow, year, s, s, number / m + (-SNAP if late else SNAP))
+        return np.cumsum(np.where(is_new, paid / m, 0), axis=1)
 
     def _present_value(
-        self, flow: SignedFlow, year: Floats, paid_at: Floats, died_by: Floats
+        self, flow: SignedFlow, year: Floats, paid_at: Floats, died_by: Floats, at: Floats
     ) -> Floats:
-        level, growth = flow.level(year, paid_at, died_by)
+        level, growth = flow.level(year, paid_at, died_by, at)
         if flow.is_valued:
             return level
         date = np.minimum(flow.start + year + paid_at, self._timeline.stop + 1)
@@ -225,7 +249,7 @@ class OneDeath:
 class TwoDeaths:
     """One life dies and then the other: the chances multiply, and the values add.
 
-    Where an interval has no nodes, `in_order` is the share of its pairs of deaths in this order.
+    `in_order` is the share of an interval's pairs that fall in this order, unless the nodes tell.
     """
 
     first: OneDeath
@@ -278,7 +302,7 @@ def before(weights: Floats, in_order: Floats | None = None) -> Floats:
 
 
 def _earlier_within(weights: Floats, in_order: Floats | None) -> Floats:
-    return weights @ EARLIER if in_order is None else weights * in_order
+    return weights @ EARLIER if in_order is None else weights.sum(-1, keepdims=True) * in_order
 
 
 def timeline_for(loss_model: LossModel, stop: Floats) -> Timeline:
@@ -290,7 +314,8 @@ def timeline_for(loss_model: LossModel, stop: Floats) -> Timeline:
 
 def outcomes_of(loss_model: LossModel, timeline: Timeline) -> Outcomes:
     builder = _OutcomeBuilder(loss_model, timeline)
-    return list(builder.one_status() if len(loss_model.models) == 1 else builder.two_lives())
+    deaths = list(builder.one_status() if len(loss_model.models) == 1 else builder.two_lives())
+    return list(builder.with_lapses(deaths)) if builder.table.lapses else deaths
 
 
 def outcomes_for_moment(loss_model: LossModel, order: int) -> Outcomes:
@@ -302,7 +327,30 @@ class _OutcomeBuilder:
     def __init__(self, loss_model: LossModel, timeline: Timeline) -> None:
         self.loss_model, self.table = loss_model, loss_model.values.basis.table
         self.deaths = DeathChances(loss_model.life, timeline, self.table.causes)
-        self.payoffs = Payoffs(loss_model, timeline)
+        self.payoffs, self.timeline = Payoffs(loss_model, timeline), timeline
+
+    def with_lapses(self, deaths: Outcomes) -> Iterator[OneDeath | TwoDeaths]:
+        """The deaths of those who have not lapsed by then, and the lapses of those still alive."""
+        timeline, staying = self.timeline, self.loss_model.values.staying
+        before = staying(np.minimum(timeline.start, timeline.stop))
+        lapsing = before - staying(np.minimum(timeline.end, timeline.stop))
+        for own in deaths:
+            if isinstance(own, OneDeath):
+                yield replace(own, chance=own.chance * before)
+            else:
+                yield replace(own, second=replace(own.second, chance=own.second.chance * before))
+        both, *each = self.loss_model.models
+        yield self._lapse(lapsing * self.deaths.lasting(both), [both, *each])
+        for first, survivor in self._first_deaths() if each else ():
+            # One life has died, and the other lapses at the end of that interval or a later one.
+            lapse = self._lapse(lapsing * self.deaths.lasting(survivor), [survivor])
+            yield TwoDeaths(self._without_nodes(first), lapse, np.ones(()))
+
+    def _lapse(self, chance: Floats, alive: list[Model]) -> OneDeath:
+        """It has one value for the interval, at every node."""
+        chance = chance * gauss.WEIGHTS if self.loss_model.is_continuous else chance
+        value = self.payoffs.on_lapse(alive)
+        return OneDeath(chance, value, lambda: self.payoffs.on_lapse(alive, sizes=True))
 
     def one_status(self) -> Iterator[OneDeath]:
         model, continuous = self.loss_model.alive, self.loss_model.is_continuous
@@ -318,10 +366,7 @@ class _OutcomeBuilder:
     def two_lives(self) -> Iterator[OneDeath | TwoDeaths]:
         both, *each = self.loss_model.models
         assert isinstance(both, Competing)
-        for (name, own), dying, survivor in zip(both.causes, each, each[::-1], strict=False):
-            # Surviving the common shock is part of the survivor's chance, not of this one.
-            chance = self.deaths.own_chances(own).failing
-            first = self._death(chance, [both, dying], name)
+        for first, survivor in self._first_deaths():
             for cause in self._causes(survivor):
                 second = self._death(self.deaths.at_nodes(survivor, cause), [survivor], cause)
                 yield self._one_then_other(first, second)
@@ -329,6 +374,15 @@ class _OutcomeBuilder:
             yield self._without_nodes(
                 self._death(self.deaths.at_nodes(both, name), [both, *each], name)
             )
+
+    def _first_deaths(self) -> Iterator[tuple[OneDeath, Model]]:
+        """The death of each life before the other, with the model of that other."""
+        both, *each = self.loss_model.models
+        assert isinstance(both, Competing)
+        for (name, own), dying, survivor in zip(both.causes, each, each[::-1], strict=False):
+            # Surviving the common shock is part of the survivor's chance, not of this one.
+            chance = self.deaths.own_chances(own).failing
+            yield self._death(chance, [both, dying], name), survivor
 
     def _one_then_other(self, first: OneDeath, second: OneDeath) -> OneDeath | TwoDeaths:
         if not first.value.any():

@@ -9,7 +9,7 @@ import numpy as np
 
 from commute.arrays.cells import TooManyCellsError
 from commute.arrays.types import SNAP, Floats, Index, Keys, Mask
-from commute.basis.frequency import CONTINUOUS
+from commute.basis.frequency import CONTINUOUS, MID_YEAR
 from commute.errors import InputError
 from commute.mortality.horizon import whole_years
 from commute.mortality.models import Competing, Model
@@ -113,12 +113,14 @@ class Timeline:
 
 def _phases(loss_model: LossModel) -> Floats:
     """How far into each year from the date of valuation the cuts fall, padded with 1."""
-    time = loss_model.time
+    time, is_whole = loss_model.time, loss_model.values.present.lives.is_whole
     offsets = [np.zeros(()), -time, *loss_model.alive.kinks(loss_model.life, time)]
     offsets += loss_model.interest.kinks(loss_model.rate_keys, time)
     for flow in loss_model.flows:
+        broken = (years for years in (flow.skip, flow.stop) if not is_whole(years))
+        offsets += [flow.start + np.where(years < np.inf, years, 0) - time for years in broken]
         for m in {flow.payments.frequency, flow.payments.refunding or 1}:
-            dates = np.arange(m)[:, None] / m if m != CONTINUOUS else np.zeros(())
+            dates = np.arange(m)[:, None] / m if m not in (CONTINUOUS, MID_YEAR) else np.zeros(())
             if len(time) > 1 and len(time) * dates.size > VALUES_AT_ONCE:
                 raise TooManyCellsError
             offsets.append(flow.start + dates - time)

@@ -73,6 +73,8 @@ def encode(table: Storable, role: str = "") -> list[Section]:
 
 
 def _codec_for(table: object) -> _Codec:
+    if isinstance(table, Table):
+        table.refuse_lapses("A table file")
     for cls in type(table).__mro__:
         if cls in _CODECS:
             return _CODECS[cls]

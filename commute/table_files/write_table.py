@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from commute.basis.frequency import claim_frequency
 from commute.errors import InputError, named
 from commute.mortality.rates import survivors
 from commute.mortality.scale import ImprovementScale
 from commute.mortality.table import Table
+from commute.parsing.spelling import mode_name
 from commute.spreadsheets.output import PathLike, check_output
 from commute.table_files.stored_format import (
     COLUMNS,
@@ -48,13 +50,15 @@ def write_table(
     second_age: int | None = None,
     age_gap: int | None = None,
     birth_year: int | None = None,
+    benefit_frequency: float | None = None,
 ) -> None:
     """Write a table or a scale to .xlsx, .csv or .xml (XTbML), so that it reads back the same.
 
     With `interest`, the commutation columns are written too. They are those of
     `Basis.to_frame`: `age` gives the columns of a life selected at that age, two lives need
     `age_gap` (how much older the second is) or both ages, and a generational table needs
-    `birth_year`. An old file is replaced only when the new one is complete.
+    `birth_year`. `benefit_frequency` says when the claims of C, M and R are paid.
+    An old file is replaced only when the new one is complete.
 
     >>> cm.write_table(cm.load_table("sult"), "sult.xlsx", interest=0.05)
     >>> cm.read_table("sult.xlsx")
@@ -68,16 +72,17 @@ def write_table(
     if write is write_xtbml and isinstance(table, Table):
         table.refuse_states("XTbML", "Write it as .xlsx or .csv.")
     life = {"age": age, "second_age": second_age, "age_gap": age_gap, "birth_year": birth_year}
-    life = {name: value for name, value in life.items() if value is not None}
-    if life and interest is None:
-        field = next(iter(life))
+    given = {**life, "benefit_frequency": benefit_frequency}
+    chosen = {name: value for name, value in given.items() if value is not None}
+    if chosen and interest is None:
+        field = next(iter(chosen))
         message = f"{named(field)} chooses commutation columns, so it needs {named('interest')}."
         raise InputError(message, fields=[field, "interest"])
-    columns = None if interest is None else _columns(table, interest, life)
+    columns = None if interest is None else _columns(table, interest, chosen)
     if write is write_xtbml:
         # Other programs take the first tables for the rates, and l and d would pass for more.
         sections = [*_adjusted_rates(table), *sections, *([columns] if columns else [])]
-    elif sections[0].kind in (LIFE, DECREMENT) and not life:
+    elif sections[0].kind in (LIFE, DECREMENT) and not chosen:
         sections = [_beside(sections[0], columns or _counts(table, sections[0]))]
     elif columns:
         sections = [columns, *sections]
@@ -109,15 +114,18 @@ def _columns(
         message = f"An improvement scale has no commutation columns: leave {named('interest')} out."
         raise InputError(message, fields=["interest"])
     basis = Basis(table, interest)
-    frame = basis.to_frame(**life)
+    frame, life = basis.to_frame(**life), dict(life)
     figures = Figures("age", int(frame.index[0]), tuple(frame.columns), frame.to_numpy(float))
+    m = claim_frequency("benefit_frequency", life.pop("benefit_frequency", 1))
     chosen = [(name.replace("_", " "), float(value)) for name, value in life.items()]
     facts: list[Fact] = [("Interest", str(basis.interest))]
     facts += [(name.capitalize(), value) for name, value in chosen]
+    facts += [("Claims", mode_name(m))] * (m != 1)
     caption = ", ".join(
         [
             f"{'Values' if table.has_states else 'Commutation columns'} at {basis.interest}",
             *(f"{name} {value:g}" for name, value in chosen),
+            *[f"{mode_name(m)} claims"] * (m != 1),
         ]
     )
     return Section(((KIND, COLUMNS), *facts), figures, "Columns", caption)

@@ -40,6 +40,11 @@ class Lapses:
                 f'cash_values go to those who leave by lapse=, not by a cause of "{table.name}". '
                 "Give lapse=, or put the cause's benefit in the policy's death_benefit."
             )
+        if table.lapses and (lapse is not None or cash_values is not None):
+            raise InputError(
+                f'"{table.name}" has lapses of its own, which pay nothing. For lapse= and '
+                "cash_values, take the table without them as the experience."
+            )
         self.projection = projection
         self.of_entrants = choice("lapse_of", lapse_of, ("survivors", "entrants")) == "entrants"
         self.rates = _by_year("lapse", 0 if lapse is None else lapse, projection)

@@ -112,7 +112,7 @@ def _per_unit(cash: Argument, benefit: Argument) -> Argument:
 
 
 def _price(now: PolicyValues, year: Floats) -> Floats:
-    """The price of 1 of cover from now until a policy anniversary."""
+    """The price of 1 of cover from now until a policy anniversary, or the end of the term."""
     flow = Payments(on_death=True, frequency=now.policy.benefit_frequency)
     return now.present.value(flow, now.present.cover, ZERO, year)
 
@@ -134,11 +134,12 @@ def _period(now: PolicyValues, funds: Floats) -> Floats:
 def _runs_out(now: PolicyValues, funds: Floats, last: Floats) -> Floats:
     """Halve the span of anniversaries until one year is left, and interpolate in that."""
     low = np.floor(now.time + SNAP)
-    high = np.maximum(np.minimum(last, low + LONGEST_TIME), low + 1)
+    high = np.maximum(np.minimum(np.ceil(last - SNAP), low + LONGEST_TIME), low + 1)
     while (high - low > 1).any():
         middle = np.floor((low + high) / 2)
         affordable = _price(now, middle) <= funds
         low, high = np.where(affordable, middle, low), np.where(affordable, high, middle)
+    high = np.minimum(high, last)
     spent, start = _price(now, low), np.maximum(low, now.time)
     return np.asarray(start + (high - start) * (funds - spent) / (_price(now, high) - spent))
 

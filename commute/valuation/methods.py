@@ -142,6 +142,7 @@ def unlike_level_cover(inputs: ValuationInputs, other_faults: dict[str, bool]) -
         "a benefit that is paid after death": terms.paid_if != "alive",
         **other_faults,
         "a table of several decrements": inputs.basis.table.has_decrements,
+        "a table with lapses": inputs.basis.table.lapses is not None,
     }
     return next((fault for fault, present in faults.items() if present), None)
 

@@ -181,8 +181,9 @@ def _adjusted(issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
 def _unpaid_instalments(now: PolicyValues) -> Floats:
     """The share of the current year's premium that has not fallen due yet."""
     year, passed = split_year(now.time)
-    under_way = (passed > 0) & (year < now.terms.premium_years)
-    return np.where(under_way, 1 - next_date(passed, now.policy.premium_frequency), 0.0)
+    paying = np.minimum(now.terms.premium_years - year, 1)
+    unpaid = np.maximum(paying - next_date(passed, now.policy.premium_frequency), 0)
+    return np.where(passed > 0, unpaid, 0.0)
 
 
 def _largest(full: Floats, capped: Floats) -> Floats:

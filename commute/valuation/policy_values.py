@@ -24,6 +24,12 @@ PAST_TABLE = Check(
     "Its cover has ended with the table, and its value is given as 0.",
     PastTableWarning,
 )
+NONE_STAY = Check(
+    "A policy in force must have a duration by which not every policy has lapsed",
+    ("duration",),
+    "Its value is given as 0.",
+    PastTableWarning,
+)
 
 
 class PolicyValues:
@@ -143,7 +149,12 @@ class PolicyValues:
 
     @cached
     def nobody_left(self) -> Mask:
-        return self.present.lives.are_gone(self.present.statuses.alive, self.time)
+        dead = self.present.lives.are_gone(self.present.statuses.alive, self.time)
+        return dead | self.present.all_lapsed if self.present.statuses.lapses else dead
+
+    def staying(self, until: Floats) -> Floats:
+        """The share that the table's lapses leave by a later time. None lapse at maturity."""
+        return self.present.staying(np.minimum(np.floor(until + SNAP), self.terms.policy_years - 1))
 
     def in_force(self, value: Floats) -> Floats:
         """A value per policy in force: 0, with a warning, where nobody can be alive."""
@@ -154,6 +165,8 @@ class PolicyValues:
         # The sum that falls due just as the table ends is still the value at maturity.
         span = self.present.lives.lifespan(self.present.statuses.alive)
         maturing = (np.abs(self.time - self.terms.end) < SNAP) & (self.time < span + SNAP)
+        if self.present.statuses.lapses:
+            self.cells.flag_invalid(self.present.all_lapsed & running, NONE_STAY)
         self.cells.flag_invalid(gone & running, PAST_TABLE)
         return np.where(gone, maturing * self.maturing(self.having(Role.MATURITY)), value)
 
@@ -178,7 +191,7 @@ def chances(now: PolicyValues, until: Floats, alive: str = "both") -> dict[str, 
 
     def survival(who: str) -> Floats:
         model = basis.table.statuses(basis.fractional, who).alive
-        return now.present.lives.survival(model, now.time, until)
+        return now.present.lives.survival(model, now.time, until) * now.staying(until)
 
     unchanged = survival(alive)
     alone = {who: np.maximum(survival(who) - unchanged, 0) for who in states(basis, alive)[1:]}

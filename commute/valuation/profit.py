@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from commute.arrays.arguments import LARGEST_AMOUNT, Argument, amount
+from commute.arrays.arguments import LARGEST_AMOUNT, Argument, amount, broadcast
 from commute.arrays.cells import Cells, Check
 from commute.arrays.conversion import first_position, refusal
 from commute.arrays.evaluate import evaluate
@@ -16,10 +16,10 @@ from commute.arrays.frozen import read_only
 from commute.arrays.labels import Labels, place, relabel
 from commute.arrays.types import ZERO, Floats, Index, Mask, Numbers, Result
 from commute.basis.basis import Basis
-from commute.basis.interest import Interest, decimal_rate
+from commute.basis.interest import DECIMALS, Interest, decimal_rate
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.errors import InputError, PastTableWarning
+from commute.errors import InputError, PastTableWarning, collected_warnings
 from commute.valuation.asset_shares import Exits, Lapses, given_rows
 from commute.valuation.inputs import ValuationInputs
 from commute.valuation.irr import internal_rates
@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 STREAMS_AT_ONCE = 2**12
+MOST_TRIALS = 40
 
 
 class ProfitTest:
@@ -215,6 +216,47 @@ def profit_test(
     return _tested(projection, risk, _profits(lapses, held, outlay))
 
 
+def premium_for_margin(policy: Policy, basis: Basis, margin: Numbers, **options: Any) -> Result:
+    """The yearly premium at which `profit_test`, with these options, has this margin.
+
+    The margin is the NPV over the value of the premiums, and may differ from policy to policy.
+
+    >>> basis, policy = cm.Basis(cm.load_table("sult"), 0.05), cm.Policy.term_life(60, 3, 100_000)
+    >>> premium = cm.premium_for_margin(policy, basis, 0.1, initial_expense=150, discount=0.1)
+    >>> round(cm.profit_test(policy, basis, premium, initial_expense=150, discount=0.1).margin, 9)
+    0.1
+    """
+    if "premium" in options:
+        raise InputError("premium_for_margin finds the premium: leave premium= out.")
+    wanted = Argument("margin", margin).within(-1, 1, hint=DECIMALS)
+
+    def surplus(premium: Result) -> tuple[Floats, Floats, Labels]:
+        """The NPV beyond the margin, and the value of the premiums."""
+        test = profit_test(policy, basis, premium, **options)
+        labels = broadcast((Argument("the policies", test.npv), wanted))[1]
+        return test._npv - wanted.values * test._premiums, test._premiums, labels
+
+    # The surplus is a straight line in the premium, unless that moves a reserve across a floor.
+    short, _, labels = surplus(0)
+    before, premium = ZERO, np.where(short == 0, 1.0, np.abs(short))
+    for _trial in range(MOST_TRIALS):
+        with collected_warnings():  # The first trial gave them.
+            over, income, _ = surplus(relabel(premium, labels))
+        settled = np.abs(over) <= 1e-12 * income
+        with np.errstate(all="ignore"):
+            slope = (over - short) / (premium - before)
+            better = np.where(settled, premium, np.maximum(premium - over / slope, 0))
+        if (hopeless := ~settled & ~(slope > 0)).any():
+            hint = "The expenses and refunds that a premium brings leave less of it than that."
+            raise wanted.refuse(hopeless, "be one that some premium gives", hint)
+        if (np.abs(better - premium) <= 1e-11 * better).all():
+            return relabel(better, labels)
+        moved = better != premium
+        before, short = np.where(moved, premium, before), np.where(moved, over, short)
+        premium = better
+    raise wanted.refuse(~settled, "be one that some premium gives")
+
+
 def _profits(lapses: Lapses, held: Rows, outlay: Argument) -> Iterator[tuple[Floats, Exits | None]]:
     """The profit vector, with each year's exits."""
     # A reserve below 0 at issue is no profit yet: the first year's expenses are still to come.
@@ -274,7 +316,7 @@ def _premiums_to_come(projection: Projection, risk: Basis) -> Rows:
     inputs.amounts = {"premium": projection.premium}
 
     def value(issue: PolicyValues, now: PolicyValues) -> Floats:
-        return now.in_force(now.cells["premium"] * now.premiums)
+        return np.where(now.nobody_left, 0.0, now.cells["premium"] * now.premiums)
 
     return projection.money(inputs, value)
 

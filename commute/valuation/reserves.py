@@ -183,6 +183,11 @@ def _accumulated(loss: Floats, issue: PolicyValues, now: PolicyValues) -> Floats
     prospective reserve less this; and with the equivalence premium the two reserves are one.
     """
     survivors = issue.present.pure_endowment(issue.present.statuses.in_force, now.time)
+    if lapses := issue.present.statuses.lapses:
+        # On an anniversary, that day's lapses have gone too.
+        before = np.maximum(np.ceil(now.time - SNAP) - 1, 0)
+        until = np.minimum(np.floor(now.time + SNAP), now.terms.policy_years - 1)
+        survivors = survivors * lapses.staying(before, until)
     running = now.time < now.terms.end + SNAP
     now.cells.flag_invalid(running & (survivors == 0), NO_SURVIVORS)
     return np.where(running, loss / survivors, 0.0)
@@ -237,17 +242,18 @@ def approximate(valuation: Valuation, duration: Argument, approximation: str) ->
     Expenses and annuity payments count as premiums do, with the other sign.
     """
     inputs = valuation.inputs
-    inputs.keys["deferral"].whole("a whole number of years for an approximation")
+    for part in (inputs.policy, *inputs.policy.riders):
+        for years in part.terms.periods:
+            years.whole("a whole number of years for an approximation")
     for rider in inputs.policy.riders:
-        rider.terms.times["deferral"].whole("a whole number of years for an approximation")
         if "annuity_benefit" in rider.terms.amounts:
             raise InputError("An approximation is not defined for a rider that pays an annuity.")
     if not inputs.policy.terms.premium_pattern.is_stepwise:
         raise InputError("An approximation needs premiums that change once a year at most.")
-    years = split_year(np.asarray(duration.values, float))[0]
+    year = split_year(np.asarray(duration.values, float))[0]
     return inputs.evaluate(
         partial(_policy_year, valuation),
-        {"duration": key("duration", relabel(np.asarray(years), duration.labels))},
+        {"duration": key("duration", relabel(np.asarray(year), duration.labels))},
         partial(_between, valuation, approximation == "mean"),
         along=(duration,),
     )
@@ -260,8 +266,10 @@ def _policy_year(valuation: Valuation, cells: Cells) -> Parts:
     running = ~start.nobody_left & (year < start.terms.end)
     opening = valuation.parts(issue, start)
     # In the table's last year all die, so the reserve runs up to the claim.
+    # With lapses, it runs up to what is needed for those who stay.
+    staying, claim = start.staying(year + 1), start.claim_in_year(year, s=1.0)
     closing = [
-        np.where(end.nobody_left, start.claim_in_year(year, s=1.0), part)
+        np.where(staying > 0, staying * np.where(end.nobody_left, claim, part), 0.0)
         for part in valuation.unchecked_parts(issue, end)
     ]
     levels = valuation.method.premiums(issue)

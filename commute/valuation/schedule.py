@@ -54,6 +54,8 @@ def premium_split(
     expense   the rest of the premium that is charged: `premium`, or the gross one for `expenses`.
               With neither, the premium is the method's own and this part is 0.
 
+    On a table with lapses, the reserves that they release come off the risk part.
+
     Instalments and claims within the year are valued exactly, at its start. `method`, `zillmer`,
     `zillmer_on`, `floor`, `alive`, `state` and `attached_bonus` choose the reserve V, as in
     `reserve`.
@@ -257,20 +259,23 @@ def schedule(
             "premium_split and net_amount_at_risk take arrays."
         )
     times = np.arange(years_to_follow(inputs, years, valuation.alive) + 1.0)
-    reserves = _reserves(valuation, key("duration", times))
+    # A broken last year closes with the contract.
+    end = float(inputs.keys["deferral"].values + inputs.keys["term"].values)
+    ends = np.where(times[:-1] < end - SNAP, np.minimum(times[1:], end), times[1:])
+    opening, closing = (_reserves(valuation, key("duration", at)) for at in (times[:-1], ends))
     part = splitter(valuation, expenses, premium, key("duration", times[:-1]))
     columns = {
         "age": policy.age + times[:-1],
-        "opening_reserve": reserves[:-1],
+        "opening_reserve": opening,
         **{name: part(name) for name in ("premium", "risk", "savings", "expense")},
-        "closing_reserve": reserves[1:],
+        "closing_reserve": closing,
     }
     causes: list[str | None] = [*_causes(policy)]
     for cause in causes or [None]:
-        benefit = _on_death(valuation, key("duration", times[1:]), cause)
+        benefit = _on_death(valuation, key("duration", ends), cause)
         suffix = f"_{cause}" if cause else ""
         columns[f"death_benefit{suffix}"] = benefit
-        columns[f"net_amount_at_risk{suffix}"] = total(benefit, -reserves[1:])
+        columns[f"net_amount_at_risk{suffix}"] = total(benefit, -closing)
     return pd.DataFrame(columns, index=pd.RangeIndex(1, len(times), name="year"))
 
 
@@ -322,8 +327,10 @@ def _paid_on_death(valuation: Valuation, cause: str | None, cells: Cells) -> Flo
             paid = paid + np.where(year >= 0, certain, 0.0)
         elif payments.on_death and (cause is None or payments.cause in (None, cause)):
             frequencies = payments.frequency, payments.refunding or 1
-            dates = (next_date(death - start - year, m) for m in frequencies)
-            claim = terms.yearly_rate(flow, year, *dates) * (death < terms.end + SNAP)
+            paid_at, died_by = (next_date(death - start - year, m) for m in frequencies)
+            paid_at, just_before = np.minimum(paid_at, term - year), death - start - 1.5 * SNAP
+            claim = terms.yearly_rate(flow, year, paid_at, died_by, just_before)
+            claim = claim * (death < terms.end + SNAP)
             paid = paid + (claim * refunded_premium(valuation, issue) if flow.per else claim)
     # Nobody dies after the table's last year.
     last = np.ceil(now.present.statuses.alive.lifespan(cells) - SNAP)

@@ -14,6 +14,7 @@ from tests.cases.mortality import FIRST_AGE, ISSUE_AGES, draw_rule, seeded
 from tests.cases.terms import PATTERNS, close, draw_interest, draw_pattern
 from tests.direct import factors
 from tests.direct.amounts import seen_from
+from tests.direct.lapses import Lapsing
 
 SIZE = 600
 ROUNDS = int(os.environ.get("COMMUTE_ROUNDS", 3))
@@ -42,6 +43,20 @@ def draw(kind, *labels):
     return rng, random, drawn, interest, lambda time: seen_from(v, time, start)
 
 
+def with_office_terms(rng, basis, terms):
+    """Any mix of broken terms, lapses and claims at mid-year, added to the terms of a policy."""
+    random, terms, size = np.random.default_rng(rng.getrandbits(64)), dict(terms), len(terms["age"])
+    if rng.random() < 0.5:
+        terms["term"] = terms["term"] + real(random, 0, 1, size)
+        terms["premium_term"] = terms["premium_term"] - real(random, 0, 0.9, size)
+    if rng.random() < 0.5:
+        table = basis.table.with_lapses([0.2, 0.1, 0, 0.05])
+        basis, terms["guarantee"] = cm.Basis(table, basis.interest, basis.fractional), 0
+    if "death_benefit" in terms and rng.random() < 0.4:
+        terms |= {"benefit_frequency": cm.MID_YEAR, "annuity_benefit": 0, "guarantee": 0}
+    return basis, terms
+
+
 def row(arrays, k):
     return {name: values[k].item() for name, values in arrays.items()}
 
@@ -64,6 +79,27 @@ def test_factors_at_many_real_dates_are_their_direct_sums(kind, round_):
         amount = draw_pattern(seeded(round_), shape, term)[1]
         direct = factors.insurance if on_death else factors.annuity
         assert values[k] == close(direct(status, seen_at(t), t, t + deferral, term, m, amount))
+
+
+@pytest.mark.parametrize("round_", range(ROUNDS))
+@pytest.mark.parametrize("kind", mortality.INSURABLE + mortality.PENSIONS)
+def test_broken_terms_and_lapses_at_many_real_dates_are_their_direct_sums(kind, round_):
+    rng, random, drawn, interest, seen_at = draw(kind, round_, "office")
+    rule, life, lapses = draw_rule(rng, kind), lives(random, drawn), [0.2, 0.1, 0, 0.05]
+    times = {"duration": real(random, 0, 4) * rng.choice([0, 1]), "term": real(random, 0, 8)}
+    times["deferral"] = real(random, 0, 2) * rng.choice([0, 1])
+    basis, m = cm.Basis(drawn.table.with_lapses(lapses), interest, rule), rng.choice([1, 4, 12])
+    if kind in mortality.PENSIONS or rng.random() < 0.5:
+        ours, direct, options = basis.annuity, factors.annuity, {"frequency": m}
+        options["timing"] = rng.choice(["due", "immediate"])
+    else:
+        ours, direct = basis.insurance, factors.insurance
+        options = {"frequency": rng.choice([m, "mid_year", cm.CONTINUOUS])}
+    values = ours(**life, **times, **options)
+    for k in random.integers(SIZE, size=3):
+        t, term, deferral = row(times, k).values()
+        status = Lapsing(drawn.direct(row(life, k), rule), lapses).given(t)
+        assert values[k] == close(direct(status, seen_at(t), t, t + deferral, term, **options))
 
 
 @pytest.mark.parametrize("round_", range(ROUNDS))

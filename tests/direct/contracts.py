@@ -107,7 +107,7 @@ class Future:
         kinks = [k / m for k in range(m)] + [c.deferral]
         years, frequency = min(c.refund_years, c.end), c.benefit_frequency
         returned = lambda death, payment: c.paid_by(death)  # noqa: E731
-        cause = "death" if isinstance(self.status, Member) else None
+        cause = "death" if isinstance(getattr(self.status, "lives", self.status), Member) else None
         return factors.on_death(
             self.status, self.v, self.now, 0, years, frequency, returned, cause, kinks
         )

@@ -23,12 +23,14 @@ def on_death(status, v, now, start, term, frequency, amount, cause=None, kinks=(
             lambda t: amount(t, t) * v(t), max(now, start), stop, cause, (0, now, start, *kinks)
         )
     total = 0.0
-    for begin, end in periods(start, stop, frequency):
+    for begin, end in periods(start, stop, 1 if frequency == "mid_year" else frequency):
+        paid = min(begin + 0.5 if frequency == "mid_year" else end, start + term)
+        end = min(end, start + term)
         if end > now + HAIR and kinks:
-            worth = lambda t, end=end: amount(t, end)  # noqa: E731
-            total += v(end) * status.on_failure(worth, max(now, begin), end, cause, kinks)
+            worth = lambda t, paid=paid: amount(t, paid)  # noqa: E731
+            total += v(paid) * status.on_failure(worth, max(now, begin), end, cause, kinks)
         elif end > now + HAIR:
-            total += v(end) * amount(begin, end) * status.fails(max(now, begin), end, cause)
+            total += v(paid) * amount(begin, paid) * status.fails(max(now, begin), end, cause)
     return total
 
 
@@ -56,9 +58,13 @@ def instalments(chance, v, now, start, stop, frequency, pattern, timing="due", k
 
 
 def annuity(status, v, now, start, term, frequency=1, pattern=level, timing="due", guarantee=0):
+    paying = status if timing == "due" or frequency == math.inf else status.before_lapses
+
     def chance(time):
+        if time > start + term + HAIR:
+            return 0.0
         certain = time - start < guarantee + (-HAIR if timing == "due" else HAIR)
-        return status.alive(max(now, start)) if certain else status.annuity_share(time)
+        return status.alive(max(now, start)) if certain else paying.annuity_share(time)
 
     stop = min(start + term, max(status.horizon, start + guarantee))
     kinks = status.kinks
@@ -66,4 +72,4 @@ def annuity(status, v, now, start, term, frequency=1, pattern=level, timing="due
 
 
 def pure_endowment(status, v, end, moment=1):
-    return v(end) ** moment * status.alive(end) if end < status.horizon else 0.0
+    return v(end) ** moment * status.before_lapses.alive(end) if end < status.horizon else 0.0

@@ -88,6 +88,10 @@ def rated(q, rating):
 class Status:
     """Something that lasts and then fails. Its chances are conditional on the last `given`."""
 
+    @property
+    def before_lapses(self):
+        return self
+
     def annuity_share(self, time):
         return self.alive(time)
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import commute as cm
-from tests.basis.test_real_dates import COSTS, ROUNDS, draw, lives, real
+from tests.basis.test_real_dates import COSTS, ROUNDS, draw, lives, real, with_office_terms
 from tests.cases import mortality
 from tests.cases.mortality import draw_rule, seeded
 from tests.cases.terms import PATTERNS, close, draw_pattern
@@ -37,6 +37,7 @@ def test_cash_flows_discount_to_the_reserves(kind, round_):
         terms["death_benefit"] = {rng.choice(drawn.table.causes): 900} if by_cause else 900
         terms["maturity_benefit"] = random.uniform(0, 5000, size)
         terms["refund_years"], terms["refund"] = rng.choice([0, 1]), rng.choice(["paid", "net"])
+    basis, terms = with_office_terms(seeded(kind, round_), basis, terms)
     policy, duration = cm.Policy(**terms), real(random, 0, 4.9, size)
     count, costs = random.uniform(0, 9, size), rng.choice([None, COSTS])
     options = {"expenses": costs, "premium": rng.choice([None, 300])}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from math import ceil, inf, isclose
+from math import ceil, floor, inf, isclose
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,18 +100,27 @@ class ColumnReader:
         )
         self._dated = f"@{float(origin):.10g}" if origin else ""
         self.lifespan = float(model.lifespan(looked_up.lives.cells))
+        self.lapses = present.statuses.lapses
+        if self.lapses:
+            self._scale *= float(self.lapses.staying(ZERO, np.floor(origin + SNAP)))
 
-    def D(self, time: float) -> NamedValue:
-        survival = self._origin.pure_endowment(self.status, np.array(time))
+    def D(self, time: float, before_lapses: bool = False) -> NamedValue:
+        D = self._scale * self._origin.pure_endowment(self.status, np.array(time))
         meaning = notation.discounted(self.looked_up.basis.interest, self.looked_up.direct)
-        return self._keep("D", meaning, time, self._scale * survival)
+        if self.lapses and before_lapses:
+            return self._keep("D⁻", "D(x) before that day's lapses", time, D)
+        if self.lapses:
+            counted = np.maximum(np.ceil(time - SNAP) - 1, self._origin.time)
+            D = D * self.lapses.staying(counted, np.floor(time + SNAP))
+            meaning += ", less those who have lapsed"
+        return self._keep("D", meaning, time, D)
 
     def sums(self, payments: Payments, time: float, twice: bool = False) -> NamedValue:
         """N or M of a flow, or if summed `twice` S or R."""
         plain = Payments(
             payments.on_death, payments.frequency, payments.immediate, cause=payments.cause
         )
-        if payments.frequency == 1 and payments.immediate:
+        if payments.frequency == 1 and payments.immediate and not self.lapses:
             plain, time = plain._replace(immediate=False), time + 1
         if payments.frequency == inf:
             plain = plain._replace(immediate=False)
@@ -145,6 +154,18 @@ class ColumnReader:
             payments, self.looked_up.mark((payments, start, term, "rest"))
         )
         return self._keep(name, meaning, time, self.D(time).value * value)
+
+    def broken_year(
+        self, payments: Payments, start: float, term: float, first: float, last: float
+    ) -> Expression:
+        """What is still to come of a flow's years `first` to `last`, which lie within one year."""
+        years = (np.array(float(each)) for each in (start, term, first, last))
+        if not (value := self.now.value(payments, self.status, *years)):
+            return NOTHING
+        time = float(self.now.time)
+        mark = self.looked_up.mark((payments, start, term, first, last, time))
+        name, meaning = notation.broken_year(payments, mark, start + last)
+        return self._keep(name, meaning, max(time, start + first), self.D(time).value * value)
 
     def _value(
         self, payments: Payments, start: float, term: float, first: float, last: float
@@ -213,8 +234,8 @@ class FactorFormulas:
         """D(date) / D(now), or nothing once the date is past."""
         if date == inf or self.time > date + SNAP:
             return NOTHING
-        parts = self._parts(status)
-        return weighted((weight, own.D(max(date, self.time)) / D) for weight, own, D in parts)
+        date, parts = max(date, self.time), self._parts(status)
+        return weighted((weight, own.D(date, date > self.time) / D) for weight, own, D in parts)
 
     def certain(self, payments: Payments, start: float, term: float, years: float) -> Expression:
         """The first years of an annuity, which are certain once it has begun."""
@@ -263,6 +284,8 @@ class FactorFormulas:
         last: float,
     ) -> Expression:
         """The numerator: the rest of any year that is under way, and then the whole years."""
+        if skip < last and (_is_broken(skip) or _is_broken(last)):
+            return self._broken_sums(columns, payments, start, term, skip, last)
         elapsed = self.time - start
         year = max(ceil(elapsed - SNAP), 0)
         total: Expression = NOTHING
@@ -279,6 +302,29 @@ class FactorFormulas:
         runs[-1] = runs[-1]._replace(last=last)
         return sum((_run(columns, payments, start, run) for run in runs), total)
 
+    def _broken_sums(
+        self,
+        columns: ColumnReader,
+        payments: Payments,
+        start: float,
+        term: float,
+        skip: float,
+        last: float,
+    ) -> Expression:
+        """The whole years between `skip` and `last`, and the part of a year on either side."""
+        first = min(ceil(skip - SNAP), last)
+        whole = max(floor(last + SNAP), first) if last < inf else last
+        total = columns.broken_year(payments, start, term, skip, first)
+        if first < whole:
+            total = total + self._sums(columns, payments, start, term, first, whole)
+        if whole < last:
+            total = total + columns.broken_year(payments, start, term, whole, last)
+        return total
+
+
+def _is_broken(years: float) -> bool:
+    return SNAP < years % 1 < 1 - SNAP
+
 
 def _run(columns: ColumnReader, payments: Payments, start: float, run: LinearRun) -> Expression:
     """Written for an annuity. An insurance has M and R in place of N and S."""
@@ -292,7 +338,7 @@ def _run(columns: ColumnReader, payments: Payments, start: float, run: LinearRun
     x, end, amount, step = run
     n = end - x
     if n == 1 and payments.frequency == 1 and not payments.on_death:
-        return Given(amount) * columns.D(start + x + payments.immediate)
+        return Given(amount) * columns.D(start + x + payments.immediate, payments.immediate)
     if not step:
         return Given(amount) * (N(x) - N(end))
     if amount == step:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
+from commute.basis.frequency import MID_YEAR
 from commute.basis.interest import Interest
 from commute.basis.patterns import LEVEL, ByYear, Pattern, Whenever
 from commute.basis.payments import Payments
@@ -22,6 +23,8 @@ def paid(letter: str, frequency: float) -> str:
     """N, N⁽¹²⁾, or N with a bar."""
     if frequency == inf:
         return letter + BAR
+    if frequency == MID_YEAR:
+        return letter + "ᵐⁱᵈ"
     raised = f"({frequency:.0f})".translate(str.maketrans("(0123456789)", "⁽⁰¹²³⁴⁵⁶⁷⁸⁹⁾"))
     return letter if frequency == 1 else letter + raised
 
@@ -68,6 +71,14 @@ def part_year(payments: Payments, mark: str) -> tuple[str, str]:
     )
 
 
+def broken_year(payments: Payments, mark: str, until: float) -> tuple[str, str]:
+    what = "claims" if payments.on_death else "payments"
+    return "Δ" + _name("M" if payments.on_death else "N", payments, mark), (
+        f"D(x) × the value at x of the {what} in the part of a year up to duration {until:.12g}"
+        + weights(payments)
+    )
+
+
 def _name(letter: str, payments: Payments, mark: str = "") -> str:
     arrears = "ᵃ" if payments.immediate else ""
     return (
@@ -81,7 +92,8 @@ def _name(letter: str, payments: Payments, mark: str = "") -> str:
 def _one_year(payments: Payments) -> str:
     m = payments.frequency
     if payments.on_death:
-        when = {1: "at the end of the year", inf: "at once"}.get(m, f"at the end of the 1/{m} year")
+        usual = {1: "at the end of the year", inf: "at once", MID_YEAR: "at mid-year"}
+        when = usual.get(m, f"at the end of the 1/{m} year")
         if m == 1 and not payments.cause:
             return "C(z) = v q(z) D(z)"
         event = f'exit by the cause "{payments.cause}"' if payments.cause else "death"

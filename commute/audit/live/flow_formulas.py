@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from commute.audit.flow_names import flow_title, in_words, unknown_parts
 from commute.audit.live.formulas import IF, INDEX, MAX, MIN, NOTHING, ONE, SUMPRODUCT, Formula, part
+from commute.basis.frequency import MID_YEAR
 from commute.basis.patterns import LEVEL, Arithmetic, ByYear, Geometric, Pattern, Whenever
 from commute.contracts.cash_flows import BENEFITS, CashFlow, Role
 from commute.errors import Mention
@@ -157,7 +158,7 @@ def unsupported(flow: CashFlow, constants: Collection[str], is_udd: bool) -> Ite
             yield f"{mode} premiums"
         elif not payments.on_death:
             yield f"{mode} {flow.role} payments ({name})"
-        elif not is_udd:
+        elif not is_udd and payments.frequency != MID_YEAR:
             yield f"{mode} claims ({name}) without {Mention('fractional', 'udd')}"
     pattern = payments.pattern
     pattern = pattern.pattern if isinstance(pattern, Whenever) else pattern

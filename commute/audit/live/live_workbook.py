@@ -367,6 +367,9 @@ def require_basis(table: Table, interest: Interest) -> SingleLife:
 def require_product(product: Product) -> None:
     tables = [product.table_for(risk_class) for risk_class in product.classes]
     faults = [fault for table in tables for fault in _of_basis(table, product.interest)]
+    faults += ["a profit margin"] * (product.margin is not None)
+    periods = (period for plan in product.plans for period in plan if period is not None)
+    faults += (f"a term of {period}" for period in periods if period.number % 1 > 0)
     _refuse(f'"{product.name}"', faults or _of_contract(product, tables))
 
 
@@ -385,6 +388,8 @@ def _of_basis(table: Table, interest: Interest) -> Iterator[str]:
         yield f"a table of several decrements ({table.name})"
     if table.by_age and table.by_age.is_endless_law:
         yield f"a law with no last age ({table.name})"
+    if table.lapses:
+        yield "lapses"
     if not interest.is_flat:
         yield "a yield curve"
     elif np.ndim(interest.i):

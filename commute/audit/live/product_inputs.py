@@ -35,7 +35,7 @@ from commute.audit.live.worksheets import (
     LiveSheet,
     suffix,
 )
-from commute.basis.frequency import CONTINUOUS
+from commute.basis.frequency import CONTINUOUS, MID_YEAR
 from commute.basis.patterns import (
     LEVEL,
     Arithmetic,
@@ -225,6 +225,9 @@ class ProductInputs:
     def _claim_factor(self, m: float) -> str:
         """i / i^(m), which is exact when deaths are uniform. Near i = 0 it is 0 / 0."""
         name, v = self._name_for("claim_factor", m), self.v
+        if name not in self._constants and m == MID_YEAR:
+            label, half = "For claims paid at mid-year", (ONE / v) ** (ONE / 2)
+            self._constants[name] = self.inputs.derived(name + self.tag, label, half)
         if name not in self._constants:
             i = ONE / v - 1
             nominal = LN(ONE / v) if m == CONTINUOUS else lift(m) * ((ONE / v) ** (ONE / m) - 1)
