@@ -82,6 +82,7 @@ def explain(
     with np.errstate(all="ignore"):
         issue = inputs.at_issue(cells)
         duration = _midway(issue) if duration is None else number("duration", duration, 0)
+    cells["duration"] = np.array(duration, float)
     require_formulas(issue.later)
     if policy.refund == "gross" and zillmer is not None and premium is not None:
         raise InputError(
@@ -222,11 +223,14 @@ def _sections(
     results: list[NamedValue], values: list[float], texts: dict[NamedValue, str]
 ) -> Iterator[tuple[str, tuple[Step, ...]]]:
     shown: set[NamedValue] = set()
-    for found, value in zip(results, values, strict=True):
+    sections = list(zip(results, values, strict=True))
+    if results[1] in steps_to(results[0]):
+        # A net premium that refunds the gross one comes after it.
+        sections[:2] = sections[1], sections[0]
+    for found, value in sections:
         lines = [line for line in steps_to(found) if line.formula and line not in shown]
         shown.update(lines)
-        # A net premium that refunds the gross one has shown its working already.
-        *steps, last = (_step(line, texts) for line in lines or [found])
+        *steps, last = (_step(line, texts) for line in lines)
         yield found.meaning, (*steps, last._replace(value=value))
 
 

@@ -31,23 +31,58 @@ ANY_PRODUCT = {
     "rating": {1.5: ["1.5", "150%"]},
     "premium_term": {1: ["1"], 5: ["5"], "single": ["single", "Single premium"]},
 }
-REFUND = {"refund_years": {3: ["3"], inf: ["all", "life"]}}
+REFUND = {
+    "refund_years": {3: ["3"], inf: ["all", "life"]},
+    "refund": {"gross": ["gross"], "net": ["Net"]},
+    "refund_share": {0.5: ["50%", "0.5"]},
+    "refund_interest": {0.025: ["2,5%"]},
+}
+BONUS = {
+    "bonus": {
+        cm.Bonus(0.03): ["simple 3%", "Simple 0.03"],
+        cm.Bonus(0.02, 0.02, "start"): ["compound 2% at start"],
+        cm.Bonus(0.01, 0.025): ["super-compound 1% 2,5%"],
+    }
+}
+RIDERS = {
+    "riders": {
+        (cm.Policy.term_life(40, 10, 200_000, benefit_frequency=4),): [
+            "term 200% for 10 quarterly",
+            "Term assurance 2 to 50 quarterly",
+        ],
+        (cm.Policy.family_income(40, 25, 10_000), cm.Policy.pure_endowment(40, 5, 50_000)): [
+            "family income 10% to age 65 + pure endowment 0.5 for 5 years"
+        ],
+    }
+}
+ARREARS = {"timing": {"immediate": ["immediate", "arrears"]}}
 TERM, GROWTH = {"term": {20: ["20", "to 60"]}}, {"benefit_pattern": PATTERNS}
 # For each product: its names, the arguments that it always has, and those that it may have.
 PRODUCTS = {
-    "whole_life": (["whole_life", "Whole of life"], {}, GROWTH),
+    "whole_life": (["whole_life", "Whole of life"], {}, GROWTH | BONUS),
     "term_life": (["term_life", "term"], TERM, GROWTH),
-    "endowment": (["Endowment"], TERM, GROWTH),
-    "pure_endowment": (["pure endowment"], TERM, REFUND),
+    "endowment": (["Endowment"], TERM, GROWTH | BONUS | RIDERS),
+    "term_fix": (["term-fix", "Terme fixe"], TERM, BONUS | RIDERS),
+    "family_income": (["family income"], TERM, GROWTH | ARREARS),
+    "pure_endowment": (
+        ["pure endowment"],
+        TERM | {"refund_years": REFUND["refund_years"]},
+        REFUND | BONUS,
+    ),
     "annuity": (
         ["annuity", "life annuity"],
         {"deferral": {10: ["10", "to 50"]}},
-        GROWTH | {"guarantee": {5: ["5"]}, "timing": {"immediate": ["immediate", "arrears"]}},
+        GROWTH | ARREARS | {"guarantee": {5: ["5"]}},
     ),
 }
 COSTS = {
     "per_premium": {(0.3, 0.025): ["30%,2.5%", "0.3; 2,5%"]},
     "per_policy": {20: ["20", "$20"]},
+    "per_claim": {0: ["0"], 0.01: ["1%"]},
+    "at_maturity": {0: ["0"], 50: ["50"]},
+    "per_payment": {0: ["0"], 0.015: ["1,5%"]},
+    "initial_commission": {0: ["0"], 0.25: ["25%"]},
+    "frequency": MODES,
 }
 IN_BOOKS = {"product": "kind", "age": "ages", "term": "terms", "premium_term": "premium_terms"}
 IN_BOOKS |= {"deferral": "deferrals", "premium_frequency": "modes", "sum_assured": "bands"}
@@ -110,7 +145,7 @@ def by_book(_, typed, costs):
 FRONT_ENDS = (by_explain, by_value, by_rates, by_book)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(35))
 def test_a_random_contract_has_one_value_in_every_front_end(capsys, seed):
     rng = random.Random(seed)
     product = list(PRODUCTS)[seed % len(PRODUCTS)]
@@ -120,12 +155,15 @@ def test_a_random_contract_has_one_value_in_every_front_end(capsys, seed):
     duration = rng.randrange(1, 15)
     single = {"premium_term": 1, "premium_frequency": 1}
     arguments = chosen | (single if chosen.get("premium_term") == "single" else {})
-    amount = "payment" if product == "annuity" else "sum_assured"
+    amount = "payment" if product in ("annuity", "family_income") else "sum_assured"
     policy = getattr(cm.Policy, product)(40, **{amount: 100_000}, **arguments)
+    loadings = cm.Expenses(**expenses)
     expected = (
-        cm.net_premium(policy, BASIS),
-        cm.gross_premium(policy, BASIS, cm.Expenses(**expenses)),
-        cm.reserve(policy, BASIS, duration),
+        cm.net_premium(policy, BASIS, loadings),
+        cm.gross_premium(policy, BASIS, loadings),
+        cm.reserve(
+            policy, BASIS, duration, expenses=loadings if policy.refund == "gross" else None
+        ),
     )
     for front_end in FRONT_ENDS:
         typed = {"product": rng.choice(names), "age": 40, "duration": duration}
@@ -136,6 +174,24 @@ def test_a_random_contract_has_one_value_in_every_front_end(capsys, seed):
         digits = 1e-6 if front_end is by_explain else 1e-12
         found = tuple(front_end(capsys, typed, costs))
         assert found == pytest.approx(expected, rel=digits), (front_end.__name__, typed)
+
+
+@pytest.mark.parametrize("front_end", [by_explain, by_value])
+def test_a_reserve_takes_the_bonus_that_is_attached(capsys, front_end):
+    typed = {"product": "endowment", "age": 40, "term": 20, "sum_assured": 1000, "duration": 5}
+    found = tuple(front_end(capsys, typed | {"attached_bonus": 150}, {"per_policy": "1"}))
+    expected = 1150 * BASIS.endowment(45, 15) - found[0] * BASIS.annuity(45, 15)
+    assert found[2] == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_policy_file_may_say_who_has_died():
+    policies = pd.DataFrame(
+        {"product": "term fix", "age": 40, "term": 20, "now": ["alive", "Dead"]}
+    )
+    policies = policies.assign(sum_assured=1000, duration=5)
+    found = cm.value_portfolio(policies, BASIS, columns={"state": "now"})["reserve"]
+    alive = cm.reserve(cm.Policy.term_fix(40, 20, 1000), BASIS, 5)
+    assert found.tolist() == pytest.approx([alive, 1000 / 1.04**15])
 
 
 def sult_survival(years):

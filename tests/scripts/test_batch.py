@@ -57,6 +57,14 @@ def test_the_endowment_tariff(tmp_path):
     assert cell(run("endowment_tariff.py", tmp_path)["Endowment"], 35, 10) == round(1000 * gross, 2)
 
 
+def test_the_with_profits_range():
+    rates = cm.rate_sheet(SCRIPTS / "books" / "with_profits.toml")
+    plan = rates.query("product == 'Education plan' and plan == '15 years' and mode == 'annual'")
+    annuity = discounted_survival(cm.load_table("sult").q(35, np.arange(15)), 0.045)[:-1].sum()
+    expected = round(1000 * (1.0175 / 1.045) ** 15 / annuity, 2)
+    assert plan.query("age == 35")["net_rate"].tolist() == [expected] * 2
+
+
 def test_the_interest_sensitivity(tmp_path):
     book = SCRIPTS / "books" / "us_life.toml"
     sheet = run("interest_sensitivity.py", tmp_path, book, ["4%", "2%"])["Level term"]
