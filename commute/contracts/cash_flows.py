@@ -289,7 +289,9 @@ def _yearly_expenses(expenses: Expenses) -> Iterator[CashFlow]:
     def yearly(name: str, of: str, frequency: float = 1, inflation: float = 0) -> CashFlow:
         by_year = ByYear(expenses.by_year(name))
         payments = Payments(frequency=frequency, by_policy_year=by_year, inflation=inflation)
-        return CashFlow(name, Role.EXPENSE, "in_force", payments, _times(expenses, name, of))
+        flow = CashFlow(name, Role.EXPENSE, "in_force", payments, _times(expenses, name, of))
+        # No instalment falls after the end of a broken last year.
+        return flow if frequency == 1 else flow._replace(stop="end")
 
     m = expenses.frequency
     flows = [yearly("per_policy", "one", m, expenses.inflation), yearly("per_sum", "sum", m)]

@@ -306,7 +306,15 @@ class Policy:
         amounts: dict[str, Argument] = {}
         for place, rider in enumerate(flat):
             prefix = rider_prefix(place)
-            times |= {prefix + name: rider.terms.times[name] for name in _RIDER_TIMES}
+            for name in _RIDER_TIMES:
+                own, theirs = self.terms.times[name], rider.terms.times[name]
+                # One array under two names is one axis of the cells, and two would square them.
+                is_same = (
+                    own.values.ndim
+                    and not theirs.labels
+                    and np.array_equal(own.values, theirs.values)
+                )
+                times[prefix + name] = own if is_same else theirs
             amounts |= {prefix + name: found for name, found in rider.terms.amounts.items()}
         terms = replace(self.terms, rider_times=times, rider_amounts=amounts)
         self.__dict__.update(riders=tuple(flat), terms=terms)

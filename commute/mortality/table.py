@@ -348,7 +348,9 @@ class Table(Frozen, ABC):
                 fields=["state", "alive"],
             )
         living = ("both", "first", "second") if self.has_two_lives else ()
-        found = choice("state", state, ("alive", *living, DEAD))
+        found = choice(
+            "state", state.lower() if isinstance(state, str) else state, ("alive", *living, DEAD)
+        )
         return "both" if found == "alive" else found
 
     @property
