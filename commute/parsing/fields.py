@@ -441,6 +441,8 @@ FIELDS = (
         Field("smoker", Smoker(), "smoker or nonsmoker, of a bundled table."),
         Field("ultimate", Switch(), "Only the ultimate rates of a select table."),
         Field("year", Label(counts=True), "The year, in a file of several."),
+        Field("cells", Text(), "Read just these cells, as in D3:D122."),
+        Field("age_cells", Text(), "Their ages, as in A3:A122."),
         Field("start_age", WHOLE_AGE, "The first age, if the file has none."),
         Field("unit", Label(counts=True), '"per cent", "per mille" or a number.'),
         Field("quantity", Text(), "What the column holds: q, p, l or m; force or probability."),

@@ -15,8 +15,8 @@ SEX_WORDS = Words(
     "płeć, pohlaví, nem, cinsiyet, пол, стать, 性別, 性别, 성별"
 )
 _MALE = Words(
-    "male, males, mle, men, man, boys, masc*, maschi*, uomini, homme*, männlich*, männer*, mann, "
-    "herren, hom, "
+    "male, males, mle, mas, men, man, boys, masc*, maschi*, uomini, homme*, männlich*, männer*, "
+    "mann, herren, hom, "
     "mannen, hombre*, varon*, homem, homens, homes, menn, mænd, miehet, mies, karlar, mehed, "
     "vīrieši, vyrai, mężcz*, muži, muž, muškarci, moški, férfi*, bărbați, erkek*, laki, pria, "
     "άνδρες, άρρενες, муж*, чолові*, мъже, זכרים, גברים, ذكور, ชาย, 男, 남자, 남성"
@@ -30,11 +30,13 @@ _FEMALE = Words(
 )
 _BOTH = Words(
     "unisex*, both sexes, btsx, ambos, ambos sexos, deux sexes, beide geschlechter, båda könen, "
+    "ambos os sexos, ambo i sessi, entrambi i sessi, beide geslacht*, begge kjønn, begge køn, "
+    "molemmat sukupuolet, obie płci, obě pohlaví, "
     "оба пола, 男女, 남녀"
 )
 _TOTAL = Words(
     "total*, both, all, persons, combined, ensemble, insgesamt, gesamt, zusammen, totaal, "
-    "yhteensä, ogółem, celkem, együtt, всего, 전체, 総数, 合計, 合计"
+    "samen, yhteensä, ogółem, celkem, együtt, всего, 전체, 総数, 合計, 合计"
 )
 _SPELLINGS = (
     (Words("m, ♂, 男性"), MALE),
@@ -89,12 +91,24 @@ def sex_by_word(label: str) -> str | None:
     if label in _BOTH:
         return UNISEX
     male, female = label in _MALE or "♂" in label, label in _FEMALE or "♀" in label
-    return None if male == female else MALE if male else FEMALE
+    return None if male == female or _pairs_sexes(label) else MALE if male else FEMALE
+
+
+def _pairs_sexes(label: str) -> bool:
+    """Whether a sex is joined to the other, however that is shortened, as in "M & FEM"."""
+    pairs = re.findall(r"([^\W\d]+)(?: ?[&+] ?| (?:and|und|et|en|y|e) )([^\W\d]+)", fold(label))
+    return any(
+        (one in _MALE and other[0] in "fwvkd" and len(other) < 5)
+        or (one in _FEMALE and other[0] in "mh" and len(other) < 5)
+        for pair in pairs
+        for one, other in (pair, pair[::-1])
+    )
 
 
 def means_all(label: str) -> bool:
     """Whether a label means both sexes, if nothing else gives a sex."""
-    return label in _TOTAL or label in ("T", "U", "u") or (label in _MALE and label in _FEMALE)
+    names_both = (label in _MALE and label in _FEMALE) or _pairs_sexes(label)
+    return label in _TOTAL or label in ("T", "U", "u") or names_both
 
 
 def sexes_by_letter(labels: Iterable[str], context: str = "") -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from commute.errors import Mention, TableError, worded
+from commute.errors import InputError, Mention, TableError, named, worded
 from commute.mortality.decrements import DecrementTable
 from commute.mortality.one_life import GenerationalTable
 from commute.mortality.scale import ImprovementScale
@@ -17,8 +17,9 @@ from commute.parsing.numbers import Mark
 from commute.spreadsheets.grid import Grid
 from commute.spreadsheets.input_files import File, detect_format, is_on, load, wrong_value
 from commute.spreadsheets.read_workbook import Workbook
-from commute.spreadsheets.text_grid import text_grid
-from commute.table_files.finding.candidates import Candidate, Confidence
+from commute.spreadsheets.text_grid import text_grid, with_lines_split
+from commute.table_files.finding.age_series import AgeSeries
+from commute.table_files.finding.candidates import Candidate, Confidence, assess
 from commute.table_files.finding.choice import (
     Arguments,
     Choice,
@@ -27,6 +28,7 @@ from commute.table_files.finding.choice import (
     as_mentions,
     choose_one,
     choose_sheets,
+    listed,
 )
 from commute.table_files.finding.decrement_columns import (
     Causes,
@@ -34,11 +36,12 @@ from commute.table_files.finding.decrement_columns import (
     decrement_table,
     find_block,
 )
-from commute.table_files.finding.label_meanings import OLDEST, Quantity
+from commute.table_files.finding.label_meanings import OLDEST, Quantity, unit_named
 from commute.table_files.finding.life_columns import abridged_error, life_table
+from commute.table_files.finding.number_grid import NumberGrid
 from commute.table_files.finding.search import FoundTables, SearchOptions
 from commute.table_files.finding.select_columns import ULTIMATE_WORDS, select_table
-from commute.table_files.finding.units import checked_unit
+from commute.table_files.finding.shapes import UNITS
 from commute.table_files.finding.year_columns import (
     are_by_year,
     cohort_table,
@@ -46,6 +49,13 @@ from commute.table_files.finding.year_columns import (
     first_of_each_scale,
     improvement_scale,
     says_birth_years,
+)
+from commute.table_files.given_cells import (
+    GivenCells,
+    as_candidate,
+    as_one_table,
+    by_year,
+    offering_cells,
 )
 from commute.table_files.move_columns import OF_MODELS, MoveColumns
 from commute.table_files.stored_format import COHORT, DECREMENT, IMPROVED, is_stored
@@ -77,6 +87,8 @@ def read_table(
     year: Label | None = None,
     start_age: int | None = None,
     *,
+    cells: str | None = None,
+    age_cells: str | None = None,
     ultimate: bool = False,
     unit: str | float | None = None,
     quantity: str | None = None,
@@ -103,23 +115,32 @@ def read_table(
     select_by     "issue_age" or "attained_age": what the rows of a select table are
     encoding      of a text file, and `decimal` its decimal mark, if the ones detected are wrong
 
+    `cells`, such as "D3:D122", reads just those, with no search. Their ages are in `age_cells`, or
+    count from `start_age`; they hold q unless `quantity` says otherwise. A block of columns is a
+    select table whose last column is the ultimate one, or with `generational` a table by the years
+    of birth that stand above it.
+
     >>> import io
     >>> file = io.BytesIO(b"Alter;Frauen;Maenner\\n60;0,0050;0,0094\\n61;0,0055;0,0103")
     >>> cm.read_table(file, sex="female").rates
     array([0.005 , 0.0055])
     """
     choice = Choice(_label("column", column), _label("sex", sex), _label("year", year))
-    options = _search_options(decimal, unit, start_age)
+    options = _search_options(decimal, unit, start_age, is_on("generational", generational))
     _check_one_of("quantity", quantity, [*_QUANTITIES, *OF_MODELS])
     _check_one_of("select_by", select_by, ["issue_age", "attained_age"])
     form = _TableForm(
         _QUANTITIES.get(quantity or ""),
         is_on("expand", expand),
-        is_on("generational", generational) and year is None,
+        options.generational and year is None,
         select_by,
     )
     opened, sheet = TableFile(path, encoding), _label("sheet", sheet)
-    if opened.is_xtbml:
+    if given := GivenCells.of(cells, age_cells, options.start_age):
+        _check_one_of("quantity", quantity, list(_QUANTITIES))
+        columns = opened.columns_in(given, sheet, choice, options)
+        table = _given_table(columns, form, options.unit)
+    elif opened.is_xtbml:
         _refuse_unused(opened.file, unit=unit, quantity=quantity)
         table = read_xtbml(
             opened.data,
@@ -139,6 +160,8 @@ def read_table(
             _refuse_unused(opened.file, unit=unit, quantity=quantity)
         table = _of_birth_year(as_table(found, opened.file), choice.year, opened.file)
         _check_start(table, options.start_age, opened.file)
+    if form.generational and not table.needs_birth_year:
+        _refuse_unused(opened.file, generational=generational)
     return table.without_selection() if is_on("ultimate", ultimate) else table
 
 
@@ -152,19 +175,34 @@ class _TableForm(NamedTuple):
 
 
 def _found_table(found: FoundTables, choice: Choice, form: _TableForm) -> Table:
-    tables, unit = found.tables(choice, form.quantity), found.options.unit
+    with offering_cells(found, is_search=True):
+        tables = found.tables(choice, form.quantity)
     if not form.expand and all(table.is_abridged for table in tables):
         raise abridged_error(tables[0].series, found.where)
-    with as_table_errors(found.where):
-        if _are_generations(tables, found, form.generational):
-            table: Table = cohort_table(tables, unit, form.expand)
-        elif tables[0].durations:
-            table = select_table(tables[0], unit, form.select_by)
-        else:
-            table = life_table(tables[0], unit, form.expand)
+    form = form._replace(generational=_are_generations(tables, found, form.generational))
+    with offering_cells(found, is_search=False):
+        table = _built(tables, form, found.options.unit)
     if not tables[0].series.panel.axis.is_counted:
         _check_start(table, found.options.start_age, tables[0].series.sheet.file)
     return table
+
+
+def _given_table(columns: list[AgeSeries], form: _TableForm, unit: int | None) -> Table:
+    if form.generational:
+        return _built(by_year(columns, form.quantity or Quantity.Q), form, unit)
+    return _built([as_one_table(columns, form.quantity)], form, unit)
+
+
+def _built(tables: list[Candidate], form: _TableForm, unit: int | None) -> Table:
+    where = tables[0].series.sheet.where
+    if form.select_by and not tables[0].durations:
+        raise TableError(f"{where} gives no select table here. Leave out {Mention('select_by')}.")
+    with as_table_errors(where):
+        if form.generational:
+            return cohort_table(tables, unit, form.expand)
+        if tables[0].durations:
+            return select_table(tables[0], unit, form.select_by)
+        return life_table(tables[0], unit, form.expand)
 
 
 def read_decrements(
@@ -178,6 +216,8 @@ def read_decrements(
     sex: Label | None = None,
     year: Label | None = None,
     start_age: int | None = None,
+    cells: str | None = None,
+    age_cells: str | None = None,
     unit: str | float | None = None,
     encoding: str | None = None,
     decimal: Mark | None = None,
@@ -187,7 +227,8 @@ def read_decrements(
     `causes` lists the columns to read, or maps a name for each cause to its column; the default
     is every column of exits. `independent` says whether rates are those of each cause acting alone
     (q′), and is needed unless primes, words or a total in the file tell. `assumption` and
-    `year_end` are as in `DecrementTable.from_independent`, the rest as in `read_table`.
+    `year_end` are as in `DecrementTable.from_independent`, the rest as in `read_table`. With
+    `cells`, the causes are named by the line above them.
 
     >>> import io
     >>> file = io.BytesIO(b"age,lx,death,lapse\\n40,1000,2,98\\n41,900,3,72")
@@ -198,13 +239,17 @@ def read_decrements(
     options = _search_options(decimal, unit, start_age)
     _check_one_of("independent", independent, [True, False])
     opened = TableFile(path, encoding)
+    stated = DecrementOptions(causes, independent, assumption, year_end, options.unit)
+    if given := GivenCells.of(cells, age_cells, options.start_age):
+        columns = opened.columns_in(given, _label("sheet", sheet), choice, options)
+        with as_table_errors(columns[0].sheet.where):
+            return decrement_table([assess(series, options.unit) for series in columns], stated)
     found = (
         read_xtbml(opened.data, opened.file, sheet=sheet)
         if opened.is_xtbml
         else opened.contents(_label("sheet", sheet), options)
     )
     if isinstance(found, FoundTables):
-        stated = DecrementOptions(causes, independent, assumption, year_end, options.unit)
         block = find_block(found, choice, causes)
         with as_table_errors(found.where):
             table = decrement_table(block, stated)
@@ -234,6 +279,9 @@ def read_scale_file(
     sex: Label | None = None,
     *,
     column: Label | None = None,
+    cells: str | None = None,
+    age_cells: str | None = None,
+    start_age: int | None = None,
     unit: str | float | None = None,
     encoding: str | None = None,
     decimal: Mark | None = None,
@@ -247,8 +295,16 @@ def read_scale_file(
     array([0.015, 0.014])
     """
     choice = Choice(_label("column", column), _label("sex", sex))
-    options = _search_options(decimal, unit, None)
+    options = _search_options(decimal, unit, start_age)
     opened = TableFile(path, encoding)
+    if given := GivenCells.of(cells, age_cells, options.start_age):
+        first, *rest = columns = opened.columns_in(given, _label("sheet", sheet), choice, options)
+        kind = Quantity.IMPROVEMENT
+        scale = by_year(columns, kind) if rest else [as_candidate(first, kind)]
+        with as_table_errors(first.sheet.where):
+            return improvement_scale(scale, options.unit)
+    if start_age is not None:
+        raise InputError(f"For a scale, {named('start_age')} needs {named('cells')}.")
     if opened.is_xtbml:
         _refuse_unused(opened.file, unit=unit)
         return read_xtbml_scale(opened.data, opened.file, sheet=column or sheet, sex=sex)
@@ -273,7 +329,8 @@ def list_file(path: File) -> pd.DataFrame:
     if opened.is_xtbml:
         rows = list_xtbml(opened.data, opened.file)
     elif isinstance(found := opened.contents(None, SearchOptions()), FoundTables):
-        rows = _listing(found)
+        with offering_cells(found, is_search=True):
+            rows = _listing(found)
     else:
         ages = {"min_age": found.min_age, "max_age": found.max_age}
         rows = [dict.fromkeys(_LISTED) | ages | {"kind": kind_of(found), "arguments": ""}]
@@ -327,13 +384,25 @@ def _label(name: str, value: object) -> Label | None:
 
 
 def _search_options(
-    decimal: Mark | None, unit: str | float | None, start_age: object
+    decimal: Mark | None, unit: str | float | None, start_age: object, generational: bool = False
 ) -> SearchOptions:
     _check_one_of("decimal", decimal, [".", ","])
     age = _label("start_age", start_age)
     if age is not None and (isinstance(age, str) or not 0 <= age <= OLDEST):
         raise wrong_value("start_age", f"be a whole number from 0 to {OLDEST}", start_age)
-    return SearchOptions(decimal, checked_unit(_label("unit", unit)), age)
+    return SearchOptions(decimal, _checked_unit(_label("unit", unit)), age, generational)
+
+
+def _checked_unit(unit: str | int | None) -> int | None:
+    """The caller's `unit` as the number of lives that a rate is for."""
+    if unit is None:
+        return None
+    text = str(unit).strip()
+    lives = int(text) if text.isdecimal() and len(text) < 9 else unit_named(text)
+    if lives not in UNITS:
+        number = "the number of lives that the rates are for (1, 100, 1000, up to a million)"
+        raise wrong_value("unit", f'be "per cent", "per mille" or {number}', unit)
+    return lives
 
 
 def _check_one_of(name: str, value: object, allowed: Sequence[object]) -> None:
@@ -384,6 +453,23 @@ class TableFile:
         if lacks_ultimate and others:
             contents.take_ultimate_from(FoundTables(self._grids(others), names, self.file, options))
         return contents
+
+    def columns_in(
+        self, given: GivenCells, sheet: Label | None, choice: Choice, options: SearchOptions
+    ) -> list[AgeSeries]:
+        """The columns in the cells that the caller named."""
+        for name, value in vars(choice).items():
+            if value is not None:
+                message = f"{named('cells')} says what to read, so leave out {Mention(name)}."
+                raise InputError(message, fields=[name, "cells"])
+        if self.is_xtbml:
+            raise TableError(f"{self.file} is XTbML, so leave out {Mention('cells')}.")
+        names = choose_sheets(self._workbook.names if self._workbook else [""], sheet, self.file)
+        if len(names) > 1:
+            sheets = listed(str(Mention("sheet", name)) for name in names)
+            raise TableError(f"{self.file} has several sheets. Say which has the cells: {sheets}.")
+        grid = with_lines_split(self._grids(names)[0], self.file)
+        return given.columns(NumberGrid.of(grid, self.file, options.decimal))
 
     def _grids(self, names: list[str]) -> list[Grid]:
         if self._workbook:

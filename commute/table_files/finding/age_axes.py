@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from commute.errors import TableError
+from commute.errors import Mention, TableError
 from commute.parsing.sexes import SEX_WORDS, sex_by_word
 from commute.parsing.words import Words, fold
 from commute.table_files.finding.label_meanings import (
@@ -89,7 +89,7 @@ def find_axes(sheet: NumberGrid) -> list[AgeAxis]:
     return [axis for c in possible for axis in _axes_in_column(sheet, int(c), whole[:, c])]
 
 
-def counted_axes(sheet: NumberGrid, start_age: int) -> list[AgeAxis]:
+def counted_axes(sheet: NumberGrid, start_age: int | None) -> list[AgeAxis]:
     """For a sheet with no ages: its rows of numbers, counted from `start_age`."""
     numbers = (sheet.has_number | sheet.is_uncomputed).sum(axis=1)
     words = (sheet.has_words & ~sheet.is_uncomputed).sum(axis=1)
@@ -100,7 +100,8 @@ def counted_axes(sheet: NumberGrid, start_age: int) -> list[AgeAxis]:
     if not 1 < len(rows) <= OLDEST:
         return []
     rows = np.arange(rows[0], rows[-1] + 1)
-    return [AgeAxis(-1, rows, start_age + rows - rows[0], np.zeros_like(rows), is_counted=True)]
+    ages, spans = (start_age or 0) + rows - rows[0], np.zeros_like(rows)
+    return [AgeAxis(-1, rows, ages, spans, is_doubtful=start_age is None, is_counted=True)]
 
 
 def _is_row_of_years(sheet: NumberGrid, row: int) -> bool:
@@ -219,7 +220,7 @@ def _named(sheet: NumberGrid, axis: AgeAxis, after: int, previous: AgeAxis | Non
         among_others = sheet.filled[row].sum() > 1
         is_age = (text in AGE_WORDS and len(text) < 70) or _is_age_symbol(text)
         if is_age and (among_others or len(text) < 20) and not text.endswith(":"):
-            named = quantity_named(text) is None or axis.is_regular
+            named = axis.is_regular or not (quantity_named(text) or symbol_in(cells[0][0]))
             named &= not re.search(r"\b(months|weeks|days|mois|monaten?|meses)\b", fold(text))
             return replace(
                 axis, header=text, header_kind=HeaderKind.AGE if named else HeaderKind.OTHER
@@ -233,9 +234,9 @@ def _named(sheet: NumberGrid, axis: AgeAxis, after: int, previous: AgeAxis | Non
     if previous and not header:
         return replace(previous, rows=axis.rows, ages=axis.ages, spans=axis.spans)
     # R writes the numbers of the rows, from 1, under an empty header.
-    above = sheet.filled[max(first - 1, 0) : first]
-    is_doubtful = not header and axis.ages[0] == 1 and bool(above.sum() > 0)
-    return replace(axis, header=header, is_doubtful=is_doubtful and _is_all_numbers(sheet, axis))
+    is_doubtful = not header and axis.ages[0] == 1 and sheet.filled[max(first - 1, 0) : first].any()
+    is_numeric = sheet.has_number[axis.rows, axis.column].all()
+    return replace(axis, header=header, is_doubtful=bool(is_doubtful and is_numeric))
 
 
 def _may_be_header(sheet: NumberGrid, row: int, column: int) -> bool:
@@ -249,15 +250,13 @@ def _is_age_symbol(text: str) -> bool:
     return re.fullmatch(r"[\[(]?[xyх][\])]?( ?[+/,\\] ?\w{1,8})?", fold(text)) is not None
 
 
-def _is_all_numbers(sheet: NumberGrid, axis: AgeAxis) -> bool:
-    return bool(sheet.has_number[axis.rows, axis.column].all())
-
-
 def _holds_ages(sheet: NumberGrid, axis: AgeAxis, previous: AgeAxis | None) -> bool:
     if axis.header_kind == HeaderKind.OTHER:
         return False
-    between = sheet.values[axis.rows[0] : axis.rows[-1], axis.column]
-    if np.count_nonzero(between % 1 > 0) > len(axis.rows) / 4:
+    # A whole number among other figures, such as a rate of exactly 0, is one of them.
+    near = sheet.values[max(axis.rows[0] - 2, 0) : axis.rows[-1] + 3, axis.column]
+    others = (near % 1 > 0) | ((near > OLDEST) & ~may_be_years(near))
+    if others.sum() > max(len(axis.rows) / 4, len(axis.rows) > 1):
         return False
     if previous and previous.header == axis.header:
         return True
@@ -297,7 +296,7 @@ def find_panels(sheet: NumberGrid, axes: list[AgeAxis]) -> list[Panel]:
     if len(axes) > MOST_PANELS:
         raise TableError(
             f"{sheet.where} holds more than the limit of {MOST_PANELS:,} separate runs of ages. "
-            "Save the table that you need as a file of its own."
+            f"Give those of your table with {Mention('cells')} and {Mention('age_cells')}."
         )
     panels: list[Panel] = []
     for band in _bands(axes):

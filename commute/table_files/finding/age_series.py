@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from commute.arrays.types import Floats
-from commute.errors import TableError
+from commute.arrays.types import Floats, Mask
+from commute.errors import Mention, TableError
 from commute.parsing.sexes import (
     SEX_WORDS,
     UNISEX,
@@ -24,6 +24,7 @@ from commute.parsing.words import Words
 from commute.table_files.finding.age_axes import AgeAxis, Panel, find_panels
 from commute.table_files.finding.label_meanings import (
     AGE_WORDS,
+    LAST_YEAR,
     YEAR_WORDS,
     Quantity,
     is_just_a_year,
@@ -51,10 +52,10 @@ class AgeSeries:
     rows: Ints
     columns: Ints
     header: tuple[str, ...]
-    banners: tuple[str, ...]
-    keys: tuple[Key, ...]
-    titles: tuple[str, ...]
-    others_have_headers: bool
+    banners: tuple[str, ...] = ()
+    keys: tuple[Key, ...] = ()
+    titles: tuple[str, ...] = ()
+    others_have_headers: bool = False
     sex: str | None = None
     year: str | None = None
 
@@ -72,8 +73,8 @@ class AgeSeries:
         return " ".join(reversed(self.header))
 
     @property
-    def is_uncomputed(self) -> bool:
-        return bool(self.sheet.is_uncomputed[self.rows, self.columns].any())
+    def is_uncomputed(self) -> Mask:
+        return self.sheet.is_uncomputed[self.rows, self.columns]
 
     @property
     def footnotes(self) -> list[str]:
@@ -124,7 +125,7 @@ def find_series(sheet: NumberGrid, axes: list[AgeAxis], sheet_sex: str | None) -
         if len(pieces) > MOST_SERIES:
             raise TableError(
                 f"{sheet.where} holds more than the limit of {MOST_SERIES:,} columns of figures by "
-                "age. Save the table that you need as a file of its own."
+                f"age. Give those of your table with {Mention('cells')} and {Mention('age_cells')}."
             )
     context = " ".join({text for s in pieces for text in (s.panel.axis.header, *dict(s.keys))})
     labels = (text for piece in pieces for text in (*piece.labels, *piece.titles))
@@ -533,7 +534,7 @@ def _key_columns(
         if column == axis.column:  # under each age, a row for each year
             header, texts = "", ["" if parse_age(text) else text for text in texts]
         elif texts[0] and (column < axis.column or header in SEX_WORDS or header in YEAR_WORDS):
-            texts = _filled_down(texts)
+            texts = list(accumulate(texts, lambda above, text: text or above, initial=""))[1:]
         index = {text: code for code, text in enumerate(dict.fromkeys(texts))}
         if any(index) and len(index) <= max(len(texts) // 2, 1):
             found += 1
@@ -559,14 +560,7 @@ def _may_be_key(sheet: NumberGrid, axis: AgeAxis, column: int, header: str) -> b
         return quantity_named(header) in (None, Quantity.OTHER)
     if (values != np.floor(values)).any() or quantity_named(header):
         return False
-    return column < axis.column or bool(values.max() < 2200 and not header.isdigit())
-
-
-def _filled_down(texts: list[str]) -> list[str]:
-    filled = texts[:1]
-    for text in texts[1:]:
-        filled.append(text or filled[-1])
-    return filled
+    return column < axis.column or bool(values.max() <= LAST_YEAR and not header.isdigit())
 
 
 def _group_numbers(axis: AgeAxis, columns: list[_KeyColumn]) -> Ints:
@@ -577,7 +571,8 @@ def _group_numbers(axis: AgeAxis, columns: list[_KeyColumn]) -> Ints:
     for key in sorted(columns, key=lambda key: not key.is_named):
         _, finer = np.unique(groups * len(ages) + key.codes, return_inverse=True)
         parted = len(np.unique(finer * 1024 + ages))
-        keeps_tables_whole = len(ages) / (finer.max() + 1) >= max(2, ages_met / 4)
+        fewest = 2 if year_in(key.texts[0]) else max(2, ages_met / 4)  # cohorts may be short
+        keeps_tables_whole = len(ages) / (finer.max() + 1) >= fewest
         # One age typed twice is a fault to report, and no reason to split a table.
         if keeps_tables_whole and (parted > distinct + 1 or key.header in SEX_WORDS):
             groups, distinct = finer, parted

@@ -13,6 +13,7 @@ from commute.table_files.finding import shapes
 from commute.table_files.finding.age_axes import COUNTER_WORDS
 from commute.table_files.finding.age_series import AgeSeries
 from commute.table_files.finding.label_meanings import (
+    AGE_WORDS,
     AgeSpan,
     Quantity,
     quantity_named,
@@ -23,18 +24,12 @@ from commute.table_files.finding.label_meanings import (
 
 RATES = (Quantity.Q, Quantity.RATE)
 READABLE = (*RATES, Quantity.P, Quantity.SURVIVORS)
-# The figures cannot tell these from q or l, so a title that names one decides.
-_LOOKALIKES = (
-    Quantity.CENTRAL_RATE,
-    Quantity.FORCE,
-    Quantity.YEARS_LIVED,
-    Quantity.DECREMENT,
-    Quantity.PRICES,
-)
 _IF_ASKED = (Quantity.DECREMENT, Quantity.PRICES)
+# The figures cannot tell these from q or l, so a title that names one decides.
+_LOOKALIKES = (Quantity.CENTRAL_RATE, Quantity.FORCE, Quantity.YEARS_LIVED, *_IF_ASKED)
 _LONGEST_UNIT_NOTE, _LONGEST_TITLE = 80, 250
 _SEVERAL_YEARS = re.compile(r"_?([2-9]|[1-9]\d)_?[qp]_?\(?[xy]")
-_OTHER_AGE = re.compile(r"(?<![A-Za-z])[qpl]_?[({]?[xy] ?[-+] ?\w")
+_OTHER_AGE = re.compile(r"[qpl]_?[({]?([xy][-+]\w)")
 
 
 class Confidence(IntEnum):
@@ -71,6 +66,24 @@ class Candidate:
         return not self.durations and len(steps) > 1 and bool(np.mean(steps > 1) >= 0.5)
 
     @property
+    def rates(self) -> Floats:
+        """The rates of death that the figures would mean."""
+        ages, values = self.series.ages, self.series.values
+        if self.quantity == Quantity.SURVIVORS:
+            return shapes.implied_q(values)
+        if self.quantity == Quantity.P:
+            return one_minus(values)
+        return values / (shapes.evident_unit(ages, values) or 1) if (values > 1.5).any() else values
+
+    @property
+    def looks_like_mortality(self) -> bool:
+        """In any unit. Too few rates to show a shape are given the benefit of the doubt."""
+        ages, q = self.series.ages, self.rates
+        in_units = (shapes.yearly(ages, q / unit) for unit in shapes.UNITS)
+        is_short = len(q[np.abs(q) > 0]) < shapes.FEWEST
+        return is_short or any(shapes.may_be_mortality(ages, rates) for rates in in_units)
+
+    @property
     def kind(self) -> str:
         if self.durations:
             return "select table" if self.ultimate else "select rates with no ultimate rates"
@@ -105,7 +118,11 @@ def assess(series: AgeSeries, unit: int | None) -> Candidate:
 
 
 def _named(series: AgeSeries) -> Quantity | None:
-    if any(map(_OTHER_AGE.match, series.header)) or COUNTER_WORDS.is_all_of(series.heading):
+    # q(x+2) is for another age than the row's, unless the rows are headed x+2. "Age" is x+t.
+    offsets = (_OTHER_AGE.match(text.replace(" ", "")) for text in series.header)
+    header = series.panel.axis.header
+    own = "x+t x+k y+t y+k" if AGE_WORDS.is_all_of(header) else header.replace(" ", "")
+    if any(at and at[1] not in own for at in offsets) or COUNTER_WORDS.is_all_of(series.heading):
         return Quantity.OTHER
     if any(map(_SEVERAL_YEARS.match, series.header)) and np.median(np.diff(series.ages)) == 1:
         return Quantity.OTHER
@@ -122,15 +139,15 @@ def _named(series: AgeSeries) -> Quantity | None:
 
 
 def _corrected_by_figures(series: AgeSeries, named: Quantity | None) -> Quantity | None:
-    """Rising figures are rates even under "Assured lives", "Survivor" or "Deaths per 1,000"."""
-    if named not in (Quantity.SURVIVORS, Quantity.DEATHS) or any(map(symbol_in, series.labels)):
+    """Rising figures are rates even under "Assured lives", "Ex-smokers" or "Deaths per 1,000"."""
+    if named == Quantity.EXPECTATION == symbol_in(series.heading) and _ends_highest(series):
+        return None
+    if any(map(symbol_in, series.labels)) or not _ends_highest(series):
         return named
-    if not _ends_highest(series):
-        return named
-    if named == Quantity.DEATHS:
-        is_rate = unit_named(series.heading) == 1_000
-        return Quantity.RATE if is_rate else named
-    return None if _shape(series, stated_unit(series))[0] == Quantity.Q else named
+    if named == Quantity.DEATHS and unit_named(series.heading) == 1_000:
+        return Quantity.RATE
+    is_q = named == Quantity.SURVIVORS and _shape(series, stated_unit(series))[0] == Quantity.Q
+    return None if is_q else named
 
 
 def _ends_highest(series: AgeSeries) -> bool:
@@ -210,8 +227,8 @@ def _shape(series: AgeSeries, unit: int | None) -> tuple[Quantity | None, Confid
     if shapes.is_survivors(ages, values) and (is_round or figures[0] > 1):
         is_sure = is_round or (len(series.panel.figures) == 1 and ages[0] > 0 and figures[0] > 200)
         return Quantity.SURVIVORS, Confidence.SURE if is_sure else Confidence.ON_REQUEST
-    if values[0] == 0 and figures[-1] > 0.9 and shapes.is_survivors(ages, 1 - values):
-        return Quantity.OTHER, Confidence.NO_TABLE  # the chance of having died since the first age
+    if shapes.is_cumulative(ages, values):
+        return Quantity.OTHER, Confidence.NO_TABLE
     if shapes.evident_unit(ages, values) or shapes.is_human_mortality(ages, values / (unit or 1)):
         return Quantity.Q, Confidence.SURE
     if figures.max() <= 1 and shapes.is_human_mortality(ages, one_minus(values)):

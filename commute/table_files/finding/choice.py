@@ -19,6 +19,7 @@ from commute.table_files.finding.label_meanings import year_in
 
 T = TypeVar("T")
 Label = str | int
+Arguments = dict[str, Label]
 
 AND = " / "  # joins labels in `column` that must all fit
 _SHOWN = 12
@@ -86,18 +87,19 @@ def choose_sheets(names: list[str], sheet: Label | None, file: str) -> list[str]
 
 def narrow(pool: list[Candidate], choice: Choice, where: str) -> list[Candidate]:
     """The candidates that fit every choice; a TableError if there is none."""
-    if choice.sex is not None:
-        pool = of_sex(pool, choice.sex) or _refuse_sex(pool, choice.sex, where)
-    if choice.year is not None:
-        pool = of_year(pool, choice.year) or _refuse_year(pool, choice.year, where)
-    if choice.column is not None:
-        pool = of_column(pool, choice.column) or _refuse_column(pool, choice.column, where)
+    fitted: Arguments = {}
+    for name, fitting in (("sex", of_sex), ("year", of_year), ("column", of_column)):
+        if (value := getattr(choice, name)) is None:
+            continue
+        if not (found := fitting(pool, value)):
+            raise TableError(f"{where} {_why_none(pool, name, value, fitted)}")
+        pool, fitted[name] = found, value
     return pool
 
 
 def best_candidates(pool: list[Candidate]) -> list[Candidate]:
     """Those of the highest confidence, without any that is only another form of one of them."""
-    best = max(candidate.confidence for candidate in pool)
+    best = max((candidate.confidence for candidate in pool), default=0)
     kept = {candidate for candidate in pool if candidate.confidence == best}
 
     def is_superseded(candidate: Candidate) -> bool:
@@ -157,45 +159,32 @@ def _names(candidate: Candidate) -> tuple[str, ...]:
     return (*candidate.labels, candidate.series.heading, *shared)
 
 
-def _not_stated(name: str) -> str:
-    return (
+def _why_none(pool: list[Candidate], name: str, value: Label, fitted: Arguments) -> str:
+    """What there is instead, among the candidates that fit the choices made so far."""
+    beside = f" with {as_mentions(fitted)}" if fitted else ""
+    its = "For that choice, its" if fitted else "Its"
+    if name == "column":
+        labels = [text for c in sorted(pool, key=lambda c: -c.confidence) for text in c.labels]
+        have = f"are labelled {listed(map(quoted, labels))}" if labels else 'go by letters, as "B"'
+        near = suggestion(value, labels)
+        return f"has no column {quoted(value)}{beside}.{near} {its} columns {have}."
+    advice = (
         f"It does not say the {name}: leave out {Mention(name)}, and choose with "
         f"{Mention('sheet')} or {Mention('column')}."
     )
-
-
-def _refuse_sex(pool: list[Candidate], sex: Label, where: str) -> list[Candidate]:
-    known = [str(Mention("sex", c.series.sex)) for c in best_candidates(pool) if c.series.sex]
-    codes = [str(Mention("sex", key)) for c in pool for h, key in c.series.keys if h in SEX_WORDS]
-    advice = _not_stated("sex")
-    if known or codes:
-        advice = f"It has {listed(known or codes)}."
-    raise TableError(f"{where} holds no table for {Mention('sex', str(sex))}. {advice}")
-
-
-def _refuse_year(pool: list[Candidate], year: Label, where: str) -> list[Candidate]:
-    years = sorted({candidate.series.year for candidate in pool if candidate.series.year})
-    advice = _not_stated("year")
-    if years:
-        run = f"{years[0]} to {years[-1]}" if len(years) > _SHOWN else listed(years)
-        advice = f"Its years are {run}."
-    raise TableError(f"{where} holds no table for the year {year}. {advice}")
-
-
-def _refuse_column(pool: list[Candidate], column: Label, where: str) -> list[Candidate]:
-    labels = [text for c in sorted(pool, key=lambda c: -c.confidence) for text in c.labels]
-    advice = f"Its columns have no headers: name one by its letter, as in {Mention('column', 'B')}."
-    if labels:
-        advice = f"Its columns are labelled {listed(map(quoted, labels))}."
-    raise TableError(
-        f"{where} has no column {quoted(column)} that fits the other choices."
-        f"{suggestion(column, labels)} {advice}"
-    )
+    if name == "year":
+        if years := sorted({c.series.year for c in pool if c.series.year}):
+            run = f"{years[0]} to {years[-1]}" if len(years) > _SHOWN else listed(years)
+            advice = f"{its} years are {run}."
+        return f"holds no table for the year {value}{beside}. {advice}"
+    sexes = [c.series.sex for c in best_candidates(pool) if c.series.sex]
+    if sexes := sexes or [key for c in pool for h, key in c.series.keys if h in SEX_WORDS]:
+        advice = f"It has {listed(str(Mention('sex', sex)) for sex in sexes)}."
+    return f"holds no table for {Mention('sex', str(value))}. {advice}"
 
 
 # --- The arguments that choose each table, ready to paste ---
 
-Arguments = dict[str, Label]
 Selector = Callable[[list[Candidate]], list[Candidate]]
 
 _MOST_TRIED = 300  # among more candidates than this, a table is named by its cell
@@ -221,9 +210,7 @@ def arguments_for(
                 narrowed[key] = others, select(others)
             others, remaining = narrowed[key]
             value = getattr(table.series, name, None)
-            if value and any(
-                getattr(conflicting_ages.series, name) != value for conflicting_ages in remaining
-            ):
+            if value and any(getattr(other.series, name) != value for other in remaining):
                 arguments[name] = int(value) if value.isdigit() else value
         if remaining != [table]:
             arguments["column"] = _column_for(table, others, select)

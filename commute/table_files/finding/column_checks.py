@@ -10,16 +10,16 @@ from commute.arrays.types import Floats, Mask
 from commute.errors import CommuteWarning, Mention, TableError, warn
 from commute.table_files.finding import shapes
 from commute.table_files.finding.age_series import AgeSeries
-from commute.table_files.finding.label_meanings import AgeSpan, parse_age
+from commute.table_files.finding.candidates import READABLE
+from commute.table_files.finding.label_meanings import AgeSpan, parse_age, quantity_named
 from commute.table_files.finding.units import PER_CENT, PER_MILLE, PLAIN
 
 _FEWEST_PADDING_ZEROS = 3
 _VERY_OLD = 95
 _LONG = 15  # fewer rates than this may be a textbook exercise, of any shape
 _INFANT_EXCESS = 1.25  # q(0) over q(1) is 1.4 in tables of insured lives, and 10 in a population
-# A figure with a slip in it, such as O.0008, or a formula's error in any language.
-_MISTYPED_FIGURE = re.compile(r"\W?\d|\w{1,2}[.,]\w*\d|#\S|Err:\d")
-FROM_AGE_0 = Mention("start_age", 0)
+_NO_FIGURE = re.compile(r"(?i)[^\w#]*(?:[^\W\d][^\w#]*){0,3}|null|none|_+")  # such as "-" or "n/a"
+FROM_AGE_0, _CELLS = Mention("start_age", 0), Mention("cells")
 RECALCULATE = "Open the workbook in a spreadsheet program and save it, which works them out."
 
 
@@ -37,12 +37,10 @@ def check_ages_are_known(series: AgeSeries) -> None:
     if axis.is_doubtful:
         raise _ages_in_doubt(series)
     if other := series.panel.conflicting_ages:
-        warn(
-            CommuteWarning(
-                f'{series.sheet.where} has two columns of ages that differ. "{axis.header}" is '
-                f'used. For those under "{other.header}", shift the table with '
-                f"{Mention('shift', python='shifted()')}."
-            )
+        _warn(
+            f'{series.sheet.where} has two columns of ages that differ. "{axis.header}" is '
+            f'used. For those under "{other.header}", shift the table with '
+            f"{Mention('shift', python='shifted()')}."
         )
 
 
@@ -64,29 +62,22 @@ def check_ages_are_no_row_numbers(series: AgeSeries, q: Floats | None = None) ->
 
 
 def _ages_in_doubt(series: AgeSeries) -> TableError:
-    axis = series.panel.axis
-    if axis.column < 0:
-        why = "has no column of ages"
-    else:
+    axis, why = series.panel.axis, "has no column of ages"
+    if axis.column >= 0:
         first = series.sheet.cell(axis.rows[0], axis.column)
         why = f"has numbers from {first} that may be ages or may only count the rows"
-    return TableError(
-        f"{series.sheet.where} {why}. Give the age of the first row, as in {FROM_AGE_0}."
-    )
-
-
-def check_formulas_have_values(series: AgeSeries) -> None:
-    uncomputed = series.sheet.is_uncomputed[series.rows, series.columns]
-    if uncomputed.any():
-        raise _first_fault(series, uncomputed, "is a formula with no stored value", RECALCULATE)
+    advice = f"Give the age of the first row, as in {FROM_AGE_0}."
+    return TableError(f"{series.sheet.where} {why}. {advice}", fields=["cells"])
 
 
 def with_figures(series: AgeSeries) -> AgeSeries:
-    """The rows from the first figure to the last. Text that may be a mistyped figure stays in."""
-    check_formulas_have_values(series)
+    """The rows from the first figure to the last. Only blanks and marks for none are left out."""
+    if series.is_uncomputed.any():
+        what = "is a formula with no stored value"
+        raise _first_fault(series, series.is_uncomputed, what, RECALCULATE)
     has_figure = ~np.isnan(series.values)
     for index in np.flatnonzero(~has_figure).tolist():
-        has_figure[index] = _MISTYPED_FIGURE.match(series.text(index)) is not None
+        has_figure[index] = not _NO_FIGURE.fullmatch(series.text(index))
     # An open group in mid-table, such as "85+" before 85, belongs to columns that end there.
     is_last = np.arange(len(has_figure)) >= np.flatnonzero(has_figure).max(initial=0)
     is_repeat = np.append(False, (np.diff(series.ages) == 0) & has_figure[:-1])
@@ -110,7 +101,7 @@ def without_sparse_start(series: AgeSeries) -> AgeSeries:
     if not is_sparse or len(steps) - first < _LONG or (steps[:first] > 5).any():
         return series
     why = "single ages start here, so the table does too. The rows before it are left out."
-    warn(CommuteWarning(series.fault(first, why).marked))
+    _warn(series.fault(first, why).marked)
     return series.part(slice(first, None))
 
 
@@ -182,7 +173,7 @@ def check_are_of_death(series: AgeSeries, q: Floats) -> None:
         return
     if q[0] > 0.5 and shapes.is_human_mortality(ages, 1 - q):
         what = "are near 1 at young ages, as if the headers of q and p had changed places"
-    elif q[0] == 0 and (q[ages == 70] > 0.15).any() and shapes.is_survivors(ages, 1 - q):
+    elif shapes.is_cumulative(ages, q):
         what = "add up from the first age, and are not for one year each"
     else:
         return
@@ -192,26 +183,34 @@ def check_are_of_death(series: AgeSeries, q: Floats) -> None:
     )
 
 
-def warn_if_far_too_high(series: AgeSeries, q: Floats) -> None:
+def warn_unless_mortality(series: AgeSeries, q: Floats, is_unit_sure: bool) -> None:
     """At young ages rates per mille are below 1, so they pass every other check."""
-    if len(np.unique(q)) < _LONG or q[-1] == 1 or shapes.is_human_mortality(series.ages, q):
+    ages, q = series.ages, shapes.yearly(series.ages, q)
+    is_named = any(quantity_named(text) in READABLE for text in series.labels)
+    if shapes.is_human_mortality(ages, q) or len(q) < (_LONG if is_named else shapes.FEWEST):
         return
-    if any(shapes.is_human_mortality(series.ages, q / unit) for unit in (100, 1000)):
-        warn(
-            CommuteWarning(
-                f"{series.sheet.where}: the rates in {series.cells} are far above human mortality. "
-                f"If they are per mille or per cent, pass {PER_MILLE} or {PER_CENT}; "
-                f"if they are right, {PLAIN}."
-            )
+    may_have_unit = not is_unit_sure and q[-1] != 1 and len(np.unique(q)) >= _LONG
+    if may_have_unit and any(shapes.is_human_mortality(ages, q / unit) for unit in (100, 1000)):
+        what = (
+            f"are far above human mortality. If they are per mille or per cent, pass {PER_MILLE} "
+            f"or {PER_CENT}; if they are right, {PLAIN}"
         )
+    elif any(shapes.may_be_mortality(ages, q / u) for u in ((1, 100) if is_unit_sure else (1,))):
+        return
+    else:
+        what = "do not look like mortality, in their level or their rise with age. Check the column"
+    _warn(f"{series.sheet.where}: the rates in {series.cells} {what}.")
 
 
-def warn_of_zeros_among_the_old(series: AgeSeries, q: Floats) -> None:
-    """Zeros that pad a column pass for rates if any stray figure follows them."""
+def warn_of_fillers(series: AgeSeries, q: Floats) -> None:
+    """Zeros that pad a column pass for rates if a stray figure follows, and so may a first age."""
     starts = (q[:-3] > 0.05) & (q[1:-2] == 0) & (q[2:-1] == 0) & (series.ages[:-3] >= 80)
     if starts.any():
         why = "rates of 0 follow high ones. If they only fill the column, clear them and all below."
-        warn(CommuteWarning(series.fault(int(starts.argmax()) + 1, why).marked))
+        _warn(series.fault(int(starts.argmax()) + 1, why).marked)
+    if series.values[0] in (0, series.ages[0]) and series.panel.axis.is_counted:
+        why = f"the first rate is {series.text(0)}. If that is an age, leave it out with {_CELLS}."
+        _warn(series.fault(0, why).marked)
 
 
 def closing_row(series: AgeSeries, q: Floats) -> int:
@@ -249,11 +248,9 @@ def compare_with_survivors(series: AgeSeries, q: Floats, matching_l: AgeSeries) 
     if len(off) == 0:
         return ""
     note = f"q and l disagree at age {series.ages[ours[off[0]]]}"
-    warn(
-        CommuteWarning(
-            f"{series.sheet.where}: {note} ({series.cell(ours[off[0]])} against "
-            f"{matching_l.cell(theirs[off[0]])}). The rate is used as it stands; check it."
-        )
+    _warn(
+        f"{series.sheet.where}: {note} ({series.cell(ours[off[0]])} against "
+        f"{matching_l.cell(theirs[off[0]])}). The rate is used as it stands; check it."
     )
     return note
 
@@ -271,11 +268,9 @@ def warn_of_figures_outside(series: AgeSeries, *, is_closed: bool) -> None:
         highest = 100 if series.ages[index] == 1 else 1.5
         fits = series.values[index] / 2 < figure < series.values[index] * highest
         if fits and parse_age(age) is None and sheet.is_row_of_figures(row, [beside]):
-            warn(
-                CommuteWarning(
-                    f"{sheet.where}: the figure in {sheet.cell(row, beside)} is left out, because "
-                    f'"{age[:40]}" beside it is no age. If it belongs to the table, correct that.'
-                )
+            _warn(
+                f"{sheet.where}: the figure in {sheet.cell(row, beside)} is left out, because "
+                f'"{age[:40]}" beside it is no age. If it belongs to the table, correct that.'
             )
 
 
@@ -284,3 +279,7 @@ def _first_fault(series: AgeSeries, faulty: Mask, what: str, advice: str) -> Tab
     shown = f'"{series.text(index)[:40]}"' if series.text(index) else "an empty cell"
     others = f" (and {more} more)" if more else ""
     return series.fault(index, f"{shown} {what}{others}. {advice}")
+
+
+def _warn(message: str) -> None:
+    warn(CommuteWarning(message))

@@ -111,11 +111,12 @@ BIRTH_YEAR_WORDS = Words(
     "födelseår, fødselsår, syntymävuosi, rok* urodzenia, rok* narození, год* рождения, "
     "生年, 출생연도"
 )
+CALENDAR_WORDS = Words("calendar*, kalender*, calendrier, calendaire*, année civile")
 COHORT_WORDS = Words("cohort, cohorts, cohorte*, coorte, kohorte*, generation, generations")
 
+FIRST_YEAR, LAST_YEAR = 1600, 2300
 _PERIOD = re.compile(
-    r"(?<![\d.,/])((?:1[6-9]|2[01])\d\d)(?: ?(?:[-/~: ]|to|a|bis) ?((?:1[6-9]|2[01])?\d\d))?"
-    r"(?![\d/]|[.,-]\d)"
+    r"(?<![\d.,/])(\d{4})(?: ?(?:[-/~: ]|to|a|bis) ?((?:[12]\d)?\d\d))?(?![\d/]|[.,-]\d)"
 )
 
 
@@ -128,7 +129,8 @@ def year_in(label: str) -> str | None:
     """
     if date := re.fullmatch(r"(\d{4})-(?:01-01|12-31)", label):
         return date[1]
-    found = {_spelt(*period) for period in _PERIOD.findall(fold(label))}
+    periods = _PERIOD.findall(fold(label))
+    found = {_spelt(*period) for period in periods if FIRST_YEAR <= int(period[0]) <= LAST_YEAR}
     return found.pop() if len(found) == 1 else None
 
 
@@ -253,7 +255,8 @@ _BY_SYMBOL = {
     "L": Quantity.YEARS_LIVED,
     "T": Quantity.YEARS_AHEAD,
 }
-_LETTER = r"(?<![A-Za-z])n?_?(mu|eo|[qQpPlIdmLTeEDNSCMRAasvμ])"
+_WORD_IN_CAPITALS = "[A-KM-PR-Z][XY][A-Z]|L[XY][A-Z]{2}"  # EXPERIENCE is not E(x)
+_LETTER = rf"(?<![A-Za-z])(?!{_WORD_IN_CAPITALS})n?_?(mu|eo|[qQpPlIdmLTeEDNSCMRAasvμ])"
 _SYMBOLS = (
     re.compile(_LETTER + r"[`'′’*^°]*(?:\(\w{1,12}\))?(?:_?| ?_?[({\[]+ ?)[xXyY](?![a-z]{2})"),
     re.compile(r"^(A)2x$"),

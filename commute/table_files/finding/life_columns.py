@@ -53,10 +53,11 @@ def _from_survivors(candidate: Candidate, series: AgeSeries, is_grouped: bool) -
     checks.check_survivors(series)
     checks.warn_of_figures_outside(candidate.series, is_closed=series.values[-1] == 0)
     start, l = int(series.ages[0]), series.values
-    notes = [checks.check_ages_are_no_row_numbers(series, shapes.implied_q(l)), *_notes(is_grouped)]
+    q = shapes.implied_q(l)
+    notes = [checks.check_ages_are_no_row_numbers(series, q), INTERPOLATED * is_grouped]
+    checks.warn_unless_mortality(series, q, is_unit_sure=True)
     if is_grouped:
-        q = single_age_rates(series.ages, shapes.implied_q(l)[:-1])
-        table = LifeTable.from_qx(q, start, radix=float(l[0]))
+        table = LifeTable.from_qx(single_age_rates(series.ages, q[:-1]), start, radix=float(l[0]))
     else:
         after = [] if candidate.last_deaths is None else [l[-1] - candidate.last_deaths]
         table = LifeTable.from_lx(np.append(l, after), start)
@@ -78,11 +79,10 @@ def _from_rates(
     checks.check_probabilities(series, q)
     ages_note = checks.check_ages_are_no_row_numbers(series, q)
     checks.check_are_of_death(series, q)
-    checks.warn_of_zeros_among_the_old(series, q)
-    if not (given or candidate.matching_l or is_grouped):
-        checks.warn_if_far_too_high(series, q)
+    checks.warn_of_fillers(series, q)
+    checks.warn_unless_mortality(series, q, bool(given or candidate.matching_l or is_grouped))
     checks.warn_of_figures_outside(candidate.series, is_closed=q[-1] == 1)
-    notes, radix = [unit_note, ages_note, *_notes(is_grouped)], 100_000.0
+    notes, radix = [unit_note, ages_note, INTERPOLATED * is_grouped], 100_000.0
     if candidate.matching_l:
         notes.append(checks.compare_with_survivors(series, q, candidate.matching_l))
         at_start = candidate.matching_l.values[candidate.matching_l.ages == series.ages[0]]
@@ -138,10 +138,6 @@ def _expanded(candidate: Candidate, series: AgeSeries, q: Floats) -> Floats:
         ages = np.append(series.ages, 2 * series.ages[-1] - series.ages[-2])
         return single_age_rates(ages, q)
     return rates
-
-
-def _notes(is_grouped: bool) -> list[str]:
-    return [INTERPOLATED] if is_grouped else []
 
 
 def name_of(candidate: Candidate) -> str:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from commute.arrays.types import Floats, Mask
 from commute.parsing.numbers import Mark, decimal_mark, parse_number
 from commute.spreadsheets.grid import Cell, Grid, Position, cell_name
-from commute.table_files.finding.label_meanings import OLDEST
+from commute.table_files.finding.label_meanings import FIRST_YEAR, LAST_YEAR, OLDEST
 
 Ints = NDArray[np.int64]
 
@@ -50,9 +51,18 @@ class NumberGrid:
         return cls(file, grid, values, filled)
 
     def transposed(self) -> NumberGrid:
-        return NumberGrid(
-            self.file, self.grid, self.values.T, self.filled.T, not self.is_transposed
-        )
+        turned = not self.is_transposed
+        return replace(self, values=self.values.T, filled=self.filled.T, is_transposed=turned)
+
+    def without_calendar_years(self) -> NumberGrid:
+        """Of two columns of years that lie an age apart, the earlier is the year of birth."""
+        values, filled = self.values.copy(), self.filled.copy()
+        is_years = may_be_years(values).sum(axis=0) > self.has_number.sum(axis=0) * 0.9
+        for born, year in permutations(np.flatnonzero(is_years)[:4], 2):
+            ages = (values[:, year] - values[:, born])[self.has_number[:, [born, year]].all(axis=1)]
+            if len(np.unique(ages)) > 1 and ages.min() >= 0:
+                values[:, year], filled[:, year] = np.nan, False
+        return replace(self, values=values, filled=filled)
 
     @property
     def name(self) -> str:
@@ -105,7 +115,7 @@ class NumberGrid:
 
 
 def may_be_years(numbers: Floats) -> Mask:
-    return (numbers > 1600) & (numbers < 2200)
+    return (numbers > FIRST_YEAR) & (numbers <= LAST_YEAR)
 
 
 def _number(text: str, mark: Mark, or_other: bool) -> float:

@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from commute.arrays.types import Floats
 from commute.errors import Mention, TableError
 from commute.parsing.numbers import Mark
 from commute.parsing.sexes import UNISEX, means_all, sex_by_word, sexes_by_letter
@@ -37,7 +36,11 @@ from commute.table_files.finding.choice import (
 from commute.table_files.finding.column_checks import FROM_AGE_0, RECALCULATE
 from commute.table_files.finding.label_meanings import Quantity, quantity_named
 from commute.table_files.finding.number_grid import NumberGrid
-from commute.table_files.finding.select_columns import ULTIMATE_WORDS, gather_select_tables
+from commute.table_files.finding.select_columns import (
+    ULTIMATE_WORDS,
+    gather_select_tables,
+    ultimate_named_for,
+)
 from commute.table_files.stored_tables import READ_SCALE
 
 _COLUMN = Mention("column")
@@ -50,6 +53,7 @@ class SearchOptions:
     decimal: Mark | None = None
     unit: int | None = None
     start_age: int | None = None
+    generational: bool = False
 
 
 class FoundTables:
@@ -58,17 +62,19 @@ class FoundTables:
     def __init__(
         self, grids: list[Grid], names: list[str], file: str, options: SearchOptions
     ) -> None:
-        self.grids, self.options = grids, options
+        self.grids, self.sheet_names, self.options = grids, names, options
         is_one_sheet = len(grids) == 1 and grids[0].name
         self.where = f'{file}, sheet "{grids[0].name}",' if is_one_sheet else file
         letters = sexes_by_letter(names)
         self.pool: list[Candidate] = []
+        self.sheets: list[NumberGrid] = []
         for grid in grids:
             sex = sex_by_word(grid.name) or letters.get(grid.name)
             if not sex and means_all(grid.name) and (letters or any(map(sex_by_word, names))):
                 sex = UNISEX
             sheet = NumberGrid.of(with_lines_split(grid, file), file, options.decimal)
-            self.pool += find_candidates(sheet, sex, options.unit, options.start_age)
+            self.sheets.append(sheet.without_calendar_years() if options.generational else sheet)
+            self.pool += find_candidates(self.sheets[-1], sex, options)
         # Any sheet of notes has numbers with no ages; they count only if nothing else does.
         with_ages = [c for c in self.pool if c.series.panel.axis.column >= 0]
         if any(candidate.confidence for candidate in with_ages):
@@ -78,15 +84,13 @@ class FoundTables:
     def take_ultimate_from(self, other: FoundTables) -> None:
         """Select rates on one sheet go with the ultimate rates on a sheet of that name."""
         named = [c for c in other.pool if c.series.sheet.name in ULTIMATE_WORDS and not c.durations]
-        ultimates = (
-            [c for c in best_candidates(named) if c.confidence == Confidence.SURE] if named else []
-        )
+        ultimates = [c for c in best_candidates(named) if c.confidence == Confidence.SURE]
         for table in self.pool:
             if table.durations and not table.ultimate:
                 found = [c for c in ultimates if c.series.sex == table.series.sex]
-                if len(found) == 1:
-                    table.ultimate, table.confidence = found[0], Confidence.SURE
-                    found[0].superseded_by = table
+                if ultimate := ultimate_named_for(table.series, found):
+                    table.ultimate, table.confidence = ultimate, Confidence.SURE
+                    ultimate.superseded_by = table
 
     def fitting(self, choice: Choice) -> list[Candidate]:
         """The candidates that fit the choice; a TableError if none does, or there are none."""
@@ -97,11 +101,9 @@ class FoundTables:
     def tables(self, choice: Choice, quantity: Quantity | None) -> list[Candidate]:
         """The life tables that fit. `quantity` is what the caller says that the column holds."""
         pool = self.fitting(choice)
-        if quantity:
-            return _taken_as(pool, quantity)
-        tables = best_candidates(pool)
+        tables = _taken_as(pool, quantity) if quantity else best_candidates(pool)
         needed = Confidence.SURE if choice.column is None else Confidence.ON_REQUEST
-        if tables[0].confidence < needed:
+        if not tables or (not quantity and tables[0].confidence < needed):
             raise self._no_life_table(pool)
         return tables
 
@@ -123,38 +125,30 @@ class FoundTables:
 
     def _no_life_table(self, pool: list[Candidate]) -> TableError:
         """Say what the figures are instead, and how to read them all the same."""
-        if any(c.series.is_uncomputed for c in pool if not c.is_named):
+        if any(c.series.is_uncomputed.any() for c in pool if not c.is_named):
             return self._nothing_found()
         axes = [candidate.series.panel.axis for candidate in pool]
         if all(axis.column < 0 and axis.is_doubtful for axis in axes):
             if not any(candidate.confidence for candidate in pool):
                 return self._nothing_found()
-            return TableError(
-                f"{self.where} has no column of ages. If its figures are a life table, give the "
-                f"age of the first row, as in {FROM_AGE_0}, and name the column with {_COLUMN}."
-            )
+            advice = f"If its figures are a life table, give their first age, as in {FROM_AGE_0}"
+            return TableError(f"{self.where} has no column of ages. {advice}, and {_COLUMN}.")
         doubted = [c for c in best_candidates(pool) if c.confidence and c.quantity in READABLE]
         kinds = [c.kind for c in pool if c not in doubted and c.quantity] or [pool[0].kind]
         quantities = {candidate.quantity for candidate in pool}
+        what, advice = listed(kinds, " and " if len(set(kinds)) == 2 else ", "), _advice(quantities)
         if Quantity.IMPROVEMENT in quantities:
             what, advice = Quantity.IMPROVEMENT.value, f"Read it with {READ_SCALE}."
-        elif doubted:
+        elif shown := [c for c in doubted if c.looks_like_mortality][:6]:
             what = "figures that neither their header nor their size shows to be q, p or l"
-            advice = f"If they are, name the column: {self._column_choices(doubted)}."
-        else:
-            what, advice = (
-                listed(kinds, " and " if len(set(kinds)) == 2 else ", "),
-                _advice(quantities),
+            choices = (
+                as_mentions({"column": next(iter(table.labels), table.series.cell(0))} | arguments)
+                for table, arguments in zip(shown, arguments_for(shown, self.pool), strict=True)
             )
+            advice = f"If they are, name the column: {' or '.join(choices)}."
+        elif doubted:
+            what = "figures that do not look like mortality"
         return TableError(f"{self.where} holds {what}, and no life table. {advice}")
-
-    def _column_choices(self, doubted: list[Candidate]) -> str:
-        shown = doubted[:6]
-        choices = [
-            as_mentions({"column": next(iter(table.labels), table.series.cell(0))} | arguments)
-            for table, arguments in zip(shown, arguments_for(shown, self.pool), strict=True)
-        ]
-        return " or ".join(choices)
 
 
 def _advice(quantities: set[Quantity | None]) -> str:
@@ -164,24 +158,19 @@ def _advice(quantities: set[Quantity | None]) -> str:
     if Quantity.DECREMENT in quantities:
         by_cause = Mention("decrements", True, python="read_decrements")
         return f"Read several causes with {by_cause}, or name one with {_COLUMN}."
-    return (
-        f"A life table needs a column of q, p or l. If one is there, name it with {_COLUMN} and "
-        f'say which it is with {as_q}, "p" or "l".'
-    )
+    return f'If one is q, p or l, name it with {_COLUMN}, and say which with {as_q}, "p" or "l".'
 
 
 def _taken_as(pool: list[Candidate], quantity: Quantity) -> list[Candidate]:
-    """The columns found to hold this quantity; or else the others, relabelled as holding it."""
+    """The columns found to hold this quantity, or else others; any like mortality come first."""
     alike = (quantity, Quantity.RATE if quantity == Quantity.Q else quantity)
-    if found := [
-        c for c in pool if c.quantity in alike and (c.confidence or c.quantity not in READABLE)
-    ]:
-        return best_candidates(found)
-    unnamed = [candidate for candidate in pool if not candidate.is_named]
-    taken = unnamed or pool
+    found = [c for c in pool if c.quantity in alike and (c.confidence or quantity not in READABLE)]
+    if any(c.is_named or c.looks_like_mortality for c in found):
+        return [c for c in best_candidates(found) if c.is_named or c.looks_like_mortality]
+    likely = [c for c in pool if replace(c, quantity=quantity).looks_like_mortality]
+    taken = [c for c in likely if not c.is_named] or likely or (pool if len(pool) == 1 else [])
     for candidate in taken:
-        candidate.quantity, candidate.confidence = quantity, Confidence.SURE
-        candidate.is_named, candidate.matching_l, candidate.superseded_by = True, None, None
+        candidate.quantity, candidate.is_named, candidate.matching_l = quantity, True, None
     return taken
 
 
@@ -190,12 +179,10 @@ def _taken_as(pool: list[Candidate], quantity: Quantity) -> list[Candidate]:
 _FEWEST_ACROSS = 8
 
 
-def find_candidates(
-    sheet: NumberGrid, sex: str | None, unit: int | None = None, start_age: int | None = None
-) -> list[Candidate]:
-    """`sex` is the one that the sheet's name gives; `unit` and `start_age` are the caller's."""
-    axes = [_counted_from(axis, start_age) for axis in find_axes(sheet)]
-    down = _candidates(sheet, axes, sex, unit)
+def find_candidates(sheet: NumberGrid, sex: str | None, options: SearchOptions) -> list[Candidate]:
+    """`sex` is the one that the sheet's name gives."""
+    unit, start_age = options.unit, options.start_age
+    down = _candidates(sheet, [_counted_from(a, start_age) for a in find_axes(sheet)], sex, unit)
     if any(
         c.confidence == Confidence.SURE or c.series.panel.axis.header_kind == HeaderKind.AGE
         for c in down
@@ -208,11 +195,10 @@ def find_candidates(
         if a.header_kind == HeaderKind.AGE or len(a.ages) >= _FEWEST_ACROSS
     ]
     across = _candidates(transposed, axes, sex, unit)
-    if any(candidate.confidence == Confidence.SURE for candidate in across) or (
-        across and not down
-    ):
+    if any(c.confidence == Confidence.SURE for c in across) or (across and not down):
         return across
-    return down or _without_ages(sheet, sex, unit, start_age)
+    longest = sheet if sheet.has_number.any(axis=1).sum() > 1 else transposed
+    return down or _candidates(longest, counted_axes(longest, start_age), sex, unit)
 
 
 def _counted_from(axis: AgeAxis, start_age: int | None) -> AgeAxis:
@@ -222,16 +208,6 @@ def _counted_from(axis: AgeAxis, start_age: int | None) -> AgeAxis:
         return axis
     return replace(
         axis, ages=axis.ages - axis.ages[0] + start_age, is_doubtful=False, is_counted=True
-    )
-
-
-def _without_ages(
-    sheet: NumberGrid, sex: str | None, unit: int | None, start_age: int | None
-) -> list[Candidate]:
-    longest = sheet if sheet.has_number.any(axis=1).sum() > 1 else sheet.transposed()
-    axes = counted_axes(longest, start_age or 0)
-    return _candidates(
-        longest, [replace(a, is_doubtful=start_age is None) for a in axes], sex, unit
     )
 
 
@@ -292,28 +268,19 @@ def _pairs(table: list[Candidate]) -> Iterator[tuple[Candidate, Candidate]]:
                     yield pair
 
 
-def _rates(candidate: Candidate) -> Floats:
-    ages, values = candidate.series.ages, candidate.series.values
-    if candidate.quantity == Quantity.SURVIVORS:
-        return shapes.implied_q(values)
-    if candidate.quantity == Quantity.P:
-        return one_minus(values)
-    is_fraction = not (values > 1.5).any()
-    return values if is_fraction else values / (shapes.evident_unit(ages, values) or 1)
-
-
 def _relabel_lookalike(candidate: Candidate, other: Candidate) -> None:
     """A column taken for q or l may prove, beside the real one, to be m, L or d."""
-    if candidate.is_named and candidate.quantity != Quantity.RATE:
-        return
     values, l = candidate.series.values, other.series.values
     is_beside_l = other.quantity == Quantity.SURVIVORS
-    if candidate.quantity in RATES and shapes.is_central_rate(_rates(candidate), _rates(other)):
+    radix = np.nanmax(l, initial=1) if is_beside_l and not candidate.is_named else 1
+    if shapes.is_deaths(values / radix, other.rates):
+        candidate.quantity = Quantity.DEATHS
+    elif candidate.is_named and candidate.quantity != Quantity.RATE:
+        return
+    elif candidate.quantity in RATES and shapes.is_central_rate(candidate.rates, other.rates):
         candidate.quantity = Quantity.CENTRAL_RATE
     elif is_beside_l and shapes.is_years_lived(values, l):
         candidate.quantity = Quantity.YEARS_LIVED
-    elif is_beside_l and shapes.is_deaths(values, l):
-        candidate.quantity = Quantity.DEATHS
     if candidate.quantity not in READABLE:
         candidate.confidence = Confidence.NO_TABLE
 
@@ -334,7 +301,7 @@ def _find_matching_l(candidate: Candidate, other: Candidate) -> None:
 
 
 def _prefer_q(candidate: Candidate, other: Candidate) -> None:
-    """p is superseded by q, and "mortality rate" by a column that is plainly q or l."""
+    """p is superseded by q, "mortality rate" by a plain q or l, and a flat column by mortality."""
     if (
         candidate.superseded_by
         or other.confidence != Confidence.SURE
@@ -343,12 +310,11 @@ def _prefer_q(candidate: Candidate, other: Candidate) -> None:
         return
     are_named = candidate.is_named and other.is_named and _context(candidate) == _context(other)
     if candidate.quantity == Quantity.P and other.quantity in RATES:
-        close = np.isclose(_rates(candidate), _rates(other), rtol=0.02, atol=1e-5)
+        close = np.isclose(candidate.rates, other.rates, rtol=0.02, atol=1e-5)
         if are_named or (other.is_named and not candidate.is_named) or close.mean() > 0.8:
             candidate.superseded_by = other
-    elif candidate.quantity == Quantity.SURVIVORS and other.matching_l:
-        # Beside a q that has its own l, "alive" may be any count of the living.
-        candidate.superseded_by = None if shapes.is_falling(candidate.series.values) else other
+    elif not candidate.looks_like_mortality and other.looks_like_mortality:
+        candidate.superseded_by = other
     elif candidate.quantity == Quantity.RATE and are_named:
         is_better = other.quantity == Quantity.Q or not (
             candidate.matching_l or other.superseded_by
@@ -394,15 +360,11 @@ def _are_different_tables(candidate: Candidate, other: Candidate) -> bool:
 def _promote_sibling_columns(run: list[Candidate]) -> None:
     """If "Female" looks like a table and "Male" less so, there are still two to choose from."""
     unnamed = [candidate for candidate in run if not candidate.is_named]
-    sure = [candidate for candidate in unnamed if candidate.confidence == Confidence.SURE]
-    kinds = {candidate.quantity for candidate in sure}
+    kinds = {c.quantity for c in unnamed if c.confidence == Confidence.SURE}
     tables = {(c.series.sex, c.series.year) for c in run if c.confidence == Confidence.SURE}
     for candidate in unnamed:
         series = candidate.series
-        is_another = series.labels and (series.sex, series.year) not in tables
-        if (
-            candidate.confidence == Confidence.ON_REQUEST
-            and candidate.quantity in kinds
-            and is_another
-        ):
+        is_another = (series.sex, series.year) not in tables and candidate.looks_like_mortality
+        is_alike = candidate.confidence and candidate.quantity in kinds and series.labels
+        if is_alike and (is_another or shapes.may_be_mortality(series.ages, series.values)):
             candidate.confidence = Confidence.SURE

@@ -81,6 +81,9 @@ def gather_select_tables(candidates: list[Candidate]) -> list[Candidate]:
         table = tables[group[0]] = _select_candidate(group, later, len(groups) == 1)
         if table.ultimate:
             table.ultimate.superseded_by = table
+        elif _is_only_a_name(group):
+            members.remove(group[0])
+            del tables[group[0]]
         else:  # the columns may be separate tables, headed 1, 2, 3
             members -= set(group)
             for candidate in group:
@@ -126,6 +129,12 @@ def _duration_groups(candidates: list[Candidate]) -> list[list[Candidate]]:
     return [group for group in groups if len(group) > 1 or _says_select(group[0].series.heading)]
 
 
+def _is_only_a_name(group: list[Candidate]) -> bool:
+    """One column called "select", with no duration, is a table of its own unless others say so."""
+    found = duration_of(group[0].series)
+    return len(group) == 1 and not (found and re.search(r"[\d[]", found[1]))
+
+
 def _says_select(text: str) -> bool:
     return text in _SELECT_WORDS or "[x]" in text.partition(" ")[0]
 
@@ -135,12 +144,10 @@ def _select_candidate(group: list[Candidate], later: list[Candidate], is_alone: 
     labels = tuple(text for text in first.labels if all(text in c.labels for c in group[1:]))
     falls = is_falling(first.values) and group[0].quantity not in RATES
     quantity = Quantity.SURVIVORS if falls else Quantity.Q
+    is_alone &= not _is_only_a_name(group)
     ultimate = _ultimate_beside(group, later, quantity) or _ultimate_below(first, later, is_alone)
-    confidence = (
-        Confidence.SURE
-        if ultimate or group[0].confidence == Confidence.SURE
-        else Confidence.NO_TABLE
-    )
+    is_sure = ultimate or group[0].confidence == Confidence.SURE
+    confidence = Confidence.SURE if is_sure else Confidence.NO_TABLE
     durations = tuple(candidate.series for candidate in group)
     return Candidate(
         first, quantity, confidence, True, labels, durations=durations, ultimate=ultimate
@@ -186,9 +193,22 @@ def _ultimate_below(first: AgeSeries, later: list[Candidate], is_alone: bool) ->
         if c.confidence == Confidence.SURE and c.series.sex == first.sex and not c.superseded_by
     ]
     named = [c for c in tables if any(t in ULTIMATE_WORDS for t in (*c.labels, *c.series.titles))]
-    if len(tables) == 1 and (is_alone or named):
-        return tables[0]
-    return named[0] if len(named) == 1 else None
+    return tables[0] if len(tables) == 1 and is_alone else ultimate_named_for(first, named)
+
+
+def ultimate_named_for(select: AgeSeries, ultimates: list[Candidate]) -> Candidate | None:
+    """The only one of these; or the one whose name, where theirs differ, the select rates bear."""
+
+    def words(series: AgeSeries) -> set[str]:
+        texts = (series.sheet.name, *series.titles[:1], *series.labels)
+        return set(re.findall(r"\w+", fold(" ".join(t for t in texts if not t.isdecimal()))))
+
+    if len(ultimates) < 2:
+        return next(iter(ultimates), None)
+    names, own = [words(c.series) for c in ultimates], words(select)
+    allowed = own | set.intersection(*names)
+    scores = [len(name & own) * (name <= allowed) for name in names]
+    return ultimates[scores.index(max(scores))] if scores.count(max(scores)) == 1 else None
 
 
 def _prefer_rates(tables: list[Candidate]) -> None:
@@ -207,17 +227,22 @@ def _prefer_rates(tables: list[Candidate]) -> None:
 # --- The columns as a SelectTable, whether the rows are by issue age or by attained age ---
 
 _ATTAINED_SYMBOL = re.compile(r"\[x ?[-–−] ?(\w)\] ?\+ ?\1")
+_BY_ISSUE, _BY_ATTAINED = (Mention("select_by", rows) for rows in ("issue_age", "attained_age"))
 _ISSUE_WORDS = Words("issue, iss, entry, at selection, select age, eintritts*, entrée, entrada")
 
 
 def select_table(table: Candidate, unit: int | None, select_by: str | None) -> SelectTable:
     """`select_by` is "issue_age" or "attained_age", if the caller said which the rows are."""
     first = table.series
+    if table.ultimate is None and select_by and len(table.durations) > 1:
+        table = with_last_as_ultimate(table)
     if table.ultimate is None:
         raise TableError(
             f"{first.sheet.where} holds select rates for {len(table.durations)} years, from "
-            f'{first.cell(0)}, but no ultimate rates to follow them. Head those "Ultimate". If the '
-            f"columns are separate tables, choose one with {Mention('column')}."
+            f'{first.cell(0)}, but no ultimate rates to follow them. Head those "Ultimate"; or, if '
+            f"they are the last column, pass {_BY_ISSUE} or {_BY_ATTAINED}. If the columns are "
+            f"separate tables, choose one with {Mention('column')}.",
+            fields=["cells"],
         )
     checks.check_ages_are_known(first)
     is_rates = table.quantity != Quantity.SURVIVORS
@@ -246,6 +271,11 @@ def select_table(table: Candidate, unit: int | None, select_by: str | None) -> S
     return SelectTable(
         rows, ultimate_table, start + int(with_rates[0]), name=name_of(table), source=source
     )
+
+
+def with_last_as_ultimate(table: Candidate) -> Candidate:
+    last = replace(table, series=table.durations[-1], durations=())
+    return replace(table, durations=table.durations[:-1], ultimate=last)
 
 
 def _unit(durations: tuple[AgeSeries, ...]) -> tuple[int, str]:
@@ -350,6 +380,6 @@ def _rates_from_survivors(grid: Floats, start: int, ultimate: AgeSeries) -> Floa
 def _layout_in_doubt(series: AgeSeries) -> TableError:
     return TableError(
         f"{series.sheet.where} holds a select table that does not say how its rows run. If a row "
-        f"is q[x], q[x]+1, ... pass {Mention('select_by', 'issue_age')}. If it is q[x], q[x-1]+1, "
-        f"... as in UK tables, pass {Mention('select_by', 'attained_age')}."
+        f"is q[x], q[x]+1, ... pass {_BY_ISSUE}. If it is q[x], q[x-1]+1, ... as in UK tables, "
+        f"pass {_BY_ATTAINED}."
     )

@@ -8,6 +8,7 @@ from commute.arrays.types import Floats
 from commute.table_files.finding.number_grid import Ints
 
 UNITS = (1, 100, 1_000, 10_000, 100_000, 1_000_000)
+FEWEST = 5  # fewer figures than this show no shape
 
 
 def _typical_q(ages: Ints) -> Floats:
@@ -29,12 +30,24 @@ def is_human_mortality(ages: Ints, q: Floats) -> bool:
         low, high = (-1.0, 1.0) if np.median(ages[half]) >= 65 else (-1.4, 1.7)
         if not low < np.median(excess[half]) < high:
             return False
+    return _rises_with_age(ages, q, 0.015)
+
+
+def may_be_mortality(ages: Ints, q: Floats) -> bool:
+    """A looser test, which the tables of disabled or heavily rated lives pass too."""
+    usable = (q > 0) & (q < 1)
+    ages, q = ages[usable], q[usable]
+    is_level = len(q) > 1 and -1.7 < np.median(np.log10(q / _typical_q(ages))) < 2
+    return bool(is_level) and _rises_with_age(ages, q, 0.005)
+
+
+def _rises_with_age(ages: Ints, q: Floats, yearly_rise: float) -> bool:
+    """Among adults. A few ages cannot show a rise, but even they have more than one rate."""
     adult = (ages >= 35) & (ages <= 100)
-    if adult.sum() < 4 or np.ptp(ages[adult]) < 20:
-        return True
-    quarters = np.array_split(q[adult], 4)
-    least_rise = np.exp(0.015 * np.ptp(ages[adult]))
-    return bool(np.median(quarters[3]) > least_rise * np.median(quarters[0]))
+    if adult.sum() < 4 or np.ptp(ages[adult]) < 7:
+        return bool(np.ptp(q) > 0)
+    first, _, _, last = map(np.median, np.array_split(q[adult], 4))
+    return bool(last > first * np.exp(yearly_rise * np.ptp(ages[adult])))
 
 
 def implied_q(l: Floats) -> Floats:
@@ -77,6 +90,12 @@ def is_survivors(ages: Ints, values: Floats) -> bool:
     )
 
 
+def is_cumulative(ages: Ints, values: Floats) -> bool:
+    """Whether they are the chances of having died since the first age, and only there are 0."""
+    is_high = (values[ages == 70] > 0.15).any() or (70 not in ages and np.nanmax(values) > 0.9)
+    return bool(values[0] == 0 < values[1] and is_high) and is_survivors(ages, 1 - values)
+
+
 def is_expectation(ages: Ints, values: Floats) -> bool:
     """Whether age plus the figure is an age at death: one that rises slowly with age."""
     known = values > 0
@@ -95,11 +114,14 @@ def is_years_lived(values: Floats, l: Floats) -> bool:
     return len(shares) > 1 and bool(np.mean(np.abs(shares - 0.5) < 0.2) > 0.8)
 
 
-def is_deaths(values: Floats, l: Floats) -> bool:
-    """Whether the figures are l(x) - l(x+1)."""
-    deaths = l[:-1] - l[1:]
-    close = np.abs(values[:-1] - deaths) <= 2 * precision(l) + 1e-4 * deaths
-    return len(deaths) > 20 and bool(close.mean() > 0.95 and l[-1] < l[0] / 2)
+def is_deaths(values: Floats, q: Floats) -> bool:
+    """Whether the figures are the deaths in each year, or by its end, of one life at the start."""
+    q = np.where((q > 0) & (q <= 1), q, 0)
+    deaths = q * np.cumprod(np.append(1, 1 - q[:-1]))
+    misfits = [np.nansum(np.abs(values - rates)[q > 0]) for rates in (deaths, deaths.cumsum(), q)]
+    return bool(
+        np.count_nonzero(q) > FEWEST and min(misfits[:2]) < 0.05 * min(misfits[2], deaths.sum())
+    )
 
 
 def is_central_rate(values: Floats, q: Floats) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 
 from commute.arrays.types import Floats
 from commute.errors import Mention, TableError
-from commute.spreadsheets.input_files import wrong_value
 from commute.table_files.finding import shapes
 from commute.table_files.finding.age_series import AgeSeries
 from commute.table_files.finding.candidates import stated_unit
@@ -15,18 +14,6 @@ from commute.table_files.finding.label_meanings import unit_named
 PLAIN, PER_CENT, PER_MILLE = (Mention("unit", unit) for unit in (1, "per cent", "per mille"))
 
 _NAMES = {1: "", 100: "per cent", 1_000: "per mille"}
-
-
-def checked_unit(unit: str | int | None) -> int | None:
-    """The caller's `unit` as the number of lives that a rate is for."""
-    if unit is None:
-        return None
-    text = str(unit).strip()
-    lives = int(text) if text.isdecimal() and len(text) < 9 else unit_named(text)
-    if lives not in shapes.UNITS:
-        number = "the number of lives that the rates are for (1, 100, 1000, up to a million)"
-        raise wrong_value("unit", f'be "per cent", "per mille" or {number}', unit)
-    return lives
 
 
 def unit_name(unit: int) -> str:

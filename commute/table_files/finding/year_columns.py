@@ -15,6 +15,7 @@ from commute.table_files.finding.candidates import Candidate, Confidence
 from commute.table_files.finding.choice import Choice, choose_one, listed
 from commute.table_files.finding.label_meanings import (
     BIRTH_YEAR_WORDS,
+    CALENDAR_WORDS,
     COHORT_WORDS,
     YEAR_WORDS,
     AgeSpan,
@@ -89,6 +90,13 @@ def _whole_range(candidates: list[Candidate]) -> str:
 
 def cohort_table(candidates: list[Candidate], unit: int | None, expand: bool) -> CohortTable:
     ordered = _in_order_of_year(candidates)
+    series = ordered[0].series
+    texts = (series.panel.axis.header, *series.labels, *dict(series.keys))
+    if any(text in CALENDAR_WORDS for text in texts) and not says_birth_years(ordered[0]):
+        raise TableError(
+            f"{series.sheet.where} has calendar years, not years of birth. Leave out "
+            f"{Mention('generational')}, and choose one with {Mention('year')}."
+        )
     tables = [life_table(candidate, unit, expand) for candidate in ordered]
     source = replace(tables[0].source, cells=_whole_range(ordered))
     by_birth_year = enumerate(tables, _year_of(ordered[0]) or 0)
