@@ -43,7 +43,7 @@ _MODULES = {
     "valuation.nonforfeiture": "cash_value paid_up_sum",
     "valuation.premiums": "gross_premium net_premium single_premium sum_assured_for",
     "valuation.profit": "premium_for_margin profit_test",
-    "valuation.reserves": "reserve",
+    "valuation.reserves": "reserve unearned_premium",
     "risk.totals": "Total percentile_premium",
     "risk.variables": "RandomVariable loss present_value",
     "valuation.schedule": "net_amount_at_risk premium_split schedule",
@@ -133,7 +133,7 @@ if TYPE_CHECKING:
         premium_for_margin as premium_for_margin,
         profit_test as profit_test,
     )
-    from commute.valuation.reserves import reserve as reserve
+    from commute.valuation.reserves import reserve as reserve, unearned_premium as unearned_premium
     from commute.valuation.schedule import (
         net_amount_at_risk as net_amount_at_risk,
         premium_split as premium_split,

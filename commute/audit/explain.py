@@ -28,6 +28,7 @@ from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, Mention
 from commute.mortality.models import DEAD
+from commute.valuation import nonforfeiture
 from commute.valuation.inputs import ValuationInputs
 from commute.valuation.policy_values import PolicyValues
 from commute.valuation.premiums import gross_premium, net_premium
@@ -57,6 +58,8 @@ def explain(
     alive: str = "both",
     attached_bonus: float | None = None,
     state: str | None = None,
+    cash_value: float | None = None,
+    cash_value_floor: bool = False,
 ) -> Explanation:
     """The working of one policy's net premium, gross premium (with `expenses`) and reserve.
 
@@ -102,14 +105,27 @@ def explain(
         zillmer=zillmer,
         zillmer_on=zillmer_on,
         floor=floor,
+        cash_value=cash_value,
+        cash_value_floor=cash_value_floor,
         retrospective=retrospective,
         alive=alive,
         attached_bonus=attached_bonus,
         state=state,
     )
     alive = inputs.checked_state(state, alive)
+    cash = [] if cash_value is None else [number("cash_value", cash_value, 0)]
+    if cash_value_floor:
+        cash.append(float(nonforfeiture.cash_value(policy, basis, duration)))
     options = ReserveOptions(
-        duration, method, premium, zillmer, zillmer_on, floor, retrospective, alive
+        duration,
+        method,
+        premium,
+        zillmer,
+        zillmer_on,
+        floor,
+        retrospective,
+        alive,
+        max(cash, default=None),
     )
     with np.errstate(all="ignore"):
         looked_up, results = _derived(issue, options, [*values, float(value)])
@@ -138,6 +154,7 @@ class ReserveOptions:
     floor: bool
     retrospective: bool
     alive: str
+    cash_value: float | None
 
     def result(self, derivation: Derivation, value: float) -> NamedValue:
         now = derivation.at(self.duration, self.alive)
@@ -159,6 +176,9 @@ class ReserveOptions:
                 derivation.retrospective(now, formula, at_issue),
                 f"{title}, retrospective",
             )
+        if self.cash_value is not None:
+            formula = Operation("max", formula, Given(self.cash_value))
+            title += ", never below the cash value"
         return result("V", title, Operation("max", formula, Given(0)) if self.floor else formula)
 
 

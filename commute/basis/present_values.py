@@ -221,7 +221,7 @@ class PresentValues:
         if skip is not ZERO and not self.lives.is_whole(skip):
             year, since = _broken(skip)
             is_cut = (since > 0) & (year < last)
-            parts.append(PartYear(np.where(is_cut, year, 0), since * is_cut, 1.0 * is_cut))
+            parts.append(PartYear(np.where(is_cut, year, 0), since * is_cut, ONE * is_cut))
             skip = year + (since > 0)
         return skip, last, parts
 

@@ -470,7 +470,11 @@ _EXPLAIN_FLAGS = (
     *_BASIS.values(),
     *(_CONTRACT | {"sum_assured": replace(_CONTRACT["sum_assured"], default=_USUAL_SUM)}).values(),
     replace(_RESERVE["duration"], help="By default 10 years, or half a shorter term."),
-    *(field for name, field in _RESERVE.items() if name not in ("duration", "approximation")),
+    *(
+        field
+        for name, field in _RESERVE.items()
+        if name not in ("duration", "approximation", "tabular_cost_floor")
+    ),
 )
 
 

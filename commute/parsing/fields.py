@@ -386,6 +386,28 @@ FIELDS = (
             wording="never below 0",
         ),
         Field(
+            "cash_value",
+            Money(),
+            "What a surrender pays. The reserve is at least that.",
+            is_array=True,
+            in_books=None,
+            wording="never below a cash value of {}",
+        ),
+        Field(
+            "cash_value_floor",
+            Switch(),
+            "Raise a reserve to the minimum cash value.",
+            default=False,
+            wording="never below the cash value",
+        ),
+        Field(
+            "tabular_cost_floor",
+            Switch(),
+            "Raise a mean reserve to half the year's cost of cover.",
+            default=False,
+            wording="never below the tabular cost for the rest of the period",
+        ),
+        Field(
             "retrospective",
             Switch(),
             "Accumulate the past.",

@@ -46,7 +46,7 @@ MOST_FACTORS = 2_000_000
 SINGLE_MODE = "single"
 
 # The options of a product's reserves that a profit test can follow.
-_HELD = ("method", "zillmer", "zillmer_on", "floor")
+_HELD = ("method", "zillmer", "zillmer_on", "floor", "cash_value_floor")
 _POLICY_COLUMNS = ("age", "second_age", "birth_year", "term", "premium_term", "deferral")
 
 
@@ -230,14 +230,19 @@ class _Pricer:
     def _factors(self, cells: pd.DataFrame) -> pd.DataFrame:
         policy, duration = self._policy(cells), cells["duration"].to_numpy()
         wanted: dict[str, tuple[ReserveBasis | None, Callable[..., Result]]] = {
-            "reserve": (self.product.reserves, reserve),
             "cash_value": (self.product.cash_values, cash_value),
+            "reserve": (self.product.reserves, reserve),
         }
+        found: dict[str, Result] = {}
         for name, (factors, value) in wanted.items():
             if factors:
                 basis = self.product.basis_for(self.risk_class, factors)
-                money = value(policy, basis, duration, **self._options(factors, policy))
-                cells = cells.assign(**{name: self._per_unit(money, cells)})
+                options = self._options(factors, policy)
+                # A product with cash values of its own has its floor at those.
+                if "cash_value" in found and options.pop("cash_value_floor", False):
+                    options["cash_value"] = found["cash_value"]
+                found[name] = value(policy, basis, duration, **options)
+                cells = cells.assign(**{name: self._per_unit(found[name], cells)})
         return cells
 
     def _options(self, factors: ReserveBasis, policy: Policy) -> dict[str, Any]:

@@ -76,8 +76,8 @@ def cash_flows(
     >>> flows = cm.cash_flows(policy, basis, 1, count=100)
     >>> flows[["premiums", "maturity_benefits", "in_force"]].round(2).values.tolist()
     [[30228.61, 0.0, 100.0], [30211.52, 99882.69, 99.94]]
-    >>> round(float(flows["present_value"].sum() - 100 * cm.reserve(policy, basis, 1)), 6)
-    0.0
+    >>> abs(float(flows["present_value"].sum() - 100 * cm.reserve(policy, basis, 1))) < 1e-6
+    True
     """
     import pandas as pd
 
@@ -118,7 +118,8 @@ def valuation_of_book(
     options: dict[str, Any],
 ) -> Valuation:
     """The net valuation, or with expenses the gross one, which is what cash flows discount to."""
-    for name in options.keys() & {"method", "zillmer", "zillmer_on", "floor", "retrospective"}:
+    floors = {"floor", "cash_value", "cash_value_floor", "tabular_cost_floor"}
+    for name in options.keys() & {"method", "zillmer", "zillmer_on", "retrospective", *floors}:
         raise InputError(
             f"{name} has no part here: the payments are those of the net valuation, or with "
             "expenses of the gross one. For another premium, give it as premium=.",

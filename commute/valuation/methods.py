@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from commute.arrays.types import ZERO, Floats
+from commute.basis.frequency import next_date
 from commute.basis.patterns import LEVEL
 from commute.basis.payments import Payments
 from commute.errors import InputError
+from commute.mortality.fractional import split_year
 from commute.valuation.inputs import ValuationInputs
 from commute.valuation.policy_values import PolicyValues
 from commute.valuation.premiums import (
@@ -24,6 +26,9 @@ from commute.valuation.premiums import (
 )
 
 CAP_PREMIUM_YEARS = np.array(19.0)
+
+# The allowance of the Standard Nonforfeiture Law.
+ON_SUM, ON_PREMIUM, HIGHEST_PREMIUM = 0.01, 1.25, 0.04
 
 
 class Premium(NamedTuple):
@@ -128,6 +133,25 @@ METHODS = {
     "crvm": Method(crvm, crvm_choice, never_negative=True),
     "zillmer": Method(zillmer),
 }
+
+
+def adjusted_premium_values(issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
+    """The US minimum cash value is the larger of these two, or 0.
+
+    One has the whole net premium in the allowance, and the other the most of it that counts.
+    """
+    S, annuity = issue.cells["death_benefit"], issue.annual_premiums
+    P, to_come = issue.benefits / annuity, now.annual_premiums + _unpaid_instalments(now)
+    allowances = (ON_SUM * S + ON_PREMIUM * counted for counted in (P, HIGHEST_PREMIUM * S))
+    return tuple(now.in_force(less(now.benefits, (P + E / annuity) * to_come)) for E in allowances)
+
+
+def _unpaid_instalments(now: PolicyValues) -> Floats:
+    """The share of the current year's premium that has not fallen due yet."""
+    year, passed = split_year(now.time)
+    paying = np.minimum(now.terms.premium_years - year, 1)
+    unpaid = np.maximum(paying - next_date(passed, now.policy.premium_frequency), 0)
+    return np.where(passed > 0, unpaid, 0.0)
 
 
 def unlike_level_cover(inputs: ValuationInputs, other_faults: dict[str, bool]) -> str | None:

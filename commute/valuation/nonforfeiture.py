@@ -13,24 +13,18 @@ from commute.arrays.evaluate import evaluate
 from commute.arrays.labels import relabel
 from commute.arrays.types import SNAP, ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
-from commute.basis.frequency import next_date
 from commute.basis.interest import DECIMALS
 from commute.contracts.cash_flows import refund_of_premiums_so_far
 from commute.contracts.contract_terms import ContractTerms
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, Mention
-from commute.mortality.fractional import split_year
 from commute.mortality.lives import time_key
 from commute.valuation.inputs import ValuationInputs, quiet
-from commute.valuation.methods import METHODS, require_level_insurance
-from commute.valuation.policy_values import PolicyValues
+from commute.valuation.methods import METHODS, adjusted_premium_values, require_level_insurance
 from commute.valuation.premiums import less
 from commute.valuation.reserves import Valuation, reserve
 from commute.valuation.schedule import refunded_premium
-
-# The allowance of the Standard Nonforfeiture Law.
-ON_SUM, ON_PREMIUM, HIGHEST_PREMIUM = 0.01, 1.25, 0.04
 
 
 def cash_value(
@@ -74,7 +68,7 @@ def cash_value(
 
     def formula(cells: Cells) -> tuple[Floats, ...]:
         issue = inputs.at_issue(cells)
-        return _adjusted(issue, issue.at(cells["duration"]))
+        return adjusted_premium_values(issue, issue.at(cells["duration"]))
 
     return inputs.evaluate(formula, {"duration": time}, _largest)
 
@@ -168,22 +162,6 @@ def cash_to_spend(
     if unused := options.keys() - {"alive", *used}:
         raise InputError(f"{min(unused)} has no use when cash_value is given. Drop one of the two.")
     return amount("cash_value", given)
-
-
-def _adjusted(issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
-    """The values with the whole net premium in the allowance, and with the most that counts."""
-    S, annuity = issue.cells["death_benefit"], issue.annual_premiums
-    P, to_come = issue.benefits / annuity, now.annual_premiums + _unpaid_instalments(now)
-    allowances = (ON_SUM * S + ON_PREMIUM * counted for counted in (P, HIGHEST_PREMIUM * S))
-    return tuple(now.in_force(less(now.benefits, (P + E / annuity) * to_come)) for E in allowances)
-
-
-def _unpaid_instalments(now: PolicyValues) -> Floats:
-    """The share of the current year's premium that has not fallen due yet."""
-    year, passed = split_year(now.time)
-    paying = np.minimum(now.terms.premium_years - year, 1)
-    unpaid = np.maximum(paying - next_date(passed, now.policy.premium_frequency), 0)
-    return np.where(passed > 0, unpaid, 0.0)
 
 
 def _largest(full: Floats, capped: Floats) -> Floats:

@@ -193,7 +193,7 @@ def profit_test(
     initial_expense   money spent before the first premium. With any reserve needed at issue, it
                       is the loss of year 0. The first year's `expenses` count in year 1.
     reserve_basis     by default `pricing_basis`, or else `basis`. The reserves are net, unless
-                      `method`, `zillmer`, `zillmer_on` and `floor` say otherwise, as in `reserve`.
+                      `method`, `zillmer`, `zillmer_on` or a floor of `reserve` says otherwise.
     reserves          given outright instead, in any form that `cash_values` can take
 
     >>> basis, policy = cm.Basis(cm.load_table("sult"), 0.05), cm.Policy.term_life(60, 3, 100_000)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
-from commute.arrays.arguments import Argument, choice, flag, key
+from commute.arrays.arguments import Argument, amount, choice, flag, key
 from commute.arrays.cells import Cells, Check, Parts, Unscaled
 from commute.arrays.labels import relabel
 from commute.arrays.types import SNAP, ZERO, Floats, Numbers, Result
@@ -21,11 +22,17 @@ from commute.errors import InputError, Mention
 from commute.mortality.fractional import split_year
 from commute.mortality.lives import time_key
 from commute.mortality.models import DEAD
-from commute.valuation.inputs import ValuationInputs
-from commute.valuation.methods import METHODS, Method, Premium, require_level_insurance
+from commute.valuation.inputs import ValuationInputs, quiet
+from commute.valuation.methods import (
+    METHODS,
+    Method,
+    Premium,
+    adjusted_premium_values,
+    require_level_insurance,
+)
 from commute.valuation.policy_values import PolicyValues
 
-APPROXIMATIONS = ("interpolated", "mean")
+APPROXIMATIONS = ("interpolated", "mean", "mid_terminal")
 NO_SURVIVORS = Check("A retrospective reserve needs survivors to share the fund", ("duration",))
 
 
@@ -45,6 +52,9 @@ def reserve(
     approximation: str | None = None,
     attached_bonus: Numbers = None,
     state: str | None = None,
+    cash_value: Numbers = None,
+    cash_value_floor: bool = False,
+    tabular_cost_floor: bool = False,
 ) -> Result:
     """The value of future benefits less future premiums, per policy in force.
 
@@ -62,7 +72,16 @@ def reserve(
                     the policy's `bonus` assumed for them. The premium stays that of issue
     state           the state at `duration`: "alive", or "dead" for what is still paid after death
     approximation   in place of the exact value between anniversaries: "interpolated", with the
-                    unearned premium, or "mean", the mean reserve of that policy year
+                    unearned premium; "mid_terminal", the same without it; or "mean", the mean
+                    reserve of that policy year
+
+    A CRVM reserve can lie below the cash value. These are the floors of NAIC Model 830:
+
+    cash_value           money: what a surrender at `duration` pays. The reserve is at least that
+    cash_value_floor     the same for the US minimum cash value, on this table and interest
+    tabular_cost_floor   a mean reserve is at least half the year's tabular cost, which is the
+                         single premium for that year's death cover; an interpolated one is at
+                         least the part of it that is for the time until the next premium date
 
     >>> basis = cm.Basis(cm.load_table("sult"), 0.05)
     >>> cm.reserve(cm.Policy.endowment(40, 20, 1000), basis, [0, 10, 20, 21]).round(2)
@@ -81,11 +100,37 @@ def reserve(
         alive=alive,
         state=state,
         attached_bonus=attached_bonus,
+        cash_value=cash_value,
+        cash_value_floor=cash_value_floor,
+        tabular_cost_floor=tabular_cost_floor,
     )
     time = time_key("duration", duration)
-    if approximation is None:
-        return valuation.at(time)
-    return approximate(valuation, time, choice("approximation", approximation, APPROXIMATIONS))
+    if approximation is not None:
+        return approximate(valuation, time, choice("approximation", approximation, APPROXIMATIONS))
+    if valuation.tabular_cost_floor:
+        raise InputError(
+            f"{Mention('tabular_cost_floor')} is for mean and interpolated reserves: give "
+            f"{Mention('approximation', 'mean')}, for one.",
+            fields=["tabular_cost_floor"],
+        )
+    return valuation.at(time)
+
+
+def unearned_premium(
+    policy: Policy, basis: Basis, duration: Numbers, method: str = "net", **options: Any
+) -> Result:
+    """The part of the last valuation premium that is for the time until the next falls due.
+
+    With the "mid_terminal" reserve it makes up the "interpolated" one. The options are those of
+    `reserve`. By the gross method it is after the premium's own expenses. Where a floor hides a
+    first-year allowance, that comes off it.
+
+    >>> basis, policy = cm.Basis(cm.load_table("sult"), 0.05), cm.Policy.endowment(40, 20, 1000)
+    >>> round(cm.unearned_premium(policy, basis, 10.25) / cm.net_premium(policy, basis), 9)
+    0.75
+    """
+    valuation = Valuation.of(policy, basis, method, **options)
+    return _approximated(valuation, time_key("duration", duration), "unearned_premium")
 
 
 @dataclass(frozen=True)
@@ -97,6 +142,9 @@ class Valuation:
     floor: bool
     retrospective: bool
     alive: str
+    cash_value_floor: bool = False
+    tabular_cost_floor: bool = False
+    has_cash_value: bool = False
 
     @classmethod
     def of(
@@ -113,6 +161,9 @@ class Valuation:
         alive: str = "both",
         state: str | None = None,
         attached_bonus: Numbers = None,
+        cash_value: Numbers = None,
+        cash_value_floor: bool = False,
+        tabular_cost_floor: bool = False,
     ) -> Valuation:
         inputs = ValuationInputs(policy, basis, expenses, premium, attached_bonus)
         method = choice("method", method, METHODS)
@@ -143,11 +194,19 @@ class Valuation:
                 "A retrospective reserve has no meaning while either life may be dead."
             )
         floor = flag("floor", floor) or METHODS[method].never_negative
-        return cls(inputs, METHODS[method], floor, retrospective, alive)
+        if cash_value is not None:
+            inputs.amounts["cash_value"] = amount("cash_value", cash_value)
+        if flag("cash_value_floor", cash_value_floor):
+            require_level_insurance(inputs, "The floor at the minimum cash value")
+        floors = cash_value_floor, flag("tabular_cost_floor", tabular_cost_floor)
+        floor = floor or cash_value_floor
+        return cls(
+            inputs, METHODS[method], floor, retrospective, alive, *floors, cash_value is not None
+        )
 
     def at(self, duration: Argument) -> Result:
-        finish = self.finish if self.floor or self.method.choose else None
-        known_as = self.method, self.retrospective, self.alive
+        finish = self.finish if self.floor or self.method.choose or self.has_cash_value else None
+        known_as = self.method, self.retrospective, self.alive, self.cash_value_floor
         return self.inputs.evaluate(
             self._formula, {"duration": duration}, finish, known_as=known_as
         )
@@ -158,7 +217,15 @@ class Valuation:
 
     def parts(self, issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
         """The reserve, in parts that are linear in the amounts."""
-        return tuple(now.in_force(part) for part in self.unchecked_parts(issue, now))
+        own = (now.in_force(part) for part in self.unchecked_parts(issue, now))
+        return *own, *self.cash_values(issue, now)
+
+    def cash_values(self, issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
+        """The amounts that the reserve is not to be below, as its last parts."""
+        found = adjusted_premium_values(issue, now) if self.cash_value_floor else ()
+        if not self.has_cash_value:
+            return found
+        return *found, np.where(now.time < now.terms.end + SNAP, now.cells["cash_value"], 0.0)
 
     def unchecked_parts(self, issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
         """The parts, which mean nothing where nobody is left."""
@@ -173,7 +240,9 @@ class Valuation:
 
     def finish(self, *parts: Floats) -> Floats:
         """The reserve from its parts."""
-        return np.maximum(self.chosen(*parts), 0) if self.floor else self.chosen(*parts)
+        own = len(parts) - 2 * self.cash_value_floor - self.has_cash_value
+        value = reduce(np.maximum, parts[own:], self.chosen(*parts[:own]))
+        return np.maximum(value, 0) if self.floor else value
 
 
 def _accumulated(loss: Floats, issue: PolicyValues, now: PolicyValues) -> Floats:
@@ -237,10 +306,32 @@ def approximate(valuation: Valuation, duration: Argument, approximation: str) ->
     """The office's reserves between anniversaries, from the terminal reserves on either side.
 
     interpolated   (1 - s) kV + s k+1V + the unearned part of the last premium
+    mid_terminal   the same without that premium
     mean           (kV + the year's premium + k+1V) / 2, all through the year
 
-    Expenses and annuity payments count as premiums do, with the other sign.
+    Expenses and annuity payments count as premiums do, with the other sign. The floors are on the
+    reserve with its unearned premium, and a cash value is that at the duration itself.
     """
+    if not (valuation.cash_value_floor or valuation.has_cash_value):
+        return _approximated(valuation, duration, approximation)
+
+    def formula(cells: Cells) -> Parts:
+        issue = valuation.inputs.at_issue(cells)
+        return valuation.cash_values(issue, issue.at(cells["duration"], valuation.alive))
+
+    cash = valuation.inputs.evaluate(
+        quiet(formula), {"duration": duration}, lambda *parts: reduce(np.maximum, parts, ZERO)
+    )
+    held = Argument("reserve", _approximated(valuation, duration, approximation))
+    least = np.asarray(cash)
+    if approximation == "mid_terminal":
+        least = least - np.asarray(_approximated(valuation, duration, "unearned_premium"))
+    return relabel(np.asarray(np.maximum(held.values, least)), held.labels)
+
+
+def _approximated(valuation: Valuation, duration: Argument, wanted: str) -> Result:
+    """One of APPROXIMATIONS, or the "unearned_premium", before any floor at a cash value."""
+    valuation = replace(valuation, cash_value_floor=False, has_cash_value=False)
     inputs = valuation.inputs
     for part in (inputs.policy, *inputs.policy.riders):
         for years in part.terms.periods:
@@ -254,7 +345,7 @@ def approximate(valuation: Valuation, duration: Argument, approximation: str) ->
     return inputs.evaluate(
         partial(_policy_year, valuation),
         {"duration": key("duration", relabel(np.asarray(year), duration.labels))},
-        partial(_between, valuation, approximation == "mean"),
+        partial(_between, valuation, wanted),
         along=(duration,),
     )
 
@@ -299,10 +390,23 @@ def _policy_year(valuation: Valuation, cells: Cells) -> Parts:
         costs,
         instalments,
         annuity,
+        *([_tabular_cost(start)] if valuation.tabular_cost_floor else []),
         *opening,
         *closing,
         *(-paid for paid in premiums),
     )
+
+
+def _tabular_cost(start: PolicyValues) -> Floats:
+    """The single premium, at the start of a policy year, for that year's death benefits."""
+    cost = ZERO
+    for flow in start.having(Role.DEATH):
+        begins, term, skip, stop = start.terms.dates(flow)
+        stop = np.minimum(stop, np.maximum(start.time + 1 - begins, 0))
+        status = start.present.status(flow.status)
+        cover = start.present.value(flow.payments, status, begins, term, skip, stop)
+        cost = cost + start.terms.amount(flow) * cover
+    return cost
 
 
 def _premium(start: PolicyValues, premium: Premium) -> Floats:
@@ -311,9 +415,10 @@ def _premium(start: PolicyValues, premium: Premium) -> Floats:
     return np.asarray(level * start.in_year(start.having(Role.PREMIUM), start.time))
 
 
-def _between(valuation: Valuation, mean: bool, *values: Floats) -> Floats:
+def _between(valuation: Valuation, wanted: str, *values: Floats) -> Floats:
     running, first_year, single, costs, instalments, annuity, *reserves, duration = values
-    count, policy = len(reserves) // 3, valuation.inputs.policy
+    tabular_cost = reserves.pop(0) if valuation.tabular_cost_floor else None
+    count, policy, mean = len(reserves) // 3, valuation.inputs.policy, wanted == "mean"
     opening, closing, premiums = (reserves[at : at + count] for at in range(0, 3 * count, count))
     elapsed = split_year(duration)[1]
     s = np.full_like(elapsed, 0.5) if mean else elapsed
@@ -327,8 +432,19 @@ def _between(valuation: Valuation, mean: bool, *values: Floats) -> Floats:
     if policy.timing == "immediate":
         prepaid = np.where(prepaid > SNAP, prepaid - 1 / policy.benefit_frequency, 0.0)
     value = (1 - s) * start + s * valuation.finish(*closing)
-    value = value - np.where(single > 0, year_left, unearned) * valuation.chosen(*premiums)
+    unearned = np.where(single > 0, year_left, unearned)
+    premium = -unearned * valuation.chosen(*premiums)
+    value = value + premium
     unspent = year_left if mean else next_date(s, valuation.inputs.expenses.frequency) - s
     value = value - year_left * costs - unspent * instalments - prepaid * annuity
     ended = np.where(elapsed > 0, 0.0, valuation.finish(*opening))
-    return np.where(running > 0, np.maximum(value, 0) if valuation.floor else value, ended)
+    value = np.maximum(value, 0) if valuation.floor else value
+    if tabular_cost is not None:
+        value = np.maximum(value, unearned * tabular_cost)
+    if wanted in ("interpolated", "mean"):
+        return np.where(running > 0, value, ended)
+    if valuation.floor:
+        premium = np.clip(premium + (1 - s) * (start - valuation.finish(*opening)), 0, value)
+    if wanted == "mid_terminal":
+        return np.where(running > 0, value - premium, ended)
+    return np.where(running > 0, premium, 0.0)
