@@ -29,7 +29,7 @@ _MULTIPLIERS: dict[Role, tuple[str | None, ...]] = {
 
 def in_words(name: str) -> str:
     """The name of an argument, a date or an amount, within a sentence."""
-    return _FIELDS[name].title.lower() if name in _FIELDS else re.sub(r"[_.]", " ", name)
+    return _FIELDS[name].title.lower() if name in _FIELDS else re.sub(r"[_.:]", " ", name)
 
 
 def flow_title(name: str, role: Role) -> str:

@@ -24,6 +24,7 @@ HIGHEST_SHARE = {
     **dict.fromkeys(("per_claim", "per_payment"), 1),
 }
 AT_ISSUE = ("per_premium_sum", "initial_commission")
+ON_PREMIUMS = ("per_premium", *AT_ISSUE)
 USE_BY_POLICY = "For a value for each policy, pass ByPolicy(values)."
 
 

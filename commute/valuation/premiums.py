@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
+from copy import copy
 
 import numpy as np
 
-from commute.arrays.arguments import amount, instance
-from commute.arrays.cells import Cells, Check
+from commute.arrays.arguments import Argument, amount, instance
+from commute.arrays.cells import Cells, Check, Parts, Unscaled
+from commute.arrays.evaluate import Finish
 from commute.arrays.types import ONE, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.contracts.cash_flows import CashFlow
-from commute.contracts.expenses import NO_EXPENSES, Expenses
+from commute.contracts.expenses import NO_EXPENSES, ON_PREMIUMS, Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, Mention
 from commute.valuation.inputs import ValuationInputs, without
 from commute.valuation.policy_values import PolicyValues
+
+# With no more shares by policy than this, each has cells of its own.
+FEW_SHARES = 8
 
 NOTHING_LEFT = Check(
     "The premiums must be worth more than the expenses and refunds that they bring",
@@ -81,6 +86,8 @@ def _premium(
         return level(inputs.at_issue(cells))
 
     if type(fund) is int and not fund:
+        if inputs.expenses.by_policy and level is gross_level:
+            return evaluate_gross(inputs, lambda cells: (formula(cells),), known_as=level)
         return inputs.evaluate(formula, known_as=level)
     brought = inputs.amounts["fund"] = amount("fund", fund)
 
@@ -96,6 +103,56 @@ def _premium(
         hint = "It pays for the whole policy, with money left over."
         raise brought.refuse(np.asarray(premium) < 0, "leave a premium of 0 or more", hint)
     return premium
+
+
+def evaluate_gross(
+    inputs: ValuationInputs,
+    formula: Callable[[Cells], tuple[Floats, ...]],
+    keys: Mapping[str, Argument] | None = None,
+    finish: Finish | None = None,
+    known_as: Hashable = None,
+) -> Result:
+    """A gross premium or reserve, where a share of the premiums may differ for every policy.
+
+    Such a share would make each policy a cell. But the premium's net income is linear in it, and
+    so is that income times the result. So the cells are worked at the lowest and highest share
+    alone, and each policy's result is their weighted mean, exactly.
+    """
+    shares = [name for name in ON_PREMIUMS if name in inputs.keys]
+    name = max(shares, key=lambda name: _levels(inputs.keys[name]), default=None)
+    if name is None or _levels(inputs.keys[name]) <= FEW_SHARES:
+        return inputs.evaluate(formula, keys, finish, known_as=known_as)
+    others = copy(inputs)
+    others.keys = dict(inputs.keys)
+    share = others.keys.pop(name)
+    low, high = share.bounds
+
+    def at_both_ends(cells: Cells) -> Parts:
+        parts: list[Floats | Unscaled] = []
+        for end in (low, high):
+            own = Cells({**cells, name: np.array(end, float)})
+            own.failed = cells.failed
+            income = ONE if "premium" in cells else gross_income(inputs.at_issue(own))
+            parts += [Unscaled(income), *formula(own)]
+        return tuple(parts)
+
+    def between(*values: Floats) -> Floats:
+        *parts, own = values
+        (lower, *at_low), (upper, *at_high) = parts[: len(parts) // 2], parts[len(parts) // 2 :]
+        upper = upper * (own - low)
+        weight = upper / (upper + lower * (high - own))
+        means = [a + weight * (b - a) for a, b in zip(at_low, at_high, strict=True)]
+        return means[0] if finish is None else finish(*means)
+
+    try:
+        return others.evaluate(at_both_ends, keys, between, (share,), (known_as, name, low, high))
+    except InputError:
+        # The highest share may be too high only for policies that do not have it.
+        return inputs.evaluate(formula, keys, finish, known_as=known_as)
+
+
+def _levels(share: Argument) -> int:
+    return share.values.size if share.axis is None else len(share.axis.levels)
 
 
 def net_level(issue: PolicyValues) -> Floats:

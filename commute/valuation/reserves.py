@@ -31,6 +31,7 @@ from commute.valuation.methods import (
     require_level_insurance,
 )
 from commute.valuation.policy_values import PolicyValues
+from commute.valuation.premiums import evaluate_gross
 
 APPROXIMATIONS = ("interpolated", "mean", "mid_terminal")
 NO_SURVIVORS = Check("A retrospective reserve needs survivors to share the fund", ("duration",))
@@ -207,6 +208,9 @@ class Valuation:
     def at(self, duration: Argument) -> Result:
         finish = self.finish if self.floor or self.method.choose or self.has_cash_value else None
         known_as = self.method, self.retrospective, self.alive, self.cash_value_floor
+        if self.method.is_gross and self.inputs.expenses.by_policy:
+            keys = {"duration": duration}
+            return evaluate_gross(self.inputs, self._formula, keys, finish, known_as)
         return self.inputs.evaluate(
             self._formula, {"duration": duration}, finish, known_as=known_as
         )

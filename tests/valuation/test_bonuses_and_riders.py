@@ -309,6 +309,40 @@ def test_a_premium_buys_the_sum_that_it_was_worked_for():
     assert cm.sum_assured_for(policy, BASIS, premium, costs) == close([1000, 1000])
 
 
+@pytest.mark.parametrize("name", ["per_premium", "initial_commission", "per_premium_sum"])
+@pytest.mark.parametrize("options", [{}, {"premium": 95}, {"floor": True}], ids=str)
+def test_a_share_that_differs_for_every_policy_gives_what_each_gives_alone(name, options):
+    shares, time = np.linspace(0.01, 0.2, 3000), np.arange(3000) % 11
+    policy = replace(WITH_PROFITS, refund_years=4)
+
+    def values(share, time):
+        costs = cm.Expenses([90, 5], **{name: share})
+        held = cm.reserve(policy, BASIS, time, "gross", expenses=costs, **options)
+        return np.array([cm.gross_premium(policy, BASIS, costs), held])
+
+    found = values(cm.ByPolicy(shares), time)
+    for at in (0, 1, 1234, 2999):
+        assert found[:, at] == close(values(shares[at], time[at]))
+
+
+def test_a_high_commission_is_refused_only_on_a_policy_that_cannot_bear_it():
+    policy = cm.Policy.endowment(40, [2, 20] * 10, 1000)
+    shares = np.tile([0.1, 2.5], 10) + np.arange(20) / 100
+    found = cm.gross_premium(policy, BASIS, cm.Expenses(initial_commission=cm.ByPolicy(shares)))
+    a = BASIS.annuity(40, policy.term)
+    assert found == close(cm.net_premium(policy, BASIS) * a / (a - shares))
+    with pytest.raises(cm.InputError, match=r"term\[0\] is 2"):
+        cm.gross_premium(policy, BASIS, cm.Expenses(initial_commission=cm.ByPolicy(shares[::-1])))
+
+
+def test_a_broken_last_year_has_no_bonus_at_its_end_and_no_expense_after_it():
+    person, bonus = life(Q, 30, 40), cm.Bonus(0.1)
+    policy = cm.Policy.pure_endowment(40, 2.5, 1000, bonus=bonus, premium_term=1)
+    upkeep = sum(person.alive(k / 4) / 1.04 ** (k / 4) for k in range(10))
+    expected = 1200 * person.alive(2.5) / 1.04**2.5 + upkeep
+    assert cm.gross_premium(policy, BASIS, cm.Expenses(4, frequency=4)) == close(expected)
+
+
 def test_kept_prices_tell_riders_and_expenses_apart():
     age = np.arange(3000) % 20 + 35
     policy = cm.Policy.endowment(age, 10, 1000)

@@ -116,6 +116,26 @@ def test_a_contract_that_is_not_annual_is_refused_by_name(keys, named, path):
         cm.write_live_rates(book_of(CLOSED, terms=5, **keys), path)
 
 
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"bonus": "simple 2%"}, "bonus on death benefit"),
+        ({"riders": "term 200% for 3"}, "rider 1 death benefit"),
+        ({"product": "term_fix"}, "maturity after death"),
+        ({"product": "family_income"}, "income after death"),
+        ({"refund_years": 3, "refund": "gross", "expenses": {"per_premium": 0.1}}, "refund"),
+        ({"refund_years": 3, "refund_interest": 0.03}, "refund interest"),
+        ({"expenses": {"per_claim": 0.01}}, "per claim"),
+        ({"expenses": {"at_maturity": 5}}, "at maturity"),
+        ({"expenses": {"initial_commission": 0.2}}, "initial commission"),
+        ({"expenses": {"per_sum": 0.001, "frequency": 12}}, "monthly expense"),
+    ],
+)
+def test_a_term_that_has_no_formula_is_refused_by_name(keys, named, path):
+    with pytest.raises(cm.InputError, match=named):
+        cm.write_live_rates(book_of(CLOSED, terms=5, **keys), path)
+
+
 def test_a_rate_that_the_columns_cannot_give_leaves_the_old_file_whole(path):
     path.write_text("old")
     with pytest.raises(cm.InputError, match="net rate at age 72"):
