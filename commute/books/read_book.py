@@ -391,7 +391,7 @@ def _without(section: BookSection, unused: dict[str, str]) -> BookSection:
 def _expenses(section: BookSection) -> Expenses | None:
     given = section.raw("expenses")
     if isinstance(given, Expenses):
-        return given
+        return given.the_same_for_all("a book")
     if given is None:
         is_loaded = any(key in section for key in ("policy_fee", "tax", "margin", *_MODAL))
         return Expenses() if is_loaded else None

@@ -145,6 +145,16 @@ class Expenses:
             return value
         return (value, 0.0) if name in AT_ISSUE else (value,)
 
+    def the_same_for_all(self, where: str) -> Expenses:
+        """These expenses, for a caller that sorts the policies in its own way."""
+        for name in self.by_policy:
+            raise InputError(
+                f"{name} is by policy, but {where} takes expenses that are the same for all the "
+                "policies of a product. gross_premium and reserve take ByPolicy.",
+                fields=[name],
+            )
+        return self
+
     @property
     def has_arrays(self) -> bool:
         return bool(self.__dict__["_arrays"])

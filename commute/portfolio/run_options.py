@@ -221,4 +221,4 @@ def _expenses(expenses: Expenses | Mapping[str, Expenses] | None) -> dict[str, E
     }
     if len(found) < len(given):
         raise InputError("expenses names a product twice.")
-    return found
+    return {product: own.the_same_for_all("a portfolio") for product, own in found.items()}

@@ -249,13 +249,16 @@ def schedule(
 
     valuation = valuation_for(policy, basis, expenses, premium, method, **options)
     inputs = valuation.inputs
-    if inputs.attached_bonus is not None:
+    if inputs.attached_bonus is not None or valuation.alive == DEAD:
         raise InputError(
-            "A schedule runs from issue, and attached_bonus belongs to one duration. reserve, "
-            "premium_split and net_amount_at_risk take it."
+            'A schedule runs from issue, but attached_bonus and state="dead" belong to one '
+            "duration. reserve, premium_split and net_amount_at_risk take them."
         )
     paid = Argument("premium", 0 if premium is None else premium)
-    if shape := broadcast((*inputs.keys.values(), *inputs.amounts.values(), paid))[0]:
+    costs = {} if expenses is None else instance("expenses", expenses, Expenses).by_policy
+    if shape := broadcast((*inputs.keys.values(), *inputs.amounts.values(), *costs.values(), paid))[
+        0
+    ]:
         raise InputError(
             f"A schedule is for one policy, but the arguments have shape {shape}. reserve, "
             "premium_split and net_amount_at_risk take arrays."

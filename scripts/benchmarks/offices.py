@@ -54,7 +54,8 @@ def run() -> Iterator[Figure]:
         "Term-fix": {"kind": "term_fix"},
         "Family income": {"kind": "family_income"},
         "A rider for the same term": {"rider": (book.term, money)},
-        "A rider for its own term": {"rider": (random.integers(1, book.term + 1), money)},
+        "A rider for 5 or 10 years": {"rider": (np.where(book.term < 10, 5, 10), money)},
+        "A rider for any of 30 terms": {"rider": (random.integers(1, book.term + 1), money)},
     }
     plain, *times = seconds(value, *(partial(value, **own) for own in cases.values()), rounds=3)
     for name, time in zip(cases, times, strict=True):

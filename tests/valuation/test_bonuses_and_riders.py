@@ -361,6 +361,8 @@ def test_a_policy_with_riders_can_be_copied_and_shown():
     assert repr(policy).count(" + Policy(") == 2 and not ENDOWMENT.riders
 
 
+TEN_FEES = cm.Expenses(cm.ByPolicy(np.arange(10)))
+ROWS = {"product": "whole_life", "age": range(40, 50), "sum_assured": 1, "duration": 0}
 GROSS_REFUND = cm.Policy.pure_endowment(40, 10, refund_years=5, refund="gross")
 
 
@@ -376,6 +378,9 @@ GROSS_REFUND = cm.Policy.pure_endowment(40, 10, refund_years=5, refund="gross")
         (lambda: cm.cash_value(ENDOWMENT + ENDOWMENT, BASIS, 3), "has a rider"),
         (lambda: cm.reserve(cm.Policy.annuity(40), BASIS, 3, attached_bonus=5), "no death or"),
         (lambda: cm.schedule(ENDOWMENT, BASIS, attached_bonus=5), "one duration"),
+        (lambda: cm.schedule(ENDOWMENT, BASIS, state="dead"), "one duration"),
+        (lambda: cm.schedule(ENDOWMENT, BASIS, expenses=TEN_FEES), "for one policy"),
+        (lambda: cm.value_portfolio(pd.DataFrame(ROWS), BASIS, expenses=TEN_FEES), "by policy"),
         (lambda: cm.reserve(ENDOWMENT, BASIS, 3, state="sick"), "state must be one of"),
         (lambda: cm.net_premium(GROSS_REFUND, BASIS), "needs expenses"),
         (lambda: cm.reserve(GROSS_REFUND, BASIS, 3), "needs expenses"),
