@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import numpy as np
 
-from commute.arrays.arguments import flag, instance, key
-from commute.arrays.types import Floats, Numbers
+from commute.arrays.arguments import flag, instance, key, number
+from commute.arrays.types import SNAP, Floats, Numbers
 from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
@@ -22,7 +22,7 @@ from commute.valuation.reserves import reserve
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["mortality", "rates", "reserves"]
+__all__ = ["mortality", "rates", "reserves", "states"]
 
 T = TypeVar("T")
 Curve = tuple[str, Floats, Floats]
@@ -103,7 +103,8 @@ def reserves(
     """The reserve by duration, at each anniversary unless `durations` are given.
 
     A mapping of policies or of bases, or a list of methods, gives a curve each. `options` are
-    those of `reserve`; of several methods, each takes those that it has a use for.
+    those of `reserve`; of several methods, each takes those that it has a use for. On a
+    multi-state model there is a curve for each state that can be left, unless `state` is given.
 
     >>> policy, basis = cm.Policy.endowment(40, 20, 1000), cm.Basis(cm.load_table("sult"), 0.05)
     >>> float(cm.plot.reserves(policy, basis, ["net", "fpt"]).lines[0].get_ydata()[-1])
@@ -120,9 +121,30 @@ def reserves(
         times = _anniversaries(one, on) if durations is None else _times(durations)
         for way in methods:
             own = options if len(methods) == 1 else _options_for(way, methods, options)
-            values = np.asarray(reserve(one, on, times, way, **own))
-            curves.append((_label(name, way * (len(methods) > 1)), times, values))
+            by_state = on.table.has_states and "state" not in own
+            for state in on.model_for("state").live_states if by_state else [""]:
+                given = {**own, "state": state} if state else own
+                values = np.asarray(reserve(one, on, times, way, **given))
+                curves.append((_label(name, way * (len(methods) > 1), state), times, values))
     return _draw(curves, "Years since issue", "Reserve per policy in force", ax)
+
+
+def states(model: Table, age: float, state: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The chance of each state of a multi-state model, by age, for one in `state` at `age`.
+
+    >>> [line.get_label() for line in cm.plot.states(cm.load_table("ssdm"), 40).lines]
+    ['healthy', 'sick', 'dead']
+    """
+    own = Basis(instance("model", model, Table)).model_for("plot.states")
+    age = number("age", age)
+    years = np.arange(
+        0, min(own.max_age + 1 - age, MOST_YEARS) + SNAP, 1 if own.is_yearly else 0.25
+    )
+    with collected_warnings():
+        left = np.asarray(own.probability(age, years, state))
+        years = years[(years <= own.max_age - age) & (np.append(1, left[:-1]) > 1e-4)]
+    curves = [(to, age + years, own.probability(age, years, state, to)) for to in own.states]
+    return _draw(curves, "Age", f"Chance, for one who is {state or own.states[0]} at {age:g}", ax)
 
 
 def _named(what: str, given: T | Mapping[str, T], kind: type) -> list[tuple[str, T]]:
@@ -143,6 +165,7 @@ def _label(*parts: str) -> str:
 
 def _rates_of(name: str, table: Table, age: int | None, life: Life) -> list[Curve]:
     name, own = name or table.name, life.copy()
+    table.refuse_states("A chart of q", "Use plot.states.")
     if table.has_two_lives:
         raise InputError(f'"{table.name}" has two lives. Plot table.first and table.second.')
     if table.needs_birth_year and "birth_year" in own:
@@ -173,8 +196,9 @@ def _anniversaries(policy: Policy, basis: Basis) -> Floats:
     times = np.unique(np.minimum(np.arange(MOST_YEARS + 1.0), end))
     life = {name: given.public for name, given in policy.terms.lives.items()}
     table = basis.table.until_first_death  # The reserve is that while both are alive.
+    chance = basis.model_for("state").probability if table.has_states else table.survival
     with collected_warnings():
-        left = np.asarray(table.survival(years=times, **life)) > 1e-6
+        left = np.asarray(chance(years=times, **life)) > 1e-6
     return times if left[:-1].all() and times[-1] == end else times[left]
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from math import ceil
+from math import ceil, prod
 from typing import NamedTuple
 
 import numpy as np
 
+from commute.arrays.cells import TooManyCellsError
 from commute.arrays.polynomial_sums import ONLY_CELL, Multiplicand, Stops, at_points, totals_by_date
 from commute.arrays.polynomials import NODES, chebyshev, phase_nodes, powers
 from commute.arrays.types import ONE, SNAP, ZERO, Floats, Mask
@@ -26,6 +27,7 @@ from commute.mortality.lives import LONGEST_TIME
 from commute.mortality.models import CERTAIN, Model, Status
 
 NO_INTEREST = Interest(0)
+MOST_PAYMENTS = 2**19
 
 
 class Periods(NamedTuple):
@@ -251,6 +253,41 @@ class ExpectedPayments(MonthlyCells):
                 Entry(self._group, period, self._weight * paid, self._weight * value)
             )
         return ZERO
+
+
+class ExpectedInStates(ExpectedPayments):
+    """On a multi-state model: the payments up to the end of each period, less those before it."""
+
+    def _enter(
+        self,
+        payments: Payments,
+        model: Model,
+        dates: tuple[Floats, Floats, Floats, Floats],
+        weight: Floats,
+        is_valued: bool = True,
+    ) -> None:
+        present, (start, term, skip, stop) = self._present, dates
+        lifespan = self._lives.lifespan(present.statuses.alive) + 1
+        years = whole_years(np.where(stop < np.inf, start + stop, lifespan) - self._time)
+        self.latest = max(self.latest, years)
+        shape = np.broadcast_shapes(*map(np.shape, self._lives.cells.values()))
+        period = np.arange((years + 1.0) * self._periods.frequency).reshape(-1, *(1,) * len(shape))
+        if prod(shape) > 1 and prod(shape) * len(period) > MOST_PAYMENTS:
+            raise TooManyCellsError
+        end = self._time - start + self._periods.first + period / self._periods.frequency
+        until, m = end, payments.frequency
+        if payments.on_death and m != CONTINUOUS:
+            # The claims that have been paid by then are those of the periods that have ended.
+            until = np.floor(end + 0.5 + SNAP) if m == MID_YEAR else np.floor((end + SNAP) * m) / m
+        until = np.where(end > stop - SNAP, stop, np.clip(until, 0, stop))
+
+        def by_period(view: PresentValues) -> Floats:
+            so_far = view.value(payments, ((1.0, model),), start, term, skip, until)
+            return weight * np.diff(so_far + 0 * period, axis=0, prepend=0)
+
+        value = by_period(present) if is_valued else ZERO
+        paid = by_period(present.at_interest(NO_INTEREST))
+        self._entries.append(Entry(self._group, period, paid, value))
 
 
 @cache

@@ -11,7 +11,7 @@ import numpy as np
 
 from commute.arrays.cells import Cells, Check
 from commute.arrays.frozen import cached
-from commute.arrays.types import ONE, SNAP, ZERO, Floats, Mask
+from commute.arrays.types import ONE, SNAP, ZERO, Floats, Mask, Real
 from commute.basis.columns import (
     ONLY_ROW,
     SHORT_TERM,
@@ -174,6 +174,10 @@ class PresentValues:
         if self.statuses.lapses and status is not CERTAIN:
             found = found * self.staying(np.ceil(date - SNAP) - 1)
         return found if self.time is ZERO else np.where(self.time > date + SNAP, 0.0, found)
+
+    def share_now(self, status: Status) -> Real:
+        """The chance that a status holds at the date of valuation."""
+        return sum(weight for weight, _ in status)
 
     def at_interest(self, interest: Interest) -> PresentValues:
         """The same view at one other flat rate."""

@@ -24,16 +24,13 @@ from commute.arrays.types import ONE, SNAP, ZERO, Floats, Keys
 from commute.basis.frequency import CONTINUOUS, next_date
 from commute.basis.interest import Interest
 from commute.basis.payments import Payments
-from commute.basis.present_values import ENDLESS_DECREASE, NEGATIVE_AMOUNT, PresentValues
+from commute.basis.present_values import ENDLESS_DECREASE, NEGATIVE_AMOUNT, PartYear, PresentValues
 from commute.errors import InputError
 from commute.mortality.fractional import split_year
 from commute.mortality.lives import Lives
-from commute.mortality.models import Status
+from commute.mortality.models import STATE, Status
 from commute.mortality.multi_state import YEARLY_HINT, InStates, MultiState, of_state
 from commute.mortality.transitions import NODES, Transitions, collocation
-
-# As `alive`: the state is that in the cells under this name, and not that at issue.
-STATE = "state"
 
 MOST_VALUES = 2**22
 
@@ -204,6 +201,13 @@ class StateValues(PresentValues):
     def pure_endowment(self, status: Status, date: Floats, moment: int = 1) -> Floats:
         return self.value(Payments(once=True, moment=moment), status, date, ZERO)
 
+    def share_now(self, status: Status) -> Floats:
+        return self.pure_endowment(status, self.time)
+
+    def cut_into_years(self, skip: Floats, stop: Floats) -> tuple[Floats, Floats, list[PartYear]]:
+        """The recursion takes broken years as they come."""
+        return skip, stop, []
+
     def by_state(
         self,
         payments: Payments,
@@ -219,6 +223,7 @@ class StateValues(PresentValues):
         for weight, model in status:
             if not isinstance(model, InStates):
                 certain = PresentValues(self.lives, self.statuses, self.interest, 0, self.time)
+                certain.rate_keys = self.rate_keys
                 value = certain.value(payments, ((1.0, model),), start, term, skip, stop)
                 values.append(weight * value[..., None] * np.ones(self.model.transitions.size))
                 continue

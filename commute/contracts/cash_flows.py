@@ -11,7 +11,7 @@ from enum import StrEnum
 from typing import Literal, NamedTuple
 
 from commute.basis.patterns import LEVEL, ByYear, Geometric, Pattern, Whenever
-from commute.basis.payments import Payments
+from commute.basis.payments import Payments, spell_limits, state_names
 from commute.contracts.bonus import NO_BONUS, BonusSoFar
 from commute.contracts.expenses import NO_EXPENSES, Expenses
 from commute.contracts.policy import Policy, rider_prefix
@@ -108,6 +108,10 @@ def _to_member_and_spouse(
 
 def _cash_flows(policy: Policy, expenses: Expenses, table: Table) -> tuple[CashFlow, ...]:
     premiums, benefits = list(_premiums(policy)), list(_benefits(policy))
+    if table.has_states:
+        paid_in = state_names("premium_states", policy.premium_states or policy.state)
+        paid_in = paid_in or table.states[:1]
+        premiums = [f._replace(payments=f.payments._replace(paid_in=paid_in)) for f in premiums]
     parts = [("", benefits)]
     for place, rider in enumerate(policy.riders):
         parts.append((rider_prefix(place), list(_benefits(rider))))
@@ -180,6 +184,13 @@ def _benefits(policy: Policy) -> Iterator[CashFlow]:
             certain = payments._replace(guaranteed=True)
             yield annuity._replace(status="in_force", payments=certain, stop="guarantee")
             yield annuity._replace(skip="guarantee")
+    for name in terms.amounts:
+        if name.startswith("annuity_benefit:"):
+            waiting, longest = spell_limits(policy.waiting, policy.longest)
+            payments = Payments(False, m, policy.timing == "immediate", terms.benefit_pattern)
+            state = name.partition(":")[2]
+            payments = payments._replace(paid_in=(state,), waiting=waiting, longest=longest)
+            yield in_cover(name, Role.ANNUITY, "annuity", payments)
 
 
 def _alive_or_dead(policy: Policy, flow: CashFlow, name_if_dead: str) -> Iterator[CashFlow]:

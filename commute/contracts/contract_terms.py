@@ -272,7 +272,7 @@ def shares_by_policy(
 
 def attached_amounts(policy: Policy, attached: Argument) -> dict[str, Argument]:
     """The attached bonus on each benefit. One that is less than the sum has its share of it."""
-    benefits = {n: found for n, found in policy.terms.amounts.items() if n != "annuity_benefit"}
+    benefits = {n: own for n, own in policy.terms.amounts.items() if not n.startswith("annuity")}
     distinct = list(dict.fromkeys(benefits.values()))
     labels = broadcast((attached, *distinct))[1]
     if not distinct:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from math import inf
-from operator import attrgetter
+from operator import attrgetter, is_not
 from typing import Any, cast
 
 import numpy as np
@@ -20,11 +20,12 @@ from commute.basis.factors import LONG_GUARANTEE
 from commute.basis.frequency import MID_YEAR, checked_frequency, claim_frequency, not_at_mid_year
 from commute.basis.interest import DECIMALS, decimal_rate
 from commute.basis.patterns import LEVEL, Geometric, Pattern, as_pattern
+from commute.basis.payments import spell_limits, state_names
 from commute.contracts.bonus import Bonus
 from commute.errors import InputError, named
 from commute.mortality.lives import LONGEST_TIME, Life, guarantee_key, life_keys, term_key, time_key
 
-DEATH = "death_benefit"
+DEATH, ANNUITY, ENTRY = "death_benefit", "annuity_benefit", "entry_benefit"
 REFUNDS = ("paid", "net", "gross")
 PAID_IF = ("alive", "dead", "either")
 
@@ -34,7 +35,7 @@ HIGHEST_REFUND = 3
 
 @dataclass(frozen=True)
 class Terms:
-    """The arguments of a policy by name. The benefit of one cause is "death_benefit:cause"."""
+    """The arguments of a policy by name. The benefit of a cause or state is "benefit:cause"."""
 
     lives: dict[str, Argument]
     times: dict[str, Argument]
@@ -84,22 +85,23 @@ class Terms:
         return is_life_annuity and "premium_term" not in self.times
 
     def death_benefits(self) -> Iterator[tuple[str, str | None]]:
-        """The name of each death benefit, and its cause."""
+        """The name of each sum on death or on entry to a state, and its cause."""
         for name in self.amounts:
-            if name.startswith(DEATH):
+            if name.startswith((DEATH, ENTRY)):
                 yield name, name.partition(":")[2] or None
 
     def public(self) -> dict[str, Any]:
         """The arguments as the policy shows them."""
         shown = dict.fromkeys((DEATH, "maturity_benefit", "annuity_benefit"), 0.0)
-        by_cause = {}
+        by_cause: dict[str, dict[str, Any]] = {}
         for name, found in self.arguments.items():
             value = found.public if found.values.ndim else float(found.bounds[0])
             if ":" in name:
-                by_cause[name.partition(":")[2]] = value
+                benefit, _, cause = name.partition(":")
+                by_cause.setdefault(benefit, {})[cause] = value
             else:
                 shown[name] = value
-        return shown | {DEATH: ByCause(by_cause)} if by_cause else shown
+        return shown | {name: ByCause(own) for name, own in by_cause.items()} if by_cause else shown
 
 
 class ByCause(Mapping[str, Any]):
@@ -143,7 +145,9 @@ def checked_times(policy: Any) -> dict[str, Argument]:
     return times
 
 
-def checked_amounts(death: Numbers, maturity: Numbers, annuity: Numbers) -> dict[str, Argument]:
+def checked_amounts(
+    death: Numbers, maturity: Numbers, annuity: Numbers, entry: Numbers = None
+) -> dict[str, Argument]:
     """The benefits that are not plain zeros. One array under two names is one argument."""
     given = {DEATH: death, "maturity_benefit": maturity, "annuity_benefit": annuity}
     if not isinstance(death, Argument) and isinstance(death, Mapping):
@@ -151,6 +155,10 @@ def checked_amounts(death: Numbers, maturity: Numbers, annuity: Numbers) -> dict
             raise InputError('death_benefit must map causes to amounts, as in {"accident": 1000}.')
         del given[DEATH]
         given = {f"{DEATH}:{cause}": value for cause, value in death.items()} | given
+    if type(annuity) is not int and isinstance(annuity, Mapping):
+        given |= _by_state(ANNUITY, given.pop(ANNUITY))
+    if entry is not None:
+        given |= _by_state(ENTRY, entry)
     amounts: dict[str, Argument] = {}
     seen: dict[int, Argument] = {}
     for name, value in given.items():
@@ -162,6 +170,20 @@ def checked_amounts(death: Numbers, maturity: Numbers, annuity: Numbers) -> dict
         if cause or not seen[id(value)].is_zero:
             amounts[name] = seen[id(value)]
     return amounts
+
+
+def _by_state(name: str, given: object) -> dict[str, Numbers]:
+    """Amounts by state. A sum may also be for one move, ("sick", "dead")."""
+    pairs = given.items() if isinstance(given, Mapping) else ()
+    amounts = {
+        "->".join(map(str, state)) if isinstance(state, tuple) else state: value
+        for state, value in pairs
+    }
+    if not amounts or not all(isinstance(state, str) and state for state in amounts):
+        raise InputError(
+            f'{name} must map states to amounts, as in {{"sick": 1000}}.', fields=[name]
+        )
+    return {f"{name}:{state}": value for state, value in amounts.items()}
 
 
 def _require_within_contract(times: Mapping[str, Argument]) -> None:
@@ -215,6 +237,16 @@ class Policy:
     guarantee           the first years of the annuity, paid even after death
     premiums_until      with two lives, "first_death" or "second_death"
 
+    On a multi-state model, `annuity_benefit` may map states to yearly amounts, and premiums then
+    run by default for the whole contract. A plain `death_benefit` is paid on entry to "dead".
+    Maturity is paid, and expenses fall, in every state that can be left.
+
+    entry_benefit       maps states, or moves such as ("sick", "dead"), to a sum on each entry
+    state               the state at issue; by default the model's first
+    premium_states      those in which premiums are due; by default the state at issue
+    waiting, longest    in each spell in a state, its annuity starts after `waiting` years, and
+                        then runs for `longest` years at most
+
     `policy + rider` is one contract with the benefits of both, and the premium terms of the first.
     Its sum, for expenses and allowances, is that of the first. `settlement` and `at_maturity` are
     charged once, with the first of the two that has such a benefit.
@@ -256,6 +288,11 @@ class Policy:
     refund_interest: float = 0
     paid_if: str = "alive"
     riders: tuple[Policy, ...] = ()
+    entry_benefit: Numbers = None
+    state: str | None = None
+    premium_states: str | Iterable[str] | None = None
+    waiting: float = 0
+    longest: float | None = None
 
     # The arguments as the valuation uses them.
     terms: Terms = field(init=False)
@@ -268,7 +305,9 @@ class Policy:
         for name in ("age", "second_age") if "second_age" in lives else ("age",):
             time_key(name, lives[name])
         times = checked_times(self)
-        amounts = checked_amounts(self.death_benefit, self.maturity_benefit, self.annuity_benefit)
+        amounts = checked_amounts(
+            self.death_benefit, self.maturity_benefit, self.annuity_benefit, self.entry_benefit
+        )
         choice("timing", self.timing, ("due", "immediate"))
         choice("refund", self.refund, REFUNDS)
         if self.premiums_until is not None:
@@ -290,6 +329,8 @@ class Policy:
             own["refund_interest"] = _checked_refund(self)
         if self.paid_if != "alive":
             _check_paid_if(self)
+        if any(map(is_not, _IN_STATES(self), _NOT_IN_STATES)):
+            own.update(_checked_states(self))
         if self.riders != ():
             self._attach(self.riders)
         own["premium_frequency"] = checked_frequency("premium_frequency", self.premium_frequency)
@@ -434,6 +475,30 @@ class Policy:
         """
         return cls.annuity(age, payment, term=term, **{"paid_if": "dead", **options})
 
+    @classmethod
+    def income_protection(
+        cls, age: Numbers, term: Numbers, payment: Numbers = 1, **options: Any
+    ) -> Policy:
+        """`payment` a year while "sick" within the term. Premiums are due only while healthy.
+
+        >>> policy = cm.Policy.income_protection(40, 25, 20_000, waiting=0.25, benefit_frequency=12)
+        >>> round(cm.net_premium(policy, cm.Basis(cm.load_table("ssdm"), 0.05)), 2)
+        604.5
+        """
+        return cls(age, term, annuity_benefit={"sick": amount("payment", payment)}, **options)
+
+    @property
+    def needs_states(self) -> str | None:
+        """The first of its arguments that only a multi-state model can value."""
+        if self.entry_benefit is not None or type(self.annuity_benefit) is ByCause:
+            return ANNUITY if self.entry_benefit is None else ENTRY
+        return "premium_states" if self.premium_states else self.state and "state"
+
+    @property
+    def issue_state(self) -> str | None:
+        """`state`, under the name that tells it from a reserve's in flags, books and files."""
+        return self.state
+
     @property
     def shape(self) -> Shape:
         """The shape to which the policy's arrays broadcast: () for one policy."""
@@ -499,6 +564,8 @@ class Pension(Policy):
 # Only what is known to be an array is left out, so that a new option cannot be forgotten.
 _ARRAYS = ("Numbers", "Terms", "tuple[Policy, ...]")
 _OPTIONS = attrgetter(*(one.name for one in fields(Policy) if one.type not in _ARRAYS))
+_IN_STATES = attrgetter("state", "premium_states", "waiting", "longest")
+_NOT_IN_STATES = _IN_STATES(Policy)
 _NO_INTEREST = Policy.refund_interest
 _RIDER_TIMES = ("term", "deferral", "guarantee")
 _LIFE = tuple(Life.__annotations__)
@@ -513,7 +580,7 @@ def rider_prefix(place: int) -> str:
 
 def _check_bonus(policy: Policy) -> None:
     instance("bonus", policy.bonus, Bonus, "Make one with Bonus(rate).")
-    if policy.terms.amounts.keys() == {"annuity_benefit"}:
+    if {name.partition(":")[0] for name in policy.terms.amounts} == {ANNUITY}:
         raise InputError(
             "bonus is added to a death or maturity benefit, but there is none. For an annuity that "
             "grows, use benefit_pattern.",
@@ -544,6 +611,25 @@ def _checked_refund(policy: Policy) -> float:
             fields=[unused[0], "refund_years"],
         )
     return rate
+
+
+def _checked_states(policy: Policy) -> dict[str, Any]:
+    """The options for a multi-state model. The model itself checks the names."""
+    if policy.state is not None:
+        instance("state", policy.state, str, "It is one name: the state at issue.")
+    waiting, longest = spell_limits(policy.waiting, policy.longest)
+    by_state = any(name.startswith(f"{ANNUITY}:") for name in policy.terms.amounts)
+    if (waiting or longest < inf) and not by_state:
+        name = "waiting" if waiting else "longest"
+        raise InputError(
+            f'{name} is for an annuity_benefit by state, as in {{"sick": 1}}, but there is none.',
+            fields=[name],
+        )
+    return {
+        "premium_states": state_names("premium_states", policy.premium_states) or None,
+        "waiting": waiting,
+        "longest": longest if longest < inf else None,
+    }
 
 
 def _check_paid_if(policy: Policy) -> None:

@@ -150,6 +150,9 @@ CERTAIN: Status = ((1.0, Force()),)
 DEAD = "dead"
 AFTER_DEATH = Statuses(Force(), (), (), (), (), ())
 
+# On a multi-state model: the state is that in the cells under this name, and not that at issue.
+STATE = "state"
+
 
 @dataclass(frozen=True)
 class OneLife(Model):

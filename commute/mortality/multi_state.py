@@ -302,6 +302,8 @@ class MultiState(Table):
 
     def state_key(self, name: str, value: Any) -> Argument:
         """A name of a state, or an array of them, as their numbers. None is the first state."""
+        if isinstance(value, StateKey):
+            return value
         if value is None or isinstance(value, str):
             return StateKey(name, 0 if value is None else self.number_of(name, value), self.states)
         codes = _numbered(value, self.states)
@@ -317,7 +319,7 @@ class MultiState(Table):
     def number_of(self, name: str, state: object) -> int:
         return self.states.index(choice(name, state, self.states))
 
-    def checked_cause(self, cause: object) -> str | None:
+    def checked_cause(self, cause: object, name: str = "cause") -> str | None:
         """A state that can be entered, or a move as "sick->dead". By default it is death."""
         if cause is None:
             deaths = [state for state in self.states if _is_death(state)]
@@ -331,7 +333,7 @@ class MultiState(Table):
         if isinstance(cause, tuple | list):
             cause = ARROW.join(map(str, cause))
         entered = dict.fromkeys(target for _, target in self.moves)
-        return choice("cause", cause, [*entered, *map(ARROW.join, self.moves)])
+        return choice(name, cause, [*entered, *map(ARROW.join, self.moves)])
 
     def moves_of(self, cause: str | None) -> Mask:
         """Which of the moves, those of the last year included, a cause stands for."""

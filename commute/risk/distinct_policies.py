@@ -64,6 +64,8 @@ class LossInputs:
 
         The plain numbers among the amounts share one scale, but the one named `first` has its own.
         """
+        hint = "Its mean and variance are."
+        self.valuation.basis.table.refuse_states("The distribution of a present value", hint)
         amounts = self.valuation.amounts
         sources = {
             name: amounts[name] if amounts[name].values.ndim or name == first else None

@@ -20,7 +20,7 @@ from commute.errors import InputError
 from commute.mortality.lives import time_key
 from commute.risk.distinct_policies import LossInputs
 from commute.risk.loss_model import LossModel
-from commute.valuation.inputs import ValuationInputs
+from commute.valuation.inputs import ValuationInputs, refuse_model
 from commute.valuation.premiums import NOTHING_LEFT, gross_income, gross_outgo, net_income
 
 LARGEST = 1e300
@@ -151,6 +151,7 @@ def percentile_premium(
         "probability": _open_probability(probability),
         "threshold": _finite("threshold", threshold),
     }
+    refuse_model(basis, "A percentile premium")
     valuation = ValuationInputs(policy, basis, expenses, premium=0)
     inputs = LossInputs(valuation, "net" if expenses is None else "gross", time_key("duration", 0))
     broadcast([*inputs.arguments, *arguments.values()])

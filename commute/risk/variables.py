@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ def loss(
     *,
     alive: str = "both",
     attached_bonus: Numbers = None,
-    state: str | None = None,
+    state: Any = None,
 ) -> RandomVariable:
     """L: future benefits and expenses less future premiums, valued at `duration`.
 
@@ -90,6 +91,7 @@ class RandomVariable(Frozen):
     """One random variable for each policy. Make it with `present_value` or `loss`.
 
     Every result is exact, and a method's own argument broadcasts against the policy's arrays.
+    On a multi-state model there are the mean, the variance and what follows from them.
     """
 
     _inputs: LossInputs
@@ -180,6 +182,10 @@ class RandomVariable(Frozen):
         return f"<{name} {about}>"
 
     def _variance(self) -> Floats:
+        if self._inputs.valuation.basis.table.has_states:
+            from commute.risk.state_variance import variance_in_states
+
+            return variance_in_states(self._inputs)
         policies = self._inputs.by_amount()
         return policies.sum_of_squares(policies.covariance_roots(), self._mean.shape)
 
@@ -199,6 +205,7 @@ class RandomVariable(Frozen):
 def _checked_times(inputs: LossInputs, time: Numbers, second_time: Numbers) -> list[Argument]:
     """The time of each death that was given."""
     table = inputs.valuation.basis.table
+    table.refuse_states("The value at a time of death")
     given = {"time": time} | ({} if second_time is None else {"second_time": second_time})
     if len(given) > 1 and not (table.has_two_lives and inputs.alive == "both"):
         raise InputError("second_time is for two lives that are both alive. Give time alone.")

@@ -13,7 +13,13 @@ from commute.arrays.evaluate import visit
 from commute.arrays.labels import relabel, unlabel
 from commute.arrays.types import SNAP, ZERO, Floats, Numbers
 from commute.basis.basis import Basis
-from commute.basis.expected_payments import NO_INTEREST, Entry, ExpectedPayments, Periods
+from commute.basis.expected_payments import (
+    NO_INTEREST,
+    Entry,
+    ExpectedInStates,
+    ExpectedPayments,
+    Periods,
+)
 from commute.contracts.cash_flows import Role, cash_flows_of
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
@@ -67,6 +73,8 @@ def cash_flows(
     first_period   the length in years of a shorter first period, as up to a year end
     by             a label for each policy. The rows are then by label and period
     options        the state at `duration`, as in `reserve`
+
+    On a multi-state model, sums on entry to a state count among the death benefits.
 
     Under Woolhouse's formula the payments follow the table's own curve, scaled to the formula's
     value. Continuous payments in a month that two periods share are split between them to about
@@ -142,7 +150,8 @@ def _entries(
     valuation: Valuation, issue: PolicyValues, now: PolicyValues, periods: Periods
 ) -> Iterator[tuple[str, Entry]]:
     terms, present, group = now.terms, now.present, now.cells["group"]
-    expected, is_there = ExpectedPayments(present, periods, group), ~now.nobody_left
+    kind = ExpectedInStates if now.basis.table.has_states else ExpectedPayments
+    expected, is_there = kind(present, periods, group), ~now.nobody_left
     for flow in now.flows:
         dates = terms.dates(flow)
         if flow.is_for_some_years and not (dates[3] > dates[2]).any():
@@ -159,14 +168,14 @@ def _entries(
         due = now.in_force(np.zeros(now.cells["count"].shape))
         yield COLUMN_OF[Role.MATURITY], Entry(group, ZERO, due, due)
 
-    counting = ExpectedPayments(present.at_interest(NO_INTEREST), periods, group)
+    counting = kind(present.at_interest(NO_INTEREST), periods, group)
     # On a law with no last age, lives are counted only for as long as their payments matter.
     end = np.where(terms.end < np.inf, terms.end, now.time + expected.latest + 1)
     for flow in cash_flows_of(now.policy, UPKEEP, now.basis.table):
         if flow.name == "per_policy":
             status = present.status(flow.status)
             weight = terms.amount(flow._replace(amount=("count", *flow.amount[1:]))) * is_there
-            at_start = weight * sum(share for share, _ in status) * (now.time < terms.end + SNAP)
+            at_start = weight * present.share_now(status) * (now.time < terms.end + SNAP)
             yield "in_force", Entry(group, ZERO, at_start, ZERO)
             for entry in counting.in_force(status, end, weight):
                 yield "in_force", entry._replace(value=ZERO)

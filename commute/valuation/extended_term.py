@@ -18,7 +18,7 @@ from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.lives import LONGEST_TIME, time_key
 from commute.mortality.table import Table
-from commute.valuation.inputs import ValuationInputs, quiet
+from commute.valuation.inputs import ValuationInputs, quiet, refuse_model
 from commute.valuation.methods import unlike_level_cover
 from commute.valuation.nonforfeiture import cash_to_spend
 from commute.valuation.policy_values import PolicyValues
@@ -70,6 +70,8 @@ def extended_term(
     inputs = ValuationInputs(policy, basis)
     if table is not None:
         inputs = ValuationInputs(policy, Basis(table, basis.interest, basis.fractional))
+    for own in (basis, inputs.basis):
+        refuse_model(own, "Extended term insurance")
     _require_level_cover(inputs)
     if unfit := options.keys() & {"attached_bonus", "state"}:
         raise InputError(

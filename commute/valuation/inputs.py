@@ -21,7 +21,9 @@ from commute.contracts.contract_terms import (
 )
 from commute.contracts.expenses import NO_EXPENSES, Expenses
 from commute.contracts.policy import Policy
-from commute.mortality.models import DEAD
+from commute.errors import InputError, named
+from commute.mortality.lives import time_key
+from commute.mortality.models import DEAD, STATE
 from commute.valuation.policy_values import PolicyValues
 
 
@@ -55,6 +57,8 @@ class ValuationInputs:
             **policy.terms.rider_times,
         }
         for part in (policy, *policy.riders):
+            if basis.table.has_states or part.needs_states:
+                self._check_states(part)
             for _, cause in part.terms.death_benefits():
                 basis.table.checked_cause(cause)
         if policy.premiums_until is not None:
@@ -81,6 +85,27 @@ class ValuationInputs:
                     f"whole years if the {flow.name} changes by policy year"
                 )
 
+    def _check_states(self, part: Policy) -> None:
+        """The policy, or one of its riders, against the multi-state model that it needs."""
+        model = self.basis.model_for(part.needs_states or "state")
+        self.keys["issue_state"] = model.state_key("state", self.policy.state)
+        if part.state not in (None, self.policy.state or model.states[0]):
+            raise InputError("state must be the same in a rider as in the first policy.")
+        for state in part.premium_states or ():
+            model.number_of("premium_states", state)
+        for name in part.terms.amounts:
+            benefit, _, state = name.partition(":")
+            if benefit == "annuity_benefit" and state:
+                model.number_of(benefit, state)
+            elif state:
+                model.checked_cause(state, benefit)
+        if part.terms.times["refund_years"].bounds[1] > 0:
+            raise model.refusal_of(
+                str(named("refund_years")), "The premiums paid depend on the path."
+            )
+        if part.paid_if != "alive" and len(model.states) > len(model.live_states) + 1:
+            raise model.refusal_of(str(named("paid_if")), "Give annuity_benefit by state.")
+
     def _keep_shape_of(self, given: Mapping[str, Argument]) -> None:
         """An expense by policy shapes the result even if these policies never incur it."""
         incurred = {flow.name for flow in self.flows}
@@ -92,8 +117,19 @@ class ValuationInputs:
             self.amounts["sum"] = largest_benefit(self.policy)
         return self
 
-    def checked_state(self, state: object, alive: str = "both") -> str:
-        """The table's name for the state at the date of valuation."""
+    def checked_state(self, state: object, alive: str = "both", spell: Numbers = 0) -> str:
+        """The table's name for the state at the date of valuation.
+
+        The states of a multi-state model may be an array, so they become a key of that name.
+        """
+        if self.basis.table.has_states:
+            self.basis.table.statuses(None, alive)
+            state = self.policy.state if state is None else state
+            self.keys[STATE] = self.basis.model_for(STATE).state_key(STATE, state)
+            self.keys["spell"] = time_key("spell", spell)
+            return STATE
+        if type(spell) is not int or spell:
+            self.basis.model_for("spell")
         found = self.basis.table.checked_state(state, alive)
         self.basis.table.statuses(self.basis.fractional, found)
         if found == DEAD:
@@ -138,6 +174,12 @@ class ValuationInputs:
             *[rider.benefit_frequency for rider in self.policy.riders],
         )
         return evaluate(formula, keys, self.amounts, finish, along, memo, steps)
+
+
+def refuse_model(basis: object, what: str) -> None:
+    """For a calculation that follows lives in one state only."""
+    if isinstance(basis, Basis):
+        basis.table.refuse_states(what, "Premiums, reserves and cash flows are.")
 
 
 def without(cells: Cells, dropped: Callable[[str], bool]) -> Cells:

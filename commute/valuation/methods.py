@@ -174,6 +174,7 @@ def unlike_level_cover(inputs: ValuationInputs, other_faults: dict[str, bool]) -
 def require_level_insurance(inputs: ValuationInputs, what: str) -> None:
     """Insurance of a uniform amount with uniform premiums: whole life, term or endowment."""
     terms, table = inputs.policy.terms, inputs.basis.table
+    table.refuse_states(what)
     outlasts_a_death = len(table.states_in_force) > 1
     other_faults = {
         "a premium_pattern": terms.premium_pattern != LEVEL,

@@ -20,7 +20,7 @@ from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, Mention
 from commute.mortality.lives import time_key
-from commute.valuation.inputs import ValuationInputs, quiet
+from commute.valuation.inputs import ValuationInputs, quiet, refuse_model
 from commute.valuation.methods import METHODS, adjusted_premium_values, require_level_insurance
 from commute.valuation.premiums import less
 from commute.valuation.reserves import Valuation, reserve
@@ -54,6 +54,7 @@ def cash_value(
     341.07
     """
     time = time_key("duration", duration)
+    refuse_model(basis, "A cash value")
     if choice("method", method, ("adjusted_premium", *METHODS)) != "adjusted_premium":
         held = reserve(policy, basis, time, method, **{**options, "floor": True})
         return _share_of_reserve(policy, held, time, share, charge)
@@ -99,6 +100,7 @@ def paid_up_sum(
     array([ 569.63, 1000.  ])
     """
     time, attached = time_key("duration", duration), options.get("attached_bonus")
+    refuse_model(basis, "A paid-up sum")
     inputs = ValuationInputs(policy, basis, Expenses(per_sum=per_sum), None, attached).with_sum()
     alive = inputs.checked_state(options.get("state"), options.get("alive", "both"))
     used = {"state", "attached_bonus", *(("premium", "expenses") if keep_refund else ())}

@@ -31,7 +31,7 @@ from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError
-from commute.valuation.inputs import ValuationInputs, quiet
+from commute.valuation.inputs import ValuationInputs, quiet, refuse_model
 from commute.valuation.methods import METHODS
 from commute.valuation.policy_values import PolicyValues, chances, states
 from commute.valuation.premiums import gross_income, gross_level, less, net_level
@@ -56,6 +56,8 @@ Rows: TypeAlias = Iterator[Floats]
 # From the values at issue and now.
 Measure: TypeAlias = Callable[[PolicyValues, PolicyValues], Floats | Parts]
 
+PROJECTION = "A profit test, or an asset share,"
+
 
 class Year(NamedTuple):
     """What becomes of one policy that is in force at the start of a year."""
@@ -79,6 +81,7 @@ class Projection:
         pricing_basis: Basis | None,
         years: int | None,
     ) -> None:
+        refuse_model(basis, PROJECTION)
         self.inputs = inputs = ValuationInputs(policy, basis, expenses, premium)
         require_curve_from_issue(basis)
         self.years = years_to_follow(inputs, years)
@@ -213,6 +216,7 @@ def last_year(issue: PolicyValues) -> Floats:
 
 
 def basis_or(name: str, given: Basis | None, default: Basis) -> Basis:
+    refuse_model(given, PROJECTION)
     return default if given is None else instance(name, given, Basis)
 
 

@@ -52,7 +52,8 @@ def reserve(
     alive: str = "both",
     approximation: str | None = None,
     attached_bonus: Numbers = None,
-    state: str | None = None,
+    state: Any = None,
+    spell: Numbers = 0,
     cash_value: Numbers = None,
     cash_value_floor: bool = False,
     tabular_cost_floor: bool = False,
@@ -71,7 +72,9 @@ def reserve(
     alive           with two lives, who is alive at `duration`: "both", "first" or "second"
     attached_bonus  the money declared for the whole policy years that are past, in place of what
                     the policy's `bonus` assumed for them. The premium stays that of issue
-    state           the state at `duration`: "alive", or "dead" for what is still paid after death
+    state           the state at `duration`: "alive", or "dead" for what is still paid after death.
+                    On a multi-state model, a name or an array of them; by default that at issue
+    spell           the years already spent in that state, towards `waiting` and `longest`
     approximation   in place of the exact value between anniversaries: "interpolated", with the
                     unearned premium; "mid_terminal", the same without it; or "mean", the mean
                     reserve of that policy year
@@ -100,6 +103,7 @@ def reserve(
         retrospective=retrospective,
         alive=alive,
         state=state,
+        spell=spell,
         attached_bonus=attached_bonus,
         cash_value=cash_value,
         cash_value_floor=cash_value_floor,
@@ -160,11 +164,12 @@ class Valuation:
         floor: bool = False,
         retrospective: bool = False,
         alive: str = "both",
-        state: str | None = None,
+        state: Any = None,
         attached_bonus: Numbers = None,
         cash_value: Numbers = None,
         cash_value_floor: bool = False,
         tabular_cost_floor: bool = False,
+        spell: Numbers = 0,
     ) -> Valuation:
         inputs = ValuationInputs(policy, basis, expenses, premium, attached_bonus)
         method = choice("method", method, METHODS)
@@ -182,7 +187,9 @@ class Valuation:
             require_level_insurance(inputs, "CRVM")
         if method != "gross" and not on_premiums:
             _refuse_unused(inputs, method)
-        alive = inputs.checked_state(state, alive)
+        alive = inputs.checked_state(state, alive, spell)
+        if retrospective:
+            basis.table.refuse_states("A retrospective reserve")
         if attached_bonus is not None and retrospective:
             raise InputError(
                 f"A retrospective reserve has no place for {Mention('attached_bonus')}, which the "
@@ -337,6 +344,7 @@ def _approximated(valuation: Valuation, duration: Argument, wanted: str) -> Resu
     """One of APPROXIMATIONS, or the "unearned_premium", before any floor at a cash value."""
     valuation = replace(valuation, cash_value_floor=False, has_cash_value=False)
     inputs = valuation.inputs
+    inputs.basis.table.refuse_states("An approximation", "The exact reserve takes any duration.")
     for part in (inputs.policy, *inputs.policy.riders):
         for years in part.terms.periods:
             years.whole("a whole number of years for an approximation")

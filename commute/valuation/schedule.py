@@ -19,7 +19,7 @@ from commute.contracts.policy import Policy
 from commute.errors import InputError
 from commute.mortality.lives import time_key
 from commute.mortality.models import DEAD
-from commute.valuation.inputs import ValuationInputs, quiet, without
+from commute.valuation.inputs import ValuationInputs, quiet, refuse_model, without
 from commute.valuation.policy_values import PolicyValues, chances, states
 from commute.valuation.premiums import gross_level, net_level, refunded_in_net
 from commute.valuation.projection import require_curve_from_issue, total, years_to_follow
@@ -85,6 +85,7 @@ def valuation_for(
     attached_bonus: Numbers = None,
 ) -> Valuation:
     """A reserve beside the premium that is charged, which only some methods take notice of."""
+    refuse_model(basis, "A schedule, or a split of the premium,")
     on_premiums = zillmer_on == "premium_sum"
     refunds_gross = instance("policy", policy, Policy).refund == "gross"
     needs_gross = (on_premiums or refunds_gross) and premium is None
@@ -218,6 +219,7 @@ def net_amount_at_risk(
     >>> cm.net_amount_at_risk(policy, basis, [10, 20]).round(2)
     array([619.93,   0.  ])
     """
+    refuse_model(basis, "The net amount at risk")
     valuation, time = Valuation.of(policy, basis, method, **options), time_key("duration", duration)
     if basis.table.checked_cause(cause) is None and (causes := _causes(policy)):
         raise InputError(f"The benefits differ by cause. Give cause=, such as {causes[0]!r}.")

@@ -386,6 +386,8 @@ def _of_basis(table: Table, interest: Interest) -> Iterator[str]:
         yield f"two lives ({table.name})"
     elif table.has_decrements:
         yield f"a table of several decrements ({table.name})"
+    elif table.has_states:
+        yield f"a multi-state model ({table.name})"
     if table.by_age and table.by_age.is_endless_law:
         yield f"a law with no last age ({table.name})"
     if table.lapses:
