@@ -1,6 +1,6 @@
 """Speed and memory, as ratios within one run. Needs `pip install ".[benchmark]"`.
 
-python scripts/benchmark.py [PART ...]     parts: plain, real_books, harder, offices, small, files
+python scripts/benchmark.py [PART ...]     plain, real_books, harder, offices, states, small, files
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from math import inf
 import numpy as np
 from benchmarks.measure import Figure
 
-PARTS = ("plain", "real_books", "harder", "offices", "small", "files")
+PARTS = ("plain", "real_books", "harder", "offices", "states", "small", "files")
 
 
 def row(figure: Figure) -> str:

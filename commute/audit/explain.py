@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from math import isfinite
 
 import numpy as np
@@ -23,6 +24,7 @@ from commute.audit.explaining.algebra import (
 from commute.audit.explaining.column_formulas import ColumnValues
 from commute.audit.explaining.derivation import Derivation, require_formulas, result
 from commute.audit.explaining.explanation import Explanation, QuotedColumn, Step, facts
+from commute.audit.explaining.state_formulas import StateWorking
 from commute.basis.basis import Basis
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
@@ -58,6 +60,7 @@ def explain(
     alive: str = "both",
     attached_bonus: float | None = None,
     state: str | None = None,
+    spell: float = 0,
     cash_value: float | None = None,
     cash_value_floor: bool = False,
 ) -> Explanation:
@@ -66,7 +69,8 @@ def explain(
     Each line gives a commutation formula, the numbers in it, and a result that those numbers, as
     printed, give to the last digit. The final results are those of `net_premium`, `gross_premium`
     and `reserve`, whose options these are. With no `duration`, the reserve is that after ten
-    years, or half way through a shorter contract.
+    years, or half way through a shorter contract. On a multi-state model the factors come from the
+    recursion in place of columns, and the method is "net" or "gross".
 
     >>> basis = cm.Basis(cm.load_table("sult"), 0.05)
     >>> working = cm.explain(cm.Policy.term_life(40, 20, 100_000), basis, duration=10)
@@ -86,7 +90,10 @@ def explain(
         issue = inputs.at_issue(cells)
         duration = _midway(issue) if duration is None else number("duration", duration, 0)
     cells["duration"] = np.array(duration, float)
-    require_formulas(issue.later)
+    if not basis.table.has_states:
+        require_formulas(issue.later)
+    elif method not in ("net", "gross"):
+        raise basis.table.refusal_of(f"The working of {Mention('method', method)}")
     if policy.refund == "gross" and zillmer is not None and premium is not None:
         raise InputError(
             f"With {Mention('refund', 'gross')}, the working of a Zillmer reserve takes the gross "
@@ -111,8 +118,10 @@ def explain(
         alive=alive,
         attached_bonus=attached_bonus,
         state=state,
+        spell=spell,
     )
-    alive = inputs.checked_state(state, alive)
+    alive = inputs.checked_state(state, alive, spell)
+    cells.update(_cells(inputs))
     cash = [] if cash_value is None else [number("cash_value", cash_value, 0)]
     if cash_value_floor:
         cash.append(float(nonforfeiture.cash_value(policy, basis, duration)))
@@ -128,7 +137,13 @@ def explain(
         max(cash, default=None),
     )
     with np.errstate(all="ignore"):
-        looked_up, results = _derived(issue, options, [*values, float(value)])
+        if basis.table.has_states:
+            working = StateWorking(issue)
+            results = _by_state(working, options, [*values, float(value)])
+            quoted, direct = working.columns, False
+        else:
+            looked_up, results = _derived(issue, options, [*values, float(value)])
+            quoted, direct = partial(_columns, looked_up), looked_up.direct
     lines = list(dict.fromkeys(line for found in results for line in steps_to(found)))
     texts = printed(lines)
     return Explanation(
@@ -136,8 +151,8 @@ def explain(
         gross_premium=None if expenses is None else values[1],
         reserve=float(value),
         duration=duration,
-        facts=tuple(facts(policy, basis, expenses, looked_up.direct)),
-        columns=tuple(_columns(looked_up, texts)),
+        facts=tuple(facts(policy, basis, expenses, direct)),
+        columns=tuple(quoted(texts)),
         sections=tuple(_sections(results, [*values, float(value)], texts)),
     )
 
@@ -213,6 +228,22 @@ def _derived(
             reserve = options.result(derivation, values[-1])
             return looked_up, [*results, _checked(reserve, values[-1], direct)]
     raise InputError(NO_FORMULA)
+
+
+def _by_state(
+    working: StateWorking, options: ReserveOptions, values: list[float]
+) -> list[NamedValue]:
+    results = [working.net_premium, *([working.gross_premium()] if len(values) > 2 else [])]
+    now, is_gross = (
+        working.issue.at(np.array(options.duration), options.alive),
+        options.method == "gross",
+    )
+    title = f"{METHOD_NAMES[options.method]} reserve at duration {options.duration:.10g}"
+    own: Expression = results[-1 if is_gross else 0]
+    own = own if options.premium is None else Given(options.premium)
+    least = options.cash_value if options.cash_value is not None else 0 if options.floor else None
+    results.append(working.reserve(now, title, is_gross, own, least))
+    return [_checked(*pair, direct=False) for pair in zip(results, values, strict=True)]
 
 
 def _checked(found: NamedValue, value: float, direct: bool) -> NamedValue:

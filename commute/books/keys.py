@@ -11,7 +11,7 @@ from typing import Any
 
 from commute.basis.interest import Interest
 from commute.books.book import Band
-from commute.contracts.products import BENEFITS, DEATH, Period
+from commute.contracts.products import BENEFITS, ENTRY, MATURITY, Period
 from commute.errors import Mention
 from commute.parsing.fields import (
     ADJUSTING,
@@ -147,7 +147,7 @@ class ModalFactors(Parser):
 
 @dataclass(frozen=True)
 class Benefit(Parser):
-    """A multiple of the sum; with `by_cause`, also a table of them."""
+    """A multiple of the sum; with `by_cause`, also a table of them by cause or state."""
 
     by_cause: bool
 
@@ -211,8 +211,8 @@ OFFER_KEYS = {field.name: field for field in _OFFER} | {
     "fractional": fields_of(BASIS)["fractional"]
 }
 BENEFIT_KEYS = {
-    name: replace(CONTRACT[name], parse=Benefit(name == DEATH), help="A multiple of the sum.")
-    for name in BENEFITS
+    name: replace(CONTRACT[name], parse=Benefit(name != MATURITY), help="A multiple of the sum.")
+    for name in (*BENEFITS, ENTRY)
 }
 POLICY_KEYS, COUPLE_KEYS, EXPENSE_KEYS = _own_keys(POLICY), _own_keys(COUPLE), _own_keys(EXPENSES)
 TABLE_KEYS, RESERVE_KEYS = _own_keys(READING, ADJUSTING), _own_keys(RESERVE)

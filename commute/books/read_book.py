@@ -22,7 +22,7 @@ from commute.contracts.expenses import Expenses
 from commute.contracts.products import ANNUITY, BENEFITS, LIFE, MATURITY, PRODUCTS, ProductKind
 from commute.errors import CommuteWarning, InputError, named, suggestion, warn
 from commute.mortality.table import Table
-from commute.parsing.fields import ANNUITIES, GENERATIONS, SURVIVORS, TWO_LIVES
+from commute.parsing.fields import ANNUITIES, GENERATIONS, STATES, SURVIVORS, TWO_LIVES
 from commute.parsing.spelling import (
     BadValueError,
     Name,
@@ -358,6 +358,7 @@ def _unused(
         ANNUITIES: ANNUITY not in pays and "it is for annuities",
         TWO_LIVES: not status and f"it is for two lives, which need a {named('status')}",
         SURVIVORS: status != "joint_and_survivor" and f"it is for {SURVIVORS}",
+        STATES: not any(life.table.has_states for life in lives) and f"it is for {STATES}",
         GENERATIONS: not any(life.needs_birth_year for life in lives)
         and "no table here is generational",
     }
@@ -365,6 +366,8 @@ def _unused(
     for key, field in keys.PLAIN_KEYS.items():
         if reason := lacking.get(field.only_for):
             unused[key] = reason
+    if ANNUITY not in pays:
+        unused |= dict.fromkeys(("waiting", "longest"), "it is for an annuity by state")
     if kind.term == "forbidden":
         limited = f"For limited payment, use {named('premium_terms')}"
         unused["terms"] = f"{kind.wording} has no term. {limited}"

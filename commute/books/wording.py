@@ -227,6 +227,8 @@ def _fractional(product: Product) -> str:
 
 
 def _default_rule(table: Table) -> str:
+    if table.has_states:
+        return "The model's own rates"
     if rule := table.fractional:
         return _RULES.get(rule, f"The table's own rule, {rule}")
     return "The curve of the table's own law" if table.law else _RULES["udd"]
@@ -244,11 +246,14 @@ def _benefit_facts(product: Product) -> Iterator[Fact]:
         by_cause = isinstance(product.benefits.get(DEATH), Mapping)
         when = when.replace("death", "exit") + ", whatever its cause" * (not by_cause)
     endings = {"death": f", {when}", "maturity": "", "annuity": f" a year, paid {paid}"}
+    endings["annuity"] += ", while sick" * PRODUCTS[product.kind].needs_states
+    endings["entry"] = f", {when}".replace("death", "entry")
     for name, ending in endings.items():
         given = product.benefits.get(f"{name}_benefit")
         if isinstance(given, Mapping):
-            amounts = ", ".join(f"{money(1000 * n)} on {cause}" for cause, n in given.items())
-            yield "Benefit by cause", amounts + ending
+            on, by = ("while", "state") if name == "annuity" else ("on", "cause")
+            amounts = ", ".join(f"{money(1000 * n)} {on} {cause}" for cause, n in given.items())
+            yield "Benefit on entry" if name == "entry" else f"Benefit by {by}", amounts + ending
         elif given:
             yield f"{capital(name)} benefit", money(1000 * given) + ending
     for name, field in POLICY_KEYS.items():

@@ -15,6 +15,7 @@ from commute.contracts.policy import Policy
 
 DEATH, MATURITY, ANNUITY = "death_benefit", "maturity_benefit", "annuity_benefit"
 BENEFITS = (DEATH, MATURITY, ANNUITY)
+ENTRY = "entry_benefit"  # It is always by state, so no product's amount stands for it.
 
 
 class Period(NamedTuple):
@@ -90,10 +91,11 @@ class ProductKind:
     term: Literal["needed", "optional", "forbidden"]
     aliases: tuple[str, ...] = ()
     is_after_death: bool = False
+    needs_states: bool = False
 
     @property
     def is_annuity(self) -> bool:
-        return self.benefits == (ANNUITY,) and not self.is_after_death
+        return self.benefits == (ANNUITY,) and not (self.is_after_death or self.needs_states)
 
     def policy(self, amount: Any = None, **arguments: Any) -> Policy:
         """A policy of this kind. A benefit that is given by name replaces the amount for it.
@@ -107,6 +109,8 @@ class ProductKind:
 
     def _without_riders(self, amount: Any, arguments: dict[str, Any]) -> Policy:
         arguments = _in_years(arguments)
+        if "issue_state" in arguments:
+            arguments["state"] = arguments.pop("issue_state")
         if self.term == "forbidden":
             arguments.pop("term", None)
         if not self.benefits:
@@ -191,6 +195,16 @@ _KINDS = (
         term="needed",
         aliases=("family_income_benefit",),
         is_after_death=True,
+    ),
+    ProductKind(
+        "income_protection",
+        "income protection",
+        Policy.income_protection,
+        "payment",
+        (ANNUITY,),
+        term="needed",
+        aliases=("disability_income", "permanent_health"),
+        needs_states=True,
     ),
     # Its benefits are all given by name.
     ProductKind("policy", "custom", Policy, "", (), term="optional", aliases=("custom",)),

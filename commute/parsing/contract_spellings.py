@@ -1,10 +1,11 @@
-"""Bonuses and riders, as people type them."""
+"""Bonuses, riders and the terms of a spell, as people type them."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 from commute.contracts.bonus import Bonus
@@ -22,6 +23,7 @@ from commute.parsing.spelling import (
     OneOf,
     Parser,
     Share,
+    Text,
     Years,
     items,
     mode_name,
@@ -158,3 +160,43 @@ class RidersParser(Parser):
     @property
     def examples(self) -> str:
         return 'As in "term 200% for 10 + family income 10% to 60 monthly".'
+
+
+_SPAN = re.compile(r"(?P<count>\d[\d.,]*) ?(?P<unit>day|week|month|year)s?")
+_IN_A_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12, "year": 1}
+
+
+class Span(Years):
+    """Years, or a time with its unit.
+
+    >>> Span()("3 months"), Span()(2), Span().show(Span()("13 weeks"))
+    (0.25, 2.0, '13 weeks')
+    """
+
+    def read(self, value: object, notation: Notation) -> Any:
+        if isinstance(value, str) and (parts := _parts(_SPAN, value)):
+            return super().read(parts["count"], notation) / _IN_A_YEAR[parts["unit"]]
+        return super().read(value, notation)
+
+    @property
+    def examples(self) -> str:
+        return 'Give years, or a time such as "3 months" or "13 weeks".'
+
+    def show(self, value: Any) -> str:
+        for unit, each in reversed(_IN_A_YEAR.items()):
+            if value < inf and abs(value * each - (count := round(value * each))) < 1e-9:
+                return f"{count} {unit}{'s' * (count != 1)}"
+        return super().show(value)
+
+
+class States(Parser):
+    """The names of some states: a list, or text with commas."""
+
+    placeholder = "LIST"
+
+    def __call__(self, value: object, notation: Notation = BOOK) -> Any:
+        names = value.split(",") if isinstance(value, str) else items(value)
+        return tuple(Text()(name) for name in names)
+
+    def show(self, value: Any) -> str:
+        return ", ".join(value)

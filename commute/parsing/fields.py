@@ -12,11 +12,11 @@ from typing import Any
 
 from commute.contracts.expenses import HIGHEST_SHARE
 from commute.contracts.policy import HIGHEST_REFUND, PAID_IF, REFUNDS
-from commute.contracts.products import ANNUITY, DEATH, MATURITY, PRODUCTS
+from commute.contracts.products import ANNUITY, DEATH, ENTRY, MATURITY, PRODUCTS
 from commute.mortality.dates import BIRTHDAYS, LEAP_DAYS
 from commute.mortality.fractional import CURVES, WOOLHOUSE
 from commute.mortality.two_lives import STATUSES
-from commute.parsing.contract_spellings import TIMING, BonusParser, RidersParser
+from commute.parsing.contract_spellings import TIMING, BonusParser, RidersParser, Span, States
 from commute.parsing.date_spellings import ORDERS, Date
 from commute.parsing.spelling import (
     FOR_LIFE,
@@ -53,6 +53,7 @@ LAPSING = "with_lapses"
 
 # What a field may need in order to have a meaning, as a message says it.
 ANNUITIES, TWO_LIVES, GENERATIONS = "annuities", "two lives", "generational tables"
+STATES = "multi-state models"
 SURVIVORS = '"joint_and_survivor"'
 
 
@@ -248,6 +249,37 @@ FIELDS = (
         only_for=TWO_LIVES,
     ),
     *rows(
+        POLICY,
+        "Multi-state models",
+        Field(
+            ENTRY,
+            Money(),
+            "Paid on each entry to a state, which is named as in entry_benefit:critical.",
+            is_array=True,
+            in_books=ENTRY,
+        ),
+        Field("issue_state", Text(), "The state at issue; by default the model's first."),
+        Field("premium_states", States(), "Those in which premiums are due."),
+        Field(
+            "waiting",
+            Span(),
+            "Of each spell, before its annuity starts.",
+            default=0,
+            aliases=("waiting_period", "deferred_period", "elimination_period"),
+            label="Waiting period",
+            wording="{} of each spell",
+        ),
+        Field(
+            "longest",
+            Span(),
+            "The longest that the annuity is paid in one spell.",
+            aliases=("benefit_period",),
+            label="Longest benefit",
+            wording="{} in each spell",
+        ),
+        only_for=STATES,
+    ),
+    *rows(
         EXPENSES,
         "Expenses (a list is by policy year)",
         Field(
@@ -346,9 +378,18 @@ FIELDS = (
         Field(
             "state",
             Text(),
-            "At the valuation: alive, or dead for what is still paid after death.",
+            "At the valuation: alive, dead, or a state of a multi-state model.",
             on_request=True,
-            in_books=None,
+            wording="in the state {}",
+        ),
+        Field(
+            "spell",
+            Span(),
+            "The time already spent in that state.",
+            default=0,
+            is_array=True,
+            only_for=STATES,
+            wording="{} into the spell",
         ),
         Field(
             "alive",

@@ -219,6 +219,8 @@ class _Pricer:
         """A rating can bring q to 1 before the table's last age."""
         alive = np.ones(len(cells), bool)
         for who, life in self.lives.items():
+            if life.table.has_states:
+                continue
             age = cells[f"{who}age"].to_numpy()
             own: dict[str, Any] = {"rating": life.rating}
             if life.needs_birth_year:

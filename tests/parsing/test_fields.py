@@ -24,7 +24,8 @@ def defaults_of(function, *but):
 @pytest.mark.parametrize(
     ("owner", "arguments"),
     [
-        (POLICY, defaults_of(cm.Policy)),
+        # Only a reserve's state is called "state" there.
+        (POLICY, defaults_of(cm.Policy, "state") | {"issue_state": None}),
         (EXPENSES, defaults_of(cm.Expenses)),
         (RESERVE, defaults_of(cm.reserve, "policy", "basis", "expenses")),
     ],
@@ -51,7 +52,8 @@ def test_a_products_amount_goes_to_its_benefits_and_no_others(kind):
     assert policy.term == (None if kind.term == "forbidden" else 10)
     first, *others = kind.benefits
     changed = kind.policy(500, age=40, term=10, **{first: 7})
-    assert [getattr(changed, name) for name in kind.benefits] == [7] + [500] * len(others)
+    own = {"sick": 7} if kind.needs_states else 7
+    assert [getattr(changed, name) for name in kind.benefits] == [own] + [500] * len(others)
 
 
 @everywhere

@@ -224,6 +224,8 @@ SULT = cm.Basis(cm.load_table("sult"), 0.05)
         lambda: cm.reserve(PLAIN, STANDARD, 5, retrospective=True),
         lambda: cm.reserve(PLAIN, STANDARD, 5.5, approximation="mean"),
         lambda: cm.reserve(PLAIN, STANDARD, 5, alive="first"),
+        lambda: cm.reserve(PLAIN, STANDARD, 5, cash_value_floor=True),
+        lambda: cm.unearned_premium(PLAIN, STANDARD, 5.5),
         lambda: cm.cash_value(PLAIN, STANDARD, 5),
         lambda: cm.cash_value(PLAIN, STANDARD, 5, method="net"),
         lambda: cm.paid_up_sum(PLAIN, STANDARD, 5),

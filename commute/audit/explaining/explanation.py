@@ -181,6 +181,10 @@ def _policy_facts(policy: Policy) -> Iterator[tuple[str, str]]:
         if name == "term" and value in (None, inf):
             yield field.title, "for life"
         elif isinstance(value, Mapping):
-            yield field.title, ", ".join(f"{field.stated(n)} on {why}" for why, n in value.items())
+            on = "while" if name == "annuity_benefit" else "on"
+            yield (
+                field.title,
+                ", ".join(f"{field.stated(n)} {on} {why}" for why, n in value.items()),
+            )
         elif value is not None and value != field.default:
             yield field.title, field.stated(value)

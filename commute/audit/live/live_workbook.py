@@ -89,6 +89,7 @@ def write_live_columns(
 
 def _kinds(basis: Basis) -> list[ProductKind]:
     kinds = sorted(PRODUCTS.values(), key=lambda kind: kind.name != FIRST_KIND)
+    kinds = [kind for kind in kinds if not kind.needs_states]
     return [k for k in kinds if k.benefits and not _of_contract(_product(k, basis), [basis.table])]
 
 
