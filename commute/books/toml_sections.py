@@ -22,6 +22,8 @@ _KEY = re.compile(r"\s*([\w.-]+|\"[^\"]*\")\s*=")
 # TOML would drop the sign of rating = +0.5. As text, it is seen and refused.
 _SIGNED = re.compile(r"((?:^|[{,.])[ \t]*rating[ \t]*=[ \t]*)(\+[\d._]+)", re.MULTILINE)
 _SLIPS = {
+    "[\x80-\x9f]": "The file seems to be in another encoding: save it as UTF-8.",
+    "^```": "Delete this line and its twin at the end: they came with copied text.",
     "[“”„‘’]": "Use straight quotes (\"), not a word processor's.",
     r'"[^"]*\\': "In a path, write / for \\.",
     r"^[^\"']*\d\s*(%|‰|-\s*\d)": 'A percentage or a range needs quotes, as in "4%" or "20-65".',

@@ -36,6 +36,8 @@ WHOLE_LIFE = '[[product]]\nkind = "whole_life"\nages = 40\n'
         (BOOK.replace('"40-42"', '"30-42"'), 'line 6, product 1: ages must be from 40 to 49 on "'),
         (BOOK.replace('"endowment"', '"endowmnet"'), 'Did you mean "endowment"?'),
         (BOOK.replace('"endowment"', "“endowment”"), "straight quotes"),
+        (f"```toml\n{BOOK}```", "came with copied text"),
+        (BOOK.replace("endowment", "\x95\\\x83D"), "save it as UTF-8"),
         (BOOK.replace("terms = [3, 5]", ""), "terms is missing"),
         (BOOK.replace("[3, 5]", '"life"'), 'terms cannot be "life"'),
         (BOOK.replace("format = 1", ""), "starts with the line format = 1"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -65,7 +66,7 @@ class Candidate:
         steps = np.diff(ages)
         return not self.durations and len(steps) > 1 and bool(np.mean(steps > 1) >= 0.5)
 
-    @property
+    @cached_property
     def rates(self) -> Floats:
         """The rates of death that the figures would mean."""
         ages, values = self.series.ages, self.series.values
@@ -75,7 +76,7 @@ class Candidate:
             return one_minus(values)
         return values / (shapes.evident_unit(ages, values) or 1) if (values > 1.5).any() else values
 
-    @property
+    @cached_property
     def looks_like_mortality(self) -> bool:
         """In any unit. Too few rates to show a shape are given the benefit of the doubt."""
         ages, q = self.series.ages, self.rates
@@ -122,7 +123,8 @@ def _named(series: AgeSeries) -> Quantity | None:
     offsets = (_OTHER_AGE.match(text.replace(" ", "")) for text in series.header)
     header = series.panel.axis.header
     own = "x+t x+k y+t y+k" if AGE_WORDS.is_all_of(header) else header.replace(" ", "")
-    if any(at and at[1] not in own for at in offsets) or COUNTER_WORDS.is_all_of(series.heading):
+    counts = any(words.is_all_of(series.heading) for words in (COUNTER_WORDS, AGE_WORDS))
+    if counts or any(at and at[1] not in own for at in offsets):
         return Quantity.OTHER
     if any(map(_SEVERAL_YEARS.match, series.header)) and np.median(np.diff(series.ages)) == 1:
         return Quantity.OTHER

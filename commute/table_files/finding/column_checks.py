@@ -72,9 +72,7 @@ def _ages_in_doubt(series: AgeSeries) -> TableError:
 
 def with_figures(series: AgeSeries) -> AgeSeries:
     """The rows from the first figure to the last. Only blanks and marks for none are left out."""
-    if series.is_uncomputed.any():
-        what = "is a formula with no stored value"
-        raise _first_fault(series, series.is_uncomputed, what, RECALCULATE)
+    _refuse_any(series, series.is_uncomputed, "is a formula with no stored value", RECALCULATE)
     has_figure = ~np.isnan(series.values)
     for index in np.flatnonzero(~has_figure).tolist():
         has_figure[index] = not _NO_FIGURE.fullmatch(series.text(index))
@@ -148,22 +146,13 @@ def check_every_age(series: AgeSeries) -> None:
 
 
 def check_all_are_numbers(series: AgeSeries) -> None:
-    missing = np.isnan(series.values)
-    if missing.any():
-        raise _first_fault(
-            series, missing, "is not a number", "Every age from the first to the last needs one."
-        )
+    advice = "Every age from the first to the last needs one."
+    _refuse_any(series, np.isnan(series.values), "is not a number", advice)
 
 
 def check_probabilities(series: AgeSeries, q: Floats) -> None:
-    outside = (q < 0) | (q > 1)
-    if outside.any():
-        raise _first_fault(
-            series,
-            outside,
-            "is no probability",
-            f"Correct it, or give {Mention('unit')} if the column is per cent or per mille.",
-        )
+    advice = f"Correct it, or give {Mention('unit')} if the column is per cent or per mille."
+    _refuse_any(series, (q < 0) | (q > 1), "is no probability", advice)
 
 
 def check_are_of_death(series: AgeSeries, q: Floats) -> None:
@@ -230,13 +219,8 @@ def closing_row(series: AgeSeries, q: Floats) -> int:
 def check_survivors(series: AgeSeries) -> None:
     l = series.values
     faulty = (l < 0) | np.append(False, np.diff(l) > 0)
-    if faulty.any():
-        raise _first_fault(
-            series,
-            faulty,
-            "is negative or above the figure before it",
-            "Survivors cannot rise: correct it, or choose another column.",
-        )
+    advice = "Survivors cannot rise: correct it, or choose another column."
+    _refuse_any(series, faulty, "is negative or above the figure before it", advice)
     if len(l) < 2:
         raise series.fault(0, "one number of survivors gives no rate. At least two are needed.")
 
@@ -274,11 +258,13 @@ def warn_of_figures_outside(series: AgeSeries, *, is_closed: bool) -> None:
             )
 
 
-def _first_fault(series: AgeSeries, faulty: Mask, what: str, advice: str) -> TableError:
+def _refuse_any(series: AgeSeries, faulty: Mask, what: str, advice: str) -> None:
+    if not faulty.any():
+        return
     index, more = int(faulty.argmax()), int(faulty.sum()) - 1
     shown = f'"{series.text(index)[:40]}"' if series.text(index) else "an empty cell"
     others = f" (and {more} more)" if more else ""
-    return series.fault(index, f"{shown} {what}{others}. {advice}")
+    raise series.fault(index, f"{shown} {what}{others}. {advice}")
 
 
 def _warn(message: str) -> None:

@@ -82,11 +82,8 @@ def _blocks(pool: list[Candidate], labels: list[str]) -> list[list[Candidate]]:
         if not candidate.durations:
             # The letters of causes, such as m and w, may have been taken for sexes.
             is_sexed = series.keys or (not labels and any(map(sex_by_word, series.labels)))
-            sex = (
-                series.sex
-                if is_sexed
-                else next(filter(None, map(sex_by_word, series.banners)), None)
-            )
+            of_banner = next(filter(None, map(sex_by_word, series.banners)), None)
+            sex = series.sex if is_sexed else of_banner
             run = (series.sheet.name, series.ages.tobytes(), series.titles, sex, series.year)
             runs.setdefault(run, []).append(candidate)
     if labels:

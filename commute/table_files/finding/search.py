@@ -22,7 +22,6 @@ from commute.table_files.finding.candidates import (
     Candidate,
     Confidence,
     assess,
-    one_minus,
 )
 from commute.table_files.finding.choice import (
     Choice,
@@ -290,11 +289,8 @@ def _find_matching_l(candidate: Candidate, other: Candidate) -> None:
         return
     if candidate.matching_l and other.superseded_by:
         return
-    values = candidate.series.values
-    rates = one_minus(values) if candidate.quantity == Quantity.P else values
-    if not _are_different_tables(candidate, other) and shapes.unit_that_agrees(
-        rates, other.series.values
-    ):
+    may_be_one = not _are_different_tables(candidate, other)
+    if may_be_one and shapes.unit_that_agrees(candidate.rates, other.series.values):
         candidate.matching_l = candidate.matching_l or other.series
         candidate.confidence = Confidence.SURE
         other.superseded_by = other.superseded_by or candidate
@@ -315,11 +311,9 @@ def _prefer_q(candidate: Candidate, other: Candidate) -> None:
             candidate.superseded_by = other
     elif not candidate.looks_like_mortality and other.looks_like_mortality:
         candidate.superseded_by = other
-    elif candidate.quantity == Quantity.RATE and are_named:
-        is_better = other.quantity == Quantity.Q or not (
-            candidate.matching_l or other.superseded_by
-        )
-        if is_better and other.quantity != Quantity.RATE:
+    elif are_named and candidate.quantity == Quantity.RATE != other.quantity:
+        is_taken = candidate.matching_l or other.superseded_by
+        if other.quantity == Quantity.Q or not is_taken:
             candidate.superseded_by = other
 
 

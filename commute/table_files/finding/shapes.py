@@ -83,11 +83,8 @@ def is_survivors(ages: Ints, values: Floats) -> bool:
     """Whether the figures fall as human survivors do. L does too, but T, D and e fall too early."""
     q = yearly(ages, implied_q(values))
     young = q[(ages >= 5) & (ages <= 35) & (q >= 0)]
-    return (
-        is_falling(values)
-        and is_human_mortality(ages, q)
-        and not (len(young) and young.min() > 0.008)
-    )
+    falls_early = len(young) > 0 and young.min() > 0.008
+    return is_falling(values) and is_human_mortality(ages, q) and not falls_early
 
 
 def is_cumulative(ages: Ints, values: Floats) -> bool:

@@ -196,3 +196,15 @@ def test_a_banner_of_calendar_years_is_believed_too():
     rows = [["", "Calendar year", ""], ["Age", 2020, 2021], *side_by_side("q")]
     with pytest.raises(TableError, match="calendar years, not years of birth"):
         read_table(as_csv(rows), generational=True)
+
+
+def test_ages_with_nothing_beside_them_are_not_said_to_be_missing():
+    with pytest.raises(TableError, match="no column or row of ages with figures beside it"):
+        read_table(as_xlsx([["age", "lx"], *([age, ""] for age in AGES)]))
+
+
+@pytest.mark.parametrize("age", ["about 0", "#REF!", ""])
+def test_the_first_survivors_are_not_dropped_in_silence_for_want_of_an_age(age):
+    rows = [["age", "lx"], [age, MEN.l[0]], *MEN.rows("l", range(1, 101))]
+    with pytest.warns(CommuteWarning, match="B2 is left out"):
+        read_table(as_csv(rows))
