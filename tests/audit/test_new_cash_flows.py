@@ -88,11 +88,11 @@ def test_new_flows_get_formulas_and_inputs_in_a_live_workbook(add, tmp_path):
     )
 
 
-class WithWaiting(namedtuple("WithWaiting", [*Payments._fields, "waiting"]), Payments):
+class WithNotice(namedtuple("WithNotice", [*Payments._fields, "notice"]), Payments):
     """Payments as they would be with one more attribute."""
 
 
-WAITING = WithWaiting(*EXTRA_COVER.payments, waiting=1)
+WAITING = WithNotice(*EXTRA_COVER.payments, notice=1)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ WAITING = WithWaiting(*EXTRA_COVER.payments, waiting=1)
         ({"status": "first_death"}, 'the condition "first death"'),
         ({"per": "premium"}, "no place in the equation of value"),
         ({"payments": Payments(once=True, inflation=0.1)}, "a single payment that depends"),
-        ({"payments": WAITING}, "its own waiting"),
+        ({"payments": WAITING}, "its own notice"),
     ],
 )
 def test_a_flow_with_no_live_formula_is_refused_by_name(changes, why, add, tmp_path):
