@@ -2,20 +2,24 @@
 
 python3 scripts/test.py             the tests
 python3 scripts/test.py --lint      ruff and mypy instead
-python3 scripts/test.py --lowest    the tests, on the lowest NumPy and pandas that we allow
+python3 scripts/test.py --lowest    the tests, with every direct dependency at its lowest version
 """
 
 from __future__ import annotations
 
-import re
 import sys
 
 from environment import ROOT, python_with, run
 
 
 def lowest_versions() -> list[str]:
-    text = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
-    return [f"{name}=={low}" for name, low in re.findall(r'"(numpy|pandas)>=([\d.]+)"', text)]
+    """What the package, its extras and its tests require, each pinned to its lower bound."""
+    import tomllib  # here, so that an older Python gets as far as being told that it is too old
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = project["optional-dependencies"].values()
+    required = [*project["dependencies"], *(one for extra in extras for one in extra)]
+    return [one.replace(">=", "==") for one in required if ">=" in one]
 
 
 def main(arguments: list[str]) -> None:

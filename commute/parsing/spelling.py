@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import reprlib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -88,8 +89,8 @@ def shown(value: object) -> str:
 
 
 def plain(name: object) -> str:
-    """A name with no case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", str(name).casefold())
+    """A name with no case, spaces or punctuation. Full-width letters are the usual ones."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
 def without_currency(text: str) -> str:

@@ -185,6 +185,8 @@ def value_portfolio_file(
     >>> cm.value_portfolio_file("in.csv", cm.Basis(cm.load_table("sult"), 0.05), "out.xlsx")
     Summary(rows=1, valued=1, rejected=0)
     """
+    if isinstance(policies, pd.DataFrame):
+        raise InputError("policies must be the path of a file. For a frame, use value_portfolio.")
     checked = RunOptions(basis, options)
     _check_outputs([output, rejects, totals], [policies, *inputs])
     source = open_records(policies, partial(count_known, checked), sheet, encoding)

@@ -83,7 +83,7 @@ except cm.InputError as error:
 @posix_only
 def test_a_workbook_that_fails_as_it_is_packed_prints_no_traceback(folder):
     code = """
-resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
+resource.setrlimit(resource.RLIMIT_FSIZE, (1024, 1024))
 from commute.cli import main
 main("columns sult --interest 5% -o out.xlsx".split())
 """

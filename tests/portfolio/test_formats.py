@@ -16,7 +16,18 @@ import commute as cm
 from commute.cli import main
 from commute.rate_sheets.pricing import write_csv
 from commute.spreadsheets.house_style import writing_workbook
-from tests.portfolio.samples import BASIS, HEADER, cells, one, without_arrow, written
+from tests.portfolio.samples import (
+    BASIS,
+    HEADER,
+    assert_values,
+    cells,
+    direct,
+    one,
+    without_arrow,
+    written,
+)
+
+ONE_POLICY = [direct("endowment", 40, 20, 1000, 10)]
 
 
 @pytest.mark.parametrize("store_schema", [False, True])
@@ -87,6 +98,21 @@ def test_text_that_another_separator_would_turn_into_a_formula_is_quoted(
 def test_such_text_is_quoted_in_a_file_of_rates_too(tmp_path):
     write_csv(pd.DataFrame({"product": ["x;=1+1;"], "value": [0.5]}), tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text().splitlines()[1] == '"x;=1+1;",0.5'
+
+
+def test_text_that_a_workbook_stores_escaped_comes_back_as_it_was(tmp_path):
+    source, text = tmp_path / "in.xlsx", "a\rb _x0041_"
+    one(note=text).to_excel(source, index=False, engine="xlsxwriter")
+    assert cm.value_portfolio_file(source, BASIS).head["note"][0] == text
+
+
+def test_a_product_typed_in_full_width_letters_is_known():
+    assert_values(cm.value_portfolio(one(product="ｅｎｄｏｗｍｅｎｔ"), BASIS), ONE_POLICY)
+
+
+def test_a_frame_in_place_of_a_file_is_sent_to_the_other_function():
+    with pytest.raises(cm.InputError, match="For a frame, use value_portfolio"):
+        cm.value_portfolio_file(one(), BASIS)
 
 
 class Name(str):
