@@ -33,7 +33,10 @@ _MODULES = {
     "audit": "plot",
     "audit.live.live_workbook": "write_live_columns write_live_rates",
     "audit.explain": "explain",
-    "portfolio.value_portfolio": "portfolio_totals value_portfolio value_portfolio_file",
+    "portfolio.value_portfolio": (
+        "portfolio_cash_flows portfolio_sensitivities portfolio_totals value_portfolio "
+        "value_portfolio_file"
+    ),
     "rate_books": "rate_sheet",
     "identities": "identities",
     "valuation.asset_shares": "asset_shares",
@@ -98,6 +101,8 @@ if TYPE_CHECKING:
         reversionary as reversionary,
     )
     from commute.portfolio.value_portfolio import (
+        portfolio_cash_flows as portfolio_cash_flows,
+        portfolio_sensitivities as portfolio_sensitivities,
         portfolio_totals as portfolio_totals,
         value_portfolio as value_portfolio,
         value_portfolio_file as value_portfolio_file,

@@ -13,7 +13,7 @@ from math import inf
 import numpy as np
 from benchmarks.measure import Figure
 
-PARTS = ("plain", "real_books", "harder", "offices", "states", "small", "files")
+PARTS = ("plain", "real_books", "harder", "offices", "states", "small", "files", "year_end")
 
 
 def row(figure: Figure) -> str:

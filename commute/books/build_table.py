@@ -23,10 +23,11 @@ def build_table(
     extend_to: int | None = None,
     close: bool = False,
     blend: tuple[Table, float] | None = None,
+    followed_by: tuple[Table, int] | None = None,
     **reading: Any,
 ) -> Table:
     """`reading` goes to `load_table` or `read_decrements`. The changes are made in a fixed order:
-    blend, extend or close, improve, shift, add a force."""
+    blend, extend or close, improve, shift, add a force, join the table that follows."""
     from commute.table_files.catalogue import read_scale
 
     if (scale is None) != (base_year is None):
@@ -52,7 +53,11 @@ def build_table(
         table = _one_life(table).improved(found, base_year)
     if shift:
         table = _one_life(table).shifted(shift)
-    return _one_life(table).with_extra_force(extra_force) if extra_force else table
+    if extra_force:
+        table = _one_life(table).with_extra_force(extra_force)
+    if followed_by:
+        table = _one_life(table).followed_by(_one_life(followed_by[0]), followed_by[1])
+    return table
 
 
 def _read(source: str, decrements: bool, reading: dict[str, Any]) -> Table:

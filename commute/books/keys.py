@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
 from commute.basis.interest import Interest
 from commute.books.book import Band
+from commute.books.curves import read_interest
 from commute.contracts.products import BENEFITS, ENTRY, MATURITY, Period
 from commute.errors import Mention
 from commute.parsing.fields import (
@@ -19,6 +20,7 @@ from commute.parsing.fields import (
     CALENDAR_YEAR,
     CASH_VALUE,
     COUPLE,
+    DATING,
     EXPENSES,
     GENERATIONS,
     LAPSING,
@@ -59,10 +61,10 @@ CONTRACT = fields_of(PRODUCT, POLICY)
 
 
 @dataclass(frozen=True)
-class Periods(Parser):
+class PeriodList(Parser):
     """A list of what a field of years takes, and ranges of years too.
 
-    >>> [str(period) for period in Periods("term", 1)("9-10, to 65, life")]
+    >>> [str(period) for period in PeriodList("term", 1)("9-10, to 65, life")]
     ['9 years', '10 years', 'to age 65', 'life']
     """
 
@@ -159,21 +161,12 @@ class Benefit(Parser):
         return multiple(value)
 
 
-def interest(value: object) -> Interest:
-    """A flat rate, or a curve."""
-    curves = {"spot": Interest.from_spot_rates, "forward": Interest.from_forward_rates}
-    if isinstance(value, Interest):
-        if value.is_flat and value.keys["interest"].values.ndim:
-            raise must("one rate or one curve", value)
-        if value.starts_at_valuation:
-            raise must("a flat rate, or a curve from the date of issue", value)
-        return value
-    if not isinstance(value, Mapping):
-        return Interest(YEARLY_RATE(value))
-    for name, curve in curves.items():
-        if set(value) == {name} and isinstance(value[name], list | tuple):
-            return curve([YEARLY_RATE(rate) for rate in value[name]])
-    raise must('a rate, or a curve such as { spot = ["3%", "3.5%"] } or { forward = [...] }', value)
+def interest(value: object, path_of: Callable[[object], str] = str) -> Interest:
+    """The interest of a rate book: a flat rate, or a curve from the date of issue."""
+    found = read_interest(value, path_of)
+    if found.starts_at_valuation:
+        raise must("a flat rate, or a curve from the date of issue", value)
+    return found
 
 
 # These are attributes of Product.
@@ -181,9 +174,9 @@ _OFFER = rows(
     OFFER,
     "What is offered",
     Field("ages", WholeNumbers(), "At issue, as in 20-65 or 20-60/5."),
-    Field("terms", Periods("term", 1), 'As in "10,20,to 65,life".'),
-    Field("premium_terms", Periods("premium_term", 1), "As in 10,full,single."),
-    Field("deferrals", Periods("deferral", 0), 'As in "0,10,to 65".'),
+    Field("terms", PeriodList("term", 1), 'As in "10,20,to 65,life".'),
+    Field("premium_terms", PeriodList("premium_term", 1), "As in 10,full,single."),
+    Field("deferrals", PeriodList("deferral", 0), 'As in "0,10,to 65".'),
     Field("modes", Modes(), "Of the premiums, as in annual,monthly."),
     Field("bands", Bands(), "The sums assured to price.", flags=("--sum-assured",)),
     Field("max_expiry_age", Number(1, 200, whole=True), "Cells that run past it are blank."),
@@ -222,6 +215,10 @@ CASH_VALUE_KEYS = _own_keys(RESERVE, CASH_VALUE) | {
 # The keys of a product that hold one value each.
 PLAIN_KEYS = OFFER_KEYS | BENEFIT_KEYS | POLICY_KEYS | COUPLE_KEYS
 
+# The keys that say how a policy file is read. They are options of `value_portfolio` too.
+READING_KEYS = ("valuation_date", "columns", "defaults", "codes", "ignore", *fields_of(DATING))
+READING_KEYS += ("policy_decimal",)
+
 # The key that a user may mean by a field's name, or by another word.
 KEY_FOR = {
     word: field.in_books or field.name
@@ -240,6 +237,17 @@ def as_key(mention: Mention) -> str:
     if mention.field is None:
         return ""
     key = KEY_FOR.get(mention.field, mention.field)
-    return (
-        key if mention.value is None else f"{key} = {json.dumps(mention.value, ensure_ascii=False)}"
-    )
+    return key if mention.value is None else toml_pair(key, mention.value)
+
+
+def toml_pair(key: object, value: object) -> str:
+    """A key with its value, as a line of a book.
+
+    >>> toml_pair("sex", {"H": "male", "1 (f)": "female"})
+    'sex = { H = "male", "1 (f)" = "female" }'
+    """
+    is_bare = re.fullmatch(r"[A-Za-z][\w-]*", str(key), re.ASCII)
+    name = key if is_bare else json.dumps(str(key), ensure_ascii=False)
+    if isinstance(value, Mapping):
+        return f"{name} = {{ {', '.join(toml_pair(*pair) for pair in value.items())} }}"
+    return f"{name} = {json.dumps(value, ensure_ascii=False)}"

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from commute.basis.basis import Basis
+from commute.basis.interest import Interest
 from commute.books import keys
 from commute.books.book import FORMAT, Insured, Product, RateBook, ReserveBasis, RiskClass
 from commute.books.build_table import build_table
@@ -22,7 +24,16 @@ from commute.contracts.expenses import Expenses
 from commute.contracts.products import ANNUITY, BENEFITS, LIFE, MATURITY, PRODUCTS, ProductKind
 from commute.errors import CommuteWarning, InputError, named, suggestion, warn
 from commute.mortality.table import Table
-from commute.parsing.fields import ANNUITIES, GENERATIONS, STATES, SURVIVORS, TWO_LIVES
+from commute.parsing.fields import (
+    ANNUITIES,
+    GENERATIONS,
+    PENSION,
+    STATES,
+    SURVIVORS,
+    TWO_LIVES,
+    WHOLE_AGE,
+    fields_of,
+)
 from commute.parsing.spelling import (
     BadValueError,
     Name,
@@ -44,15 +55,19 @@ MOST_PRODUCTS = 200
 MOST_CLASSES = 200
 
 _TABLE_KEYS = ("table", *keys.TABLE_KEYS)
-LIFE_KEYS = (*_TABLE_KEYS, "blend", "rating")
+LIFE_KEYS = (*_TABLE_KEYS, "blend", "followed_by", "rating")
 CLASS_KEYS = (*LIFE_KEYS, "second")
 # Any of these may stand at the top of a book, for every product that does not give its own.
 SHARED_KEYS = ("interest", "expenses", "classes", *keys.PLAIN_KEYS, "reserves", "cash_values")
 PRODUCT_KEYS = ("name", "kind", *SHARED_KEYS)
-_HEAD_KEYS = ("format", "title", "notes")
-_TOP_KEYS = (*_HEAD_KEYS, "class", "product", *CLASS_KEYS, *SHARED_KEYS)
+HEAD_KEYS = ("format", "title", "notes")
+# A class may set these too, and then wins over the product.
+_CLASS_SETTINGS = ("interest", "expenses", "fractional", "reserves")
+# These are for a valuation. A book's rates have no use for them, other than the reserve's method.
+_VALUATION_KEYS = (*keys.RESERVE_KEYS, *fields_of(PENSION), "age_gap")
+_TOP_KEYS = (*HEAD_KEYS, "class", "product", *CLASS_KEYS, *SHARED_KEYS)
 
-_AT_THE_TOP = dict.fromkeys(_HEAD_KEYS, " It belongs at the top, above the first header.")
+_AT_THE_TOP = dict.fromkeys(HEAD_KEYS, " It belongs at the top, above the first header.")
 _IN_A_PRODUCT = dict.fromkeys(PRODUCT_KEYS, " It belongs in a [[product]], or at the top.")
 _IN_A_CLASS = dict.fromkeys(CLASS_KEYS, " It belongs in a [[class]], or at the top.")
 _GUESSES = {"sum": "bands", "sums": "bands", "frequency": "modes", "type": "kind"}
@@ -65,21 +80,26 @@ _KIND = keys.CONTRACT["product"].parse
 def read_book(path: PathLike, **changes: Any) -> RateBook:
     """The book in a file. Each of `changes` replaces that key throughout."""
     file = Path(os.path.expanduser(path))
-    data = _bytes(file)
-    top = parse_document(_text(data, file.name), file.name)
-    _check_format(top)
+    top, checksum = open_book(file)
     book = _book(_changed(top, changes), file.absolute().parent, file.stem)
     inputs = (str(file), *book.inputs)
     changed = tuple(key for key, value in changes.items() if value is not None)
-    checksum = sha256(data).hexdigest()
     return replace(book, file=file, checksum=checksum, inputs=inputs, changes=changed)
+
+
+def open_book(file: Path) -> tuple[BookSection, str]:
+    """The top of a book, and the checksum of its file."""
+    data = _bytes(file)
+    top = parse_document(_text(data, file.name), file.name)
+    check_format(top)
+    return top, sha256(data).hexdigest()
 
 
 def book_from_mapping(values: Mapping[str, Any], **changes: Any) -> RateBook:
     """The book whose TOML would give these values. Paths are from the working folder."""
     top = BookSection(values)
     if "format" in top:
-        _check_format(top)
+        check_format(top)
     return _book(_changed(top, changes), None, "Premium rates")
 
 
@@ -139,7 +159,7 @@ def _text(data: bytes, file: str) -> str:
     return decode(data, file)
 
 
-def _check_format(top: BookSection) -> None:
+def check_format(top: BookSection) -> None:
     if "format" not in top:
         raise top.error(f"a rate book starts with the line format = {FORMAT}.")
     if top.get("format", lambda value: whole(value, 1, 1000)) > FORMAT:
@@ -157,32 +177,78 @@ def _changed(top: BookSection, changes: Mapping[str, Any]) -> BookSection:
         {key: value for key, value in product.values.items() if key not in changes}
         for product in top.sections("product", MOST_PRODUCTS)
     ]
+    classes = [
+        {key: value for key, value in one.values.items() if key not in changes or key == "ages"}
+        for one in top.sections("class", MOST_CLASSES)
+    ]
     lines = {path: line for path, line in top.lines.items() if path[0] not in changes}
-    return replace(top, values={**top.values, **changes, "product": products}, lines=lines)
+    values = {**top.values, **changes, "product": products, "class": classes}
+    return replace(top, values=values, lines=lines)
 
 
 def _book(top: BookSection, folder: Path | None, title: str) -> RateBook:
     top.allow(
-        _TOP_KEYS, _OTHER_WORDS | dict.fromkeys(("name", "kind"), " It belongs in a [[product]].")
+        (*_TOP_KEYS, *keys.READING_KEYS, *_VALUATION_KEYS),
+        _OTHER_WORDS | dict.fromkeys(("name", "kind"), " It belongs in a [[product]]."),
     )
     title, notes = top.optional("title", Name()) or title, top.optional("notes", Text(2000)) or ""
     reader = ClassReader(folder)
-    classes = reader.classes(top, _AT_THE_TOP | _IN_A_PRODUCT)
+    classes = reader.classes(
+        top, _AT_THE_TOP | _IN_A_PRODUCT, ("when", *_CLASS_SETTINGS, *_VALUATION_KEYS)
+    )
+    interest = partial(keys.interest, path_of=reader.file)
     defaults = replace(top, values={k: v for k, v in top.values.items() if k in SHARED_KEYS})
-    products: dict[str, Product] = {}
+    products: dict[str, list[Product]] = {}
     unused_by_all = {key: "" for key, value in defaults.values.items() if value is not False}
     for section in top.sections("product", MOST_PRODUCTS):
-        section.allow(PRODUCT_KEYS, _AT_THE_TOP | _IN_A_CLASS | _OTHER_WORDS)
-        product, unused = read_product(replace(section, defaults=defaults), classes)
+        section.allow(
+            (*PRODUCT_KEYS, "codes", *_VALUATION_KEYS), _AT_THE_TOP | _IN_A_CLASS | _OTHER_WORDS
+        )
+        if section.optional("kind", _KIND) == "pension":
+            continue  # It has no premium, and so no rates.
+        parts = []
+        for own in _by_class(top, replace(section, defaults=defaults), classes):
+            product, unused = read_product(own, classes, interest)
+            parts.append(replace(product, place=section.place()))
         unused_by_all = {key: unused[key] for key in unused_by_all if key in unused}
         if product.name in products:
             raise section.error(f'an earlier product is also called "{product.name}".', "name")
-        products[product.name] = replace(product, place=section.place())
+        products[product.name] = parts
     if not products:
-        raise top.error("there is no [[product]].")
+        raise top.error(
+            "there is no [[product]] with premiums."
+            if top.raw("product")
+            else "there is no [[product]]."
+        )
     for key, reason in unused_by_all.items():
         raise top.error(f"{named(key)} has no use in any product: {reason}.", key)
-    return RateBook(title, tuple(products.values()), notes, inputs=tuple(reader.inputs))
+    listed = tuple(part for parts in products.values() for part in parts)
+    return RateBook(title, listed, notes, inputs=tuple(reader.inputs))
+
+
+def _by_class(
+    top: BookSection, section: BookSection, classes: Mapping[str, RiskClass]
+) -> Iterator[BookSection]:
+    """A product's section, once for each set of its classes that put the same keys over it."""
+    settings = {
+        name: {key: one.values[key] for key in (*_CLASS_SETTINGS, *keys.RESERVE_KEYS) if key in one}
+        for name, one in zip(classes, top.sections("class", MOST_CLASSES), strict=False)
+    }
+    alike: dict[str, list[str]] = {}
+    for one in _classes(_without_false(section), classes) if any(settings.values()) else ():
+        alike.setdefault(repr(settings[one.name]), []).append(one.name)
+    for over in [settings[names[0]] | {"classes": names} for names in alike.values()] or [{}]:
+        own = replace(section, values={**section.values, **over})
+        # The method of the valuation is that of the reserve factors too.
+        sources = (top.values, own.values)
+        method = {key: of[key] for of in sources for key in keys.RESERVE_KEYS if key in of}
+        if method and (given := own.raw("reserves")):
+            given = (
+                given if isinstance(given, Mapping) else {} if given is True else {"method": given}
+            )
+            direct = {key: own.values[key] for key in method if key in own.values}
+            own = replace(own, values={**own.values, "reserves": {**method, **given, **direct}})
+        yield own
 
 
 class ClassReader:
@@ -193,8 +259,13 @@ class ClassReader:
         self.inputs: list[str] = []
         self._tables: dict[object, Table] = {}
 
-    def classes(self, top: BookSection, elsewhere: dict[str, str]) -> dict[str, RiskClass]:
-        """The classes by name. A book with a table at its top has one, with no name."""
+    def classes(
+        self, top: BookSection, elsewhere: dict[str, str], also: Sequence[str]
+    ) -> dict[str, RiskClass]:
+        """The classes by name. A book with a table at its top has one, with no name.
+
+        `also` are the keys of a class that the caller reads.
+        """
         sections = list(top.sections("class", MOST_CLASSES))
         if not sections and "table" not in top:
             raise top.error('there is no table. Give table = "sult", or a [[class]] with one.')
@@ -206,7 +277,7 @@ class ClassReader:
             )
         classes: dict[str, RiskClass] = {}
         for section in sections:
-            section.allow(("name", "ages", *CLASS_KEYS), elsewhere)
+            section.allow(("name", "ages", *CLASS_KEYS, *also), elsewhere)
             if (name := section.get("name", Name())) in classes:
                 raise section.error("an earlier class has this name.", "name")
             ages = section.optional("ages", WholeNumbers())
@@ -237,7 +308,11 @@ class ClassReader:
             other = section.section("blend")
             other.allow((*_TABLE_KEYS, "weight"))
             options["blend"] = self._table(other), other.get("weight", Share())
-        if isinstance(source, Table) or "blend" in options:
+        if "followed_by" in section:
+            later = section.section("followed_by")
+            later.allow((*_TABLE_KEYS, "blend", "followed_by", "age"))
+            options["followed_by"] = self._table(later), later.get("age", WHOLE_AGE)
+        if isinstance(source, Table) or options.keys() & {"blend", "followed_by"}:
             key: object = object()
         else:
             key = repr((source, options))
@@ -248,6 +323,10 @@ class ClassReader:
 
     def _source(self, value: object) -> str | Table:
         return value if isinstance(value, Table) else self._path(value)
+
+    def file(self, value: object) -> str:
+        """The path of a file that is no table."""
+        return self._path(value if os.path.isabs(str(value)) else f"./{value}")
 
     def _path(self, value: object) -> str:
         """A name as it is; a path, from the book's own folder."""
@@ -272,7 +351,7 @@ def _from_folder(source: str, folder: Path) -> str:
 
 
 def read_product(
-    section: BookSection, classes: Mapping[str, RiskClass]
+    section: BookSection, classes: Mapping[str, RiskClass], interest: Callable[[Any], Interest]
 ) -> tuple[Product, dict[str, str]]:
     """The product, and the keys that it has no use for, each with the reason."""
     section = _without_false(section)
@@ -285,13 +364,13 @@ def read_product(
         name=section.optional("name", Name()) or default_name(kind),
         kind=kind.name,
         classes=chosen,
-        interest=section.get("interest", keys.interest),
+        interest=section.get("interest", interest),
         benefits=dict.fromkeys(kind.benefits, 1) | section.given(keys.BENEFIT_KEYS),
         options=section.given(keys.POLICY_KEYS),
         couple=section.given(keys.COUPLE_KEYS),
-        expenses=_expenses(section),
-        reserves=_reserve_basis(section, "reserves", keys.RESERVE_KEYS),
-        cash_values=_reserve_basis(section, "cash_values", keys.CASH_VALUE_KEYS),
+        expenses=read_expenses(section),
+        reserves=_reserve_basis(section, "reserves", keys.RESERVE_KEYS, interest),
+        cash_values=_reserve_basis(section, "cash_values", keys.CASH_VALUE_KEYS, interest),
         **_offer(section),
     )
     _check_contract(section, product)
@@ -328,7 +407,7 @@ def _classes(section: BookSection, classes: Mapping[str, RiskClass]) -> tuple[Ri
     if "classes" not in section:
         fitting = tuple(one for one in classes.values() if bool(one.second) == has_two)
     else:
-        fitting = section.get("classes", lambda value: _named(value, classes))
+        fitting = section.get("classes", lambda value: chosen_classes(value, classes))
     if fitting and all(bool(one.second) == has_two for one in fitting):
         return fitting
     if has_two:
@@ -336,7 +415,7 @@ def _classes(section: BookSection, classes: Mapping[str, RiskClass]) -> tuple[Ri
     raise section.error('a class of two lives needs a status, such as "joint_life".', "classes")
 
 
-def _named(value: object, classes: Mapping[str, RiskClass]) -> tuple[RiskClass, ...]:
+def chosen_classes(value: object, classes: Mapping[str, RiskClass]) -> tuple[RiskClass, ...]:
     names = [value] if isinstance(value, str) else items(value)
     for name in names:
         if not isinstance(name, str) or name not in classes:
@@ -391,7 +470,7 @@ def _without(section: BookSection, unused: dict[str, str]) -> BookSection:
     return replace(section, defaults=replace(section.defaults, values=kept))
 
 
-def _expenses(section: BookSection) -> Expenses | None:
+def read_expenses(section: BookSection) -> Expenses | None:
     given = section.raw("expenses")
     if isinstance(given, Expenses):
         return given.the_same_for_all("a book")
@@ -407,7 +486,9 @@ def _expenses(section: BookSection) -> Expenses | None:
         return Expenses(**loadings)
 
 
-def _reserve_basis(section: BookSection, key: str, known: keys.Keys) -> ReserveBasis | None:
+def _reserve_basis(
+    section: BookSection, key: str, known: keys.Keys, interest: Callable[[Any], Interest]
+) -> ReserveBasis | None:
     given = section.raw(key)
     if given is None or given is True:
         return ReserveBasis() if given else None
@@ -415,7 +496,7 @@ def _reserve_basis(section: BookSection, key: str, known: keys.Keys) -> ReserveB
         return ReserveBasis(options={"method": section.get(key, known["method"].parse)})
     own = section.section(key)
     own.allow(("interest", *known))
-    return ReserveBasis(own.optional("interest", keys.interest), own.given(known))
+    return ReserveBasis(own.optional("interest", interest), own.given(known))
 
 
 def _check_contract(section: BookSection, product: Product) -> None:

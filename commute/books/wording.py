@@ -19,7 +19,7 @@ from commute.contracts.products import DEATH, LIFE, NO_TIME, PRODUCTS, SINGLE, P
 from commute.mortality.table import Table
 from commute.parsing.spelling import mode_name, money, percent
 
-_METHODS = {
+METHOD_NAMES = {
     "net": "net level premium method",
     "gross": "gross premium method",
     "fpt": "full preliminary term method",
@@ -133,7 +133,7 @@ def interest_line(interest: Interest) -> str:
 
 def factor_basis(product: Product, factors: ReserveBasis, default: str) -> str:
     interest = interest_line(factors.interest or product.interest)
-    method = _METHODS[factors.options.get("method", default)]
+    method = METHOD_NAMES[factors.options.get("method", default)]
     lapses = ["with no lapses"] * (product.lapses is not None and not factors.counts_lapses)
     return capital(", ".join([f"{method} {interest}", *lapses, *reserve_phrases(factors.options)]))
 
@@ -334,4 +334,5 @@ def interest_in_full(interest: Interest) -> str:
         ending = f"then {percent(np.expm1(interest.forces[-1]))} a year"
     spot = np.round(interest.discount(years) ** (-1 / years) - 1, 8)
     listed = ", ".join(f"{n}: {percent(rate)}" for n, rate in zip(years, spot, strict=True))
-    return f"Spot rates from issue, by term in years ({listed}), {ending}"
+    start = "the valuation date" if interest.starts_at_valuation else "issue"
+    return f"Spot rates from {start}, by term in years ({listed}), {ending}"

@@ -12,9 +12,10 @@ from typing import Annotated
 
 import typer
 
-from commute.cli.commands import columns, convert, explain, rates, tables, value
+from commute.cli.commands import columns, convert, explain, rates, tables
 from commute.cli.flags import unaliased
 from commute.cli.printing import note
+from commute.cli.value_command import value
 from commute.errors import CommuteError, CommuteWarning
 from commute.version import __version__
 

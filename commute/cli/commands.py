@@ -1,11 +1,9 @@
-"""The six commands. What they print comes from `printing`, and their flags from `flags`."""
+"""The commands, other than `value`. Their flags come from `flags`."""
 
 from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -23,7 +21,9 @@ from commute.cli.flags import (
     LIVES_FLAGS,
     SECOND,
     TABLE_FLAGS,
+    TABLE_HELP,
     GivenFlags,
+    OutputOption,
     announce,
     as_usage,
     flag_of,
@@ -38,8 +38,6 @@ from commute.parsing.fields import (
     BASIS,
     CALENDAR_YEAR,
     COUPLE,
-    DATES,
-    DATING,
     POLICY,
     PRODUCT,
     READING,
@@ -49,23 +47,16 @@ from commute.parsing.fields import (
     fields_of,
     rows,
 )
-from commute.parsing.spelling import Name, Number, OneOf, Several, Switch, Text
+from commute.parsing.spelling import Name, Number, Several, Switch
 from commute.spreadsheets.output import check_output
-from commute.valuation.methods import METHODS
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from commute.rate_sheets.rate_grids import RateGrid
 
 _CONTRACT, _BASIS, _RESERVE = fields_of(PRODUCT, POLICY), fields_of(BASIS), fields_of(RESERVE)
-_TABLE_HELP = 'A bundled table, "soa:ID", or a file.'
 _NEEDS_WORKBOOK = "--live writes a workbook, so it needs -o FILE.xlsx."
 
-TableArgument = Annotated[
-    str, typer.Argument(help=_TABLE_HELP, metavar="TABLE", show_default=False)
-]
-OutputOption = Annotated[Path | None, option("The file to write.", "--output", "-o", kind="FILE")]
+TableArgument = Annotated[str, typer.Argument(help=TABLE_HELP, metavar="TABLE", show_default=False)]
 LiveOption = Annotated[bool, option("Write Excel formulas, which follow their inputs.", "--live")]
 
 
@@ -229,7 +220,7 @@ _RATES_FLAGS = (
 def rates(
     given: GivenFlags,
     book: Annotated[Path | None, typer.Argument(help="A TOML file.", metavar="[BOOK]")] = None,
-    table: Annotated[str | None, option(_TABLE_HELP, "--table", kind="TABLE")] = None,
+    table: Annotated[str | None, option(TABLE_HELP, "--table", kind="TABLE")] = None,
     output: OutputOption = None,
     factors: Annotated[
         bool, option("Print, or write to CSV, the factors in place of the rates.", "--factors")
@@ -312,159 +303,6 @@ def _print_grid(grid: RateGrid) -> None:
         print_lines("", *grid.notes)
 
 
-_FILE = "value_portfolio_file"
-_VALUE_FLAGS = (
-    *_BASIS.values(),
-    *rows(
-        _FILE,
-        "Reading the policies",
-        replace(_CONTRACT["product"], help="The product of rows that name none."),
-        *(
-            replace(fields_of(READING)[name], name=f"policy_{name}")
-            for name in ("sheet", "encoding", "decimal")
-        ),
-    ),
-    # It is parsed later, once --date-order is known.
-    replace(fields_of(DATES)["valuation_date"], parse=Text()),
-    *fields_of(DATING).values(),
-    replace(_RESERVE["method"], parse=OneOf(*METHODS, "none")),
-    *(field for name, field in _RESERVE.items() if name not in ("method", "duration", "premium")),
-)
-# While the policies are read, a message about these is not about the table's file.
-_OF_POLICIES = {name: f"policy_{name}" for name in ("sheet", "encoding", "decimal")}
-
-
-def _reading(text: str, *names: str, kind: str) -> Any:
-    return option(text, *names, kind=kind, panel="Reading the policies")
-
-
-@with_flags(
-    *_VALUE_FLAGS,
-    *EXPENSE_FLAGS,
-    *LAPSE_FLAGS,
-    *LIVES_FLAGS,
-    renamed={"columns": "map", "defaults": "default"},
-)
-def value(
-    given: GivenFlags,
-    policies: Annotated[
-        Path, typer.Argument(help="CSV, Excel or Parquet.", metavar="POLICIES", show_default=False)
-    ],
-    table: Annotated[
-        list[str], option(f"{_TABLE_HELP} With --by, one CLASS=TABLE for each class.", kind="TABLE")
-    ],
-    output: OutputOption = None,
-    by: Annotated[list[str] | None, option("A column that picks the table.", kind="HEADER")] = None,
-    rejects: Annotated[
-        Path | None, option("Put rejected rows here, and value the rest.", kind="FILE")
-    ] = None,
-    totals: Annotated[Path | None, option("Write the totals here too.", kind="FILE")] = None,
-    prefix: Annotated[str, option("Goes before the names of the new columns.", kind="TEXT")] = "",
-    map: Annotated[list[str] | None, _reading("A field's column.", kind="FIELD=HEADER")] = None,
-    ignore: Annotated[
-        list[str] | None, _reading("A column that is no field.", kind="HEADER")
-    ] = None,
-    default: Annotated[
-        list[str] | None, _reading("A value for blank or absent cells.", kind="FIELD=VALUE")
-    ] = None,
-) -> None:
-    """Premiums and reserves for a file of policies, with totals by product.
-
-    A row has product, age, term, sum_assured and duration, and any other argument of a policy.
-    Dates may stand for age and duration, and a column may give the interest.
-    """
-    from commute.portfolio.run_options import RunOptions
-    from commute.portfolio.value_portfolio import value_portfolio_file
-
-    options = {
-        n.removeprefix("policy_"): v for n, v in given.of(_FILE, DATES, DATING, RESERVE).items()
-    }
-    options |= {"columns": _pairs("--map", map), "defaults": _pairs("--default", default)}
-    options |= {"by": by, "ignore": ignore, "prefix": prefix, "expenses": given.expenses()}
-    if options.get("method") == "none":
-        options["method"] = None
-    sources, basis = _sources(given, table, by or []), given.of(BASIS)
-    bases: Any = {key: flags.table(source) for key, (source, flags) in sources.items()}
-    if "interest" in basis:
-        bases = {key: Basis(loaded, **basis) for key, loaded in bases.items()}
-    else:
-        options |= basis
-    bases = bases if by else bases[()]
-    reading = {name: options.pop(name, None) for name in ("sheet", "encoding")}
-    with as_usage():
-        RunOptions(bases, options)
-    inputs = given.input_files(*(source for source, _ in sources.values()))
-    with _progress_bar() as progress, given.renaming(_OF_POLICIES):
-        files: dict[str, Any] = {"rejects": rejects, "totals": totals, "inputs": inputs, **reading}
-        summary = value_portfolio_file(
-            policies, bases, output, progress=progress, **files, **options
-        )
-    for label, text in summary.notes.items():
-        note(f"{label}: {text}")
-    if output is None:
-        _print_frame(summary.head, money=[prefix + str(name) for name in summary.totals.columns])
-        print()
-        if len(summary.head) < summary.valued:
-            note(f"Only the first {len(summary.head):,} rows are shown. For all, give -o FILE.")
-    _print_frame(summary.totals.reset_index(), money=list(summary.totals.columns))
-    for path in filter(None, (output, rejects, totals)):
-        note(f"Wrote {path}")
-
-
-def _pairs(flag: str, items: list[str] | None) -> dict[str, str]:
-    split = [item.partition("=") for item in items or ()]
-    pairs = {key.strip(): rest.strip() for key, _, rest in split}
-    if len(pairs) < len(split) or not all(pairs.values()):
-        raise typer.BadParameter(f"Each {flag} must be NAME=VALUE, with a name of its own.")
-    return pairs
-
-
-def _sources(
-    given: GivenFlags, tables: list[str], by: list[str]
-) -> dict[tuple[str, ...], tuple[str, GivenFlags]]:
-    """The table of each risk class, and how it is read."""
-    if not by:
-        if len(tables) > 1:
-            raise typer.BadParameter("Several --table need --by, the column that picks one.")
-        return {(): (tables[0], given)}
-    if len(tables) == len(by) == 1 and "=" not in tables[0] and "sex" not in given.of(READING):
-        return {(sex,): (tables[0], given.with_sex(sex)) for sex in ("male", "female")}
-    return {
-        tuple(key.split(",", len(by) - 1)): (source, given)
-        for key, source in _pairs("--table", tables).items()
-    }
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[float], object] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Valuing", total=1)
-        yield lambda done: bar.update(task, completed=done)
-
-
-def _print_frame(frame: pd.DataFrame, money: list[str]) -> None:
-    from commute.parsing.cell_columns import as_text
-    from commute.spreadsheets.batches import unique_name
-
-    columns: dict[str, list[str]] = {}
-    words = []
-    for header, column in frame.items():
-        name = unique_name(str(header), list(columns))
-        if header in money and column.dtype == float:
-            # Policies of 1 unit need more places than real sums do.
-            columns[name] = figures(column.to_numpy(), 6 if column.abs().max() < 10 else 2)
-        else:
-            columns[name] = [as_text(cell) for cell in column.tolist()]
-            words += [name] * any(text[:1].isalpha() for text in columns[name])
-    print_table(columns, left=words)
-
-
 _USUAL_SUM = 1000
 _EXPLAIN_FLAGS = (
     *_BASIS.values(),
@@ -486,7 +324,7 @@ _EXPLAIN_FLAGS = (
     required=["interest", "product", "age"],
 )
 def explain(
-    given: GivenFlags, table: Annotated[str, option(_TABLE_HELP, "--table", kind="TABLE")]
+    given: GivenFlags, table: Annotated[str, option(TABLE_HELP, "--table", kind="TABLE")]
 ) -> None:
     """Show one policy's premium and reserve: the formulas, the numbers and the result."""
     from commute.audit.explain import explain as working

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial, wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -22,6 +23,7 @@ from commute.parsing.fields import (
     COUPLE,
     EXPENSES,
     FIELDS,
+    IN_FORCE,
     LAPSING,
     READING,
     SURVIVORS,
@@ -48,7 +50,8 @@ TABLE_FLAGS = tuple(TABLE_FIELDS.values())
 LIVES_FLAGS = (*TABLE_FLAGS, *fields_of(COUPLE).values(), *_SECOND_TABLE)
 LAPSE_FLAGS = tuple(fields_of(LAPSING).values())
 EXPENSE_FLAGS = tuple(fields_of(EXPENSES).values())
-_ALIASES = {alias: field.name for field in FIELDS for alias in field.aliases}
+# The aliases of a policy file's own columns are no flags: --status is that of two lives.
+_ALIASES = {alias: f.name for f in FIELDS if f.of != IN_FORCE for alias in f.aliases}
 
 
 def flag_of(name: str) -> str:
@@ -63,6 +66,10 @@ def unaliased(typed: str) -> str:
 
 def option(text: str, *names: str, kind: str | None = None, panel: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=kind, rich_help_panel=panel, show_default=False)
+
+
+TABLE_HELP = 'A bundled table, "soa:ID", or a file.'
+OutputOption = Annotated[Path | None, option("The file to write.", "--output", "-o", kind="FILE")]
 
 
 def as_flag(known: Collection[str], renamed: Mapping[str, str], mention: Mention) -> str:
@@ -80,8 +87,16 @@ def as_flag(known: Collection[str], renamed: Mapping[str, str], mention: Mention
     if value is False:
         opposites = TABLE_FIELDS[name].flags if name in TABLE_FIELDS else ()
         return opposites[0].removeprefix("/") if opposites else f"no {flag}"
+    if name == "code":
+        return " ".join(
+            f'{flag} "{field}:{code}={meaning}"'
+            for field, codes in value.items()
+            for code, meaning in codes.items()
+        )
     if isinstance(value, dict):
-        value = [f"{key}={own}" if name == "map" else own for key, own in value.items()]
+        value = [
+            f"{key}={own}" if name in ("map", "default") else own for key, own in value.items()
+        ]
     text = ",".join(map(str, value)) if isinstance(value, list) else value
     return f'{flag} "{text}"' if isinstance(text, str) else f"{flag} {text}"
 
@@ -101,8 +116,21 @@ class GivenFlags:
         """A block whose messages spell arguments as this command's flags."""
         return spelt_by(partial(as_flag, self.known, {**self.renamed, **more}))
 
-    def with_sex(self, sex: str) -> GivenFlags:
-        return replace(self, values={**self.values, READING: self.of(READING) | {"sex": sex}})
+    def for_class(self, **own: Any) -> GivenFlags:
+        """The flags for one sex, or for smokers. A bundled scale is taken for that sex too."""
+        from commute.table_files.catalogue import bundled_names
+
+        adjusting = self.of(ADJUSTING)
+        scale = str(adjusting.get("scale", "")).lower()
+        if "sex" in own and (name := f"{scale.split('-')[0]}-{own['sex']}") in bundled_names():
+            if scale in bundled_names():
+                raise typer.BadParameter(
+                    f'--scale "{scale}" is for one sex. For each sex its own, give --scale '
+                    f"{scale.split('-')[0]}."
+                )
+            adjusting["scale"] = name
+        values = {READING: self.of(READING) | own, ADJUSTING: adjusting}
+        return replace(self, values={**self.values, **values})
 
     def expenses(self) -> Expenses | None:
         return Expenses(**given) if (given := self.of(EXPENSES)) else None

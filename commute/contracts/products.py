@@ -206,6 +206,7 @@ _KINDS = (
         aliases=("disability_income", "permanent_health"),
         needs_states=True,
     ),
+    ProductKind("pension", "pension", Policy.pension, "payment", (ANNUITY,), term="optional"),
     # Its benefits are all given by name.
     ProductKind("policy", "custom", Policy, "", (), term="optional", aliases=("custom",)),
 )

@@ -50,6 +50,7 @@ PRODUCT, POLICY, EXPENSES = "ProductKind.policy", "Policy", "Expenses"
 RESERVE, CASH_VALUE, BASIS, COUPLE = "reserve", "cash_value", "Basis", "TwoLives"
 READING, ADJUSTING, DATES, DATING = "load_table", "build_table", "age_at", "value_portfolio"
 LAPSING = "with_lapses"
+PENSION, IN_FORCE = "Policy.pension", "a row of a policy file"
 
 # What a field may need in order to have a meaning, as a message says it.
 ANNUITIES, TWO_LIVES, GENERATIONS = "annuities", "two lives", "generational tables"
@@ -115,6 +116,7 @@ CALENDAR_YEAR, AGE, WHOLE_AGE = (
     Number(0, 200, True),
 )
 _KINDS = OneOf(*PRODUCTS, **{alias: k.name for k in PRODUCTS.values() for alias in k.aliases})
+_SEXES = OneOf("male", "female", "unisex")
 _COSTS = ByPolicyYear(Money())
 _SHARES = {name: ByPolicyYear(Share(high=high)) for name, high in HIGHEST_SHARE.items()}
 
@@ -541,6 +543,74 @@ FIELDS = (
         wording="{} of the survivors at the end of the year, but not at maturity; they get nothing",
     ),
     *rows(
+        PENSION,
+        "Pensions",
+        Field("retirement_age", AGE, "When it starts; by default, at once.", aliases=("nra",)),
+        Field("revaluation", InterestRate(), "Its yearly growth until then.", default=0),
+        Field("increase", InterestRate(), "Its yearly growth once it is paid.", default=0),
+        Field("spouse_share", Share(), "Of the pension, paid on to a spouse.", default=0),
+        Field(
+            "married",
+            Share(words={"y": 1.0, "yes": 1.0, "true": 1.0, "n": 0.0, "no": 0.0, "false": 0.0}),
+            "The share of members who have a spouse.",
+            default=1,
+        ),
+        is_array=True,
+    ),
+    *rows(
+        IN_FORCE,
+        "Policy files",
+        Field(
+            "count",
+            Number(),
+            "The policies that the row stands for.",
+            default=1,
+            is_array=True,
+            aliases=("policy_count", "pol_count", "number_of_policies", "no_of_policies"),
+        ),
+        Field(
+            "policy_status",
+            OneOf("in_force", "paid_up", "ended"),
+            "Paid up, the sum is the paid-up sum. Ended, there is no reserve.",
+            default="in_force",
+            aliases=("status", "pol_status", "contract_status"),
+        ),
+        Field(
+            "attained_age",
+            AGE,
+            "The age at the valuation date.",
+            is_array=True,
+            aliases=("age_attained", "current_age", "age_now", "age_at_valuation"),
+        ),
+        Field(
+            "issue_year",
+            CALENDAR_YEAR,
+            "Gives a duration from the middle of that year.",
+            is_array=True,
+            aliases=("year_of_issue", "entry_year"),
+        ),
+        Field(
+            "age_gap",
+            Number(-100, 100),
+            "How much older a pensioner's spouse is, where second_age is blank.",
+            is_array=True,
+            on_request=True,
+        ),
+        Field("sex", _SEXES, "Chooses the table.", aliases=("gender",)),
+        Field(
+            "second_sex",
+            _SEXES,
+            "Chooses the second life's table.",
+            aliases=("second_gender", "spouse_sex", "spouse_gender"),
+        ),
+        Field(
+            "smoker",
+            Smoker(),
+            "Chooses the table.",
+            aliases=("smoker_status", "smoking_status"),
+        ),
+    ),
+    *rows(
         DATES,
         "Dates",
         Field("birth_date", Date(), "Gives the age.", aliases=("date_of_birth", "dob")),
@@ -551,6 +621,8 @@ FIELDS = (
             aliases=("second_date_of_birth", "second_dob"),
         ),
         Field("issue_date", Date(), "Gives the age and the duration.", aliases=("date_of_issue",)),
+        Field("maturity_date", Date(), "With issue_date, gives the term.", on_request=True),
+        Field("exit_date", Date(), "When the policy ended, if it has.", on_request=True),
         Field("valuation_date", Date(), "Gives durations from issue_date."),
     ),
     *rows(

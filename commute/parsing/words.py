@@ -32,11 +32,11 @@ class Words:
     """
 
     def __init__(self, listed: str) -> None:
-        self._listed = listed
+        self.listed = listed
 
     @cached_property
     def pattern(self) -> re.Pattern[str]:
-        return re.compile("|".join(_entry(fold(entry)) for entry in self._listed.split(",")))
+        return re.compile("|".join(_entry(fold(entry)) for entry in self.listed.split(",")))
 
     def __contains__(self, text: str) -> bool:
         return _is_found(self, text)

@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
-from commute.contracts.products import BENEFITS, DEATH
-from commute.errors import InputError, Mention, named, suggestion
-from commute.parsing.spelling import CURRENCIES, Number, plain
-from commute.portfolio.run_options import COLUMNS, NO_RESERVE, RunOptions
+from commute.contracts.products import DEATH
+from commute.errors import InputError, suggestion
+from commute.parsing.column_units import units_in, words_of
+from commute.parsing.fields import IN_FORCE, PENSION
+from commute.parsing.spelling import CURRENCIES, plain
+from commute.portfolio.run_options import COLUMNS, RunOptions
 
 _UNASKED = {name: field for name, field in COLUMNS.items() if not field.on_request}
 _EXACT = {plain(word): name for name, field in _UNASKED.items() for word in (name, *field.aliases)}
-_IN_YEARS = [
+_ONLY_WARNED = ("attached_bonus", "bonus", "riders", "paid_if", "refund_share", "refund_interest")
+# A header that is nearly one of these stops a run. The others are only ever warned of.
+_OF_CONTRACTS = [
     name
-    for name, field in COLUMNS.items()
-    if isinstance(field.parse, Number) and not (field.parse.is_money or field.parse.takes_shares)
+    for name, field in _UNASKED.items()
+    if field.of not in (IN_FORCE, PENSION) and name not in _ONLY_WARNED
 ]
+# A sheet of totals may have these headers too.
+_NO_SIGNS = (None, "count", "sex", "smoker", "policy_status", "issue_year")
 _YEARS_SUFFIX = re.compile(r"[(\[](?:in )?(?:years?|yrs?)[)\]]\W*$", re.IGNORECASE)
 _CURRENCY = re.compile(rf"[(\[ _](?:in )?{CURRENCIES}[)\]]?\s*$", re.IGNORECASE)
 
@@ -91,11 +97,11 @@ _OTHER |= {"agent", "commission", "loan", "received", "outstanding", "reason", "
 _FILLERS = {"year", "years", "yrs", "period", "rate", "amount", "pct", "percent", "factor", "in"}
 _FILLERS |= {"of", "per", "pa", "type", "code"}
 
-TIME_UNITS = {"month", "months", "mth", "mths", "mos", "weeks", "wks", "days", "quarters", "qtrs"}
+_TIME_UNITS = {"month", "months", "mth", "mths", "mos", "weeks", "wks", "days", "quarters", "qtrs"}
 _SCALES = {"000", "000s", "1000", "1000s", "k", "m", "mn", "thousand", "thousands", "million"}
 _SCALES |= {"millions", "lakh", "lakhs", "crore", "crores", "cents", "pence"}
 _SCALES |= {"bp", "bps", "mille", "permille"}
-_UNITS = TIME_UNITS | _SCALES
+_UNITS = _TIME_UNITS | _SCALES
 
 # What a field holds, and the words that show a column to hold something else.
 _YEARS = ("a number of years", {"age", "date", "number", "count", "num", "single", "type"})
@@ -129,10 +135,27 @@ def field_of(header: str, causes: Collection[str] = ()) -> str | None:
     return known or next((field for field in by_cause if plain(field) == name), None)
 
 
+def field_in_unit(header: str) -> str | None:
+    """The field that a header names together with a unit.
+
+    >>> [field_in_unit(h) for h in ("duration_mth", "Sum assured (EUR '000)", "Monthly payment")]
+    ['duration', 'sum_assured', 'payment']
+    """
+    words = [word for word in words_of(header) if not re.fullmatch(CURRENCIES, word.upper())]
+    for name, field in _UNASKED.items():
+        if units := units_in(header, field):
+            spare = {"in", "per", *(word for unit in units for word in unit.words.split())}
+            if _EXACT.get("".join(word for word in words if word not in spare)) == name:
+                return name
+    return None
+
+
 def count_known(options: RunOptions, row: Sequence[str]) -> int:
     """How many different headers of a row the run has a use for."""
     mapped = {plain(header) for header in (*options.columns.values(), *options.by)}
-    return len({plain(cell) for cell in row if plain(cell) in mapped or field_of(cell)})
+    mapped |= {plain(header.rpartition(":")[0]) for header in options.columns.values()} - {""}
+    known = (cell for cell in row if plain(cell) in mapped or field_of(cell) not in _NO_SIGNS)
+    return len(set(map(plain, known)))
 
 
 def position(header: str, headers: Sequence[str], purpose: str) -> int:
@@ -143,144 +166,26 @@ def position(header: str, headers: Sequence[str], purpose: str) -> int:
         raise InputError(f'{purpose} names "{header}", but {len(found)} columns have that header.')
     if not found:
         raise InputError(
-            f'{purpose} names the column "{header}", but the columns are {_listed(headers)}.'
+            f'{purpose} names the column "{header}", but the columns are {listed(headers)}.'
             + suggestion(header, headers)
         )
     return found[0]
 
 
-def locate(options: RunOptions, headers: Sequence[str]) -> dict[str, int]:
-    """The position of each field's column."""
-    found = {
-        field: position(header, headers, f"The mapping for {field}")
-        for field, header in options.columns.items()
-    }
-    _require_years(found, headers)
-    ignored = {
-        header if header in headers else headers[position(header, headers, str(named("ignore")))]
-        for header in options.ignore
-    }
-    free = {
-        at: header
-        for at, header in enumerate(headers)
-        if at not in found.values() and header not in ignored
-    }
-    unknown = []
-    for at, header in free.items():
-        field = field_of(header, options.causes)
-        if field is None:
-            unknown.append(header)
-        elif field in found and field not in options.columns:
-            raise InputError(
-                f'The columns "{headers[found[field]]}" and "{header}" both give {field}. Choose '
-                f"one, as in {_mapping(field, header)}."
-            )
-        elif field != "alive" or options.has_two_lives:
-            found.setdefault(field, at)
-    _require_enough(options, found, headers)
-    chosen = {plain(header) for header in options.by}
-    for header in unknown:
-        if plain(header) not in chosen:
-            _refuse_near_miss(header, found.keys() | {"alive"} | _unneeded(options, found))
-    return found
-
-
-def _require_years(mapped: Mapping[str, int], headers: Sequence[str]) -> None:
-    for field, at in mapped.items():
-        if field in _IN_YEARS and TIME_UNITS.intersection(words_of(header := headers[at])):
-            raise InputError(f'The column "{header}" is not in years. {_advice(field, header)}.')
-
-
-def _unneeded(options: RunOptions, found: Collection[str]) -> set[str]:
-    """The fields that would change no result."""
-    unneeded = {"birth_date"} if "age" in found and not options.is_generational else set()
-    unneeded |= set() if options.is_generational else {"birth_year", "second_birth_year"}
-    unneeded |= {"issue_date"} if {"age", "duration"} <= set(found) else set()
-    unneeded |= (
-        {"valuation_date"} if "duration" in found or "valuation_date" in options.defaults else set()
+def near_field(header: str, settled: Collection[str]) -> str | None:
+    """The field of a contract that a header nearly names, other than those that are settled."""
+    return next(
+        (name for name in _OF_CONTRACTS if name not in settled and is_near(header, name)), None
     )
-    return unneeded | ({"payment"} if "sum_assured" in found else set())
 
 
-def _require_enough(options: RunOptions, found: Mapping[str, int], headers: Sequence[str]) -> None:
-    given = {field.partition(":")[0] for field in (*found, *options.defaults)}
-    amounts = {"sum_assured", "payment", *BENEFITS}
-    dated = {"issue_date", "valuation_date"} <= given
-    lacking = {
-        "product": (
-            "product" not in given,
-            f"give one for all rows, as in {Mention('product', 'endowment')}",
-        ),
-        "age": (
-            "age" not in given and not {"birth_date", "issue_date"} <= given,
-            "give the columns birth_date and issue_date",
-        ),
-        "sum_assured": (not amounts & given, "give a column for each benefit"),
-        "duration": (
-            options.has_reserves and "duration" not in given and not dated,
-            f"give a column issue_date and {Mention('valuation_date')}; for premiums alone, "
-            f"{NO_RESERVE}",
-        ),
-        "interest": (
-            options.needs_interest and "interest" not in given,
-            f"give a rate, as in {Mention('interest', '4%', python='Basis(table, 0.04)')}",
-        ),
-    }
-    for field, (lacks, otherwise) in lacking.items():
-        if lacks:
-            near = next((header for header in headers if _is_near(header, field)), "HEADER")
-            raise InputError(
-                f"There is no column for {field} among {_listed(headers)}. "
-                f"{_advice(field, near)}, or {otherwise}."
-            )
-    is_dated = "valuation_date" in options.defaults
-    if is_dated and "valuation_date" in found:
-        raise InputError(
-            "There is a column for valuation_date, and it is given as an option too. Drop the "
-            f"option, or add {Mention('ignore', [headers[found['valuation_date']]])}."
-        )
-    if is_dated and "issue_date" not in given:
-        raise InputError(
-            f"valuation_date needs a column issue_date, but the columns are {_listed(headers)}. "
-            f"Name it, as in {_mapping('issue_date', 'HEADER')}."
-        )
-
-
-def _refuse_near_miss(header: str, settled: Collection[str]) -> None:
-    for field in _UNASKED:
-        if field not in settled and _is_near(header, field):
-            raise InputError(
-                f'The column "{header}" looks like {field}, which would change the results. '
-                f"{_advice(field, header)}. If it is something else, add "
-                f"{Mention('ignore', [header])}."
-            )
-
-
-def _is_near(header: str, field: str) -> bool:
+def is_near(header: str, field: str) -> bool:
     return field in (_EXACT.get(core_of(header)), meant_by(header)) or is_misspelt(header, field)
 
 
-def _advice(field: str, header: str) -> str:
-    """How to have a column read. Naming one in another unit would give wrong values."""
-    if holds := other_unit(header, field):
-        return f'Replace "{header}" with a column {field} that holds {holds}'
-    if "%" in header:
-        return f"See that each cell has its % sign, and then name it with {_mapping(field, header)}"
-    return f"Name it, as in {_mapping(field, header)}"
-
-
-def _mapping(field: str, header: str) -> str:
-    return str(Mention("columns", {field: header}))
-
-
-def _listed(headers: Sequence[str]) -> str:
+def listed(headers: Sequence[str]) -> str:
     shown = ", ".join(f'"{header[:40]}"' for header in headers[:25])
     return shown + ", ..." * (len(headers) > 25) or "none"
-
-
-def words_of(header: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200]).casefold()
-    return re.findall(r"\d+(?:nd|s)?|[^\W\d_]+", spaced.replace("‰", " permille "))
 
 
 def core_of(header: str) -> str:
@@ -288,10 +193,10 @@ def core_of(header: str) -> str:
     return "".join(word for word in words_of(header) if word not in _FILLERS | _UNITS)
 
 
-def other_unit(header: str, field: str) -> str | None:
-    """What the field holds, if the header shows that its column holds something else."""
+def other_unit(words: set[str], field: str) -> str | None:
+    """What the field holds, if a header's words show that its column holds something else."""
     holds, others = _HOLDS.get(field, ("the full amount", set()))
-    return holds if (_UNITS | others).intersection(words_of(header)) - {*field.split("_")} else None
+    return holds if (_UNITS | others).intersection(words) - {*field.split("_")} else None
 
 
 @lru_cache

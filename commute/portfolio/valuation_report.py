@@ -3,53 +3,80 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
 from commute.basis.basis import Basis
-from commute.books.wording import every_exit, expense_facts, likely_cause, reserve_phrases
-from commute.contracts.expenses import Expenses
+from commute.books import keys
+from commute.books.valuation_book import ROW_KEYS, ValuationBook
+from commute.books.wording import (
+    METHOD_NAMES,
+    Fact,
+    capital,
+    every_exit,
+    expense_facts,
+    interest_in_full,
+    likely_cause,
+    mortality,
+    reserve_phrases,
+    table_facts,
+)
+from commute.contracts.expenses import NO_EXPENSES, Expenses
 from commute.contracts.products import DEATH, PRODUCTS
 from commute.errors import Mention, worded
 from commute.mortality.dates import BIRTHDAYS
 from commute.parsing.fields import RESERVE
-from commute.portfolio.policy_rows import SPANS
+from commute.parsing.spelling import Multiple
+from commute.portfolio.row_dates import SPANS
 from commute.portfolio.run_options import RunOptions, column_field, table_of
-from commute.portfolio.valuer import COUNTS, Valuer
+from commute.portfolio.running_totals import ENDED, IN_FORCE, MATURED
+from commute.portfolio.valuer import Valuer
 from commute.spreadsheets.batches import RecordFile
-from commute.spreadsheets.house_style import Book, Exact, decimals, set_up_printing
-from commute.version import __version__
+from commute.spreadsheets.house_style import decimals
 
-_TEXT_WIDTH = 100
+# How many different tables or rates a summary names.
+_NAMED = 6
 
 
 def reading_notes(
     source: RecordFile, valuer: Valuer, rows: int, valued: int, rejected: int
 ) -> dict[str, str]:
-    options, reader = valuer.options, valuer.reader
-    used = [
-        field if source.headers[at] == field else f'{field} ("{source.headers[at]}")'
-        for field, at in reader.positions.items()
-    ]
+    options, reader, plan = valuer.options, valuer.reader, valuer.plan
+    used = [use if use == header else f'{use} ("{header}")' for header, use in plan.uses().items()]
     notes = {"Policies": source.name, "Columns": ", ".join(used)}
+    unread = [header for header in source.headers if header not in plan.uses()]
+    if unread:
+        notes["Not read"] = ", ".join(f'"{header[:60]}"' for header in unread[:200])
+        notes["Not read"] += f" and {len(unread) - 200:,} more" * (len(unread) > 200)
     if not codecs.lookup(source.style.encoding).name.startswith("utf"):
         notes["Encoding"] = source.style.encoding
     if reader.numbers.mark == ",":
         notes["Decimal mark"] = "comma"
-    if order := reader.dates.order_used:
+    if order := reader.dates.reader.order_used:
         notes["Dates"] = "day first" if order == "dmy" else "month first"
-    for span in reader.spans:
+    for span in reader.dates.spans:
         rule = options.birthday_for(span)
         day = "anniversary" if span == "duration" else "birthday"
         counted = "exact" if rule == "exact" else f"by {rule} {day}"
         start, end = (options.defaults.get(name, name) for name in SPANS[span])
-        where = "" if span in reader.worked_out else "where blank, "
+        where = "" if span in reader.dates.worked_out else "where blank, "
         notes[span.replace("_", " ").capitalize()] = f"{where}from {start} to {end}, {counted}"
-    if "age" in reader.spans and (others := _birthdays_of_tables(options) - {options.age_basis}):
+    if "age" in reader.dates.spans and (
+        others := _birthdays_of_tables(options) - {options.age_basis}
+    ):
         notes["Age"] += worded(
             f" (but the table is by age {min(others)} birthday: see {Mention('age_basis')})"
         )
+    if "duration" in reader.dates.worked_out and "Duration" not in notes:
+        by_year = "issue_year" in plan.given and "valuation_date" in plan.given
+        notes["Duration"] = "from the middle of issue_year" if by_year else "attained_age less age"
+    used_bases = [own.basis for own in valuer.used if isinstance(own.basis, Basis)]
+    if curves := {str(basis.interest) for basis in used_bases if not basis.interest.is_flat}:
+        notes["Curve"] = "interest is " + ", or ".join(sorted(curves))
+    for (label, text), count in valuer.notes.items():
+        notes[label] = f"{worded(text)} ({count:,} row{'s' * (count > 1)})"
     if "interest" in reader.positions:
         notes["Interest"] = "each row's own, where it has one"
     if approximation := options.defaults.get("approximation"):
@@ -59,7 +86,11 @@ def reading_notes(
             f"{every_exit(causes)} To pay it on one cause only, give the amount in a column "
             f'headed "{DEATH}:{likely_cause(causes)}".'
         )
-    return notes | {"Rows": f"{rows:,} read, {valued:,} valued, {rejected:,} rejected"}
+    notes["Rows"] = f"{rows:,} read, {valued:,} valued, {rejected:,} rejected"
+    if (by_state := valuer.totals.rows)[IN_FORCE] < valued:
+        states = (f"{by_state[state]:,} {state}" for state in (IN_FORCE, MATURED, ENDED))
+        notes["Of those valued"] = ", ".join(states)
+    return notes
 
 
 def _birthdays_of_tables(options: RunOptions) -> set[str]:
@@ -68,63 +99,127 @@ def _birthdays_of_tables(options: RunOptions) -> set[str]:
     return {rule for rule in BIRTHDAYS if f"age {rule} birthday" in described}
 
 
-def number_formats(valuer: Valuer, headers: list[str], title: str) -> dict[int, str]:
+def number_formats(valuer: Valuer, headers: list[str]) -> dict[int, str]:
     """Excel's format for the columns that hold money or a worked-out time, by position."""
-    if title == "Totals":
-        return {at: decimals(0 if name in COUNTS else 2) for at, name in enumerate(headers)}
-    if title != "Policies":
-        return {}
     options, positions = valuer.options, valuer.reader.positions
     formats = {
         at: decimals(2) for field, at in positions.items() if column_field(field).parse.is_money
     }
     for at, name in enumerate(valuer.added.values(), len(headers) - len(valuer.added)):
-        if name in options.results:
+        if name not in SPANS:
             formats[at] = decimals(2)
         elif options.birthday_for(name) == "exact":
             formats[at] = decimals(4)
     return formats
 
 
-def add_sheets(book: Book, valuer: Valuer, totals: pd.DataFrame, notes: Mapping[str, str]) -> None:
-    _add_totals(book, totals)
-    warnings = [("Warning", str(warning)) for warning in valuer.warnings()]
-    lines = [*notes.items(), *_assumptions(valuer.options), *warnings]
-    _add_basis(book, [*lines, ("Written by", f"commute {__version__}")])
+def bridge_to_reserve(
+    valuer: Valuer, value: float, label: str = "present value of the cash flows"
+) -> pd.DataFrame:
+    """Cash flows and sensitivities are on the net or gross valuation. The method adds the rest."""
+    reserve = float(valuer.totals.by_product()["reserve"].iloc[-1])
+    lines = {label: value}
+    if abs(reserve - value) > max(1e-8 * abs(value), 1e-6):
+        lines["method, floor and approximation"] = reserve - value
+    return pd.DataFrame({"amount": lines | {"total reserve": reserve}}).rename_axis("item")
 
 
-def _add_totals(book: Book, totals: pd.DataFrame) -> None:
-    sheet = book.sheet("Totals")
-    sheet.hide_gridlines(2)
-    sheet.set_column(0, 0, 18)
-    sheet.write(0, 0, "Totals by product", book.format("title"))
-    sheet.write(2, 0, "product", book.format("header", align="left"))
-    for at, name in enumerate(totals.columns, 1):
-        sheet.set_column(at, at, max(13, len(f"{totals[name].abs().max():,.2f}") + 5))
-        sheet.write(2, at, name, book.format("header"))
-    for row, (product, *values) in enumerate(totals.itertuples(), 3):
-        style = "total" if product == "total" else "number"
-        sheet.write(row, 0, product, book.format(style))
-        for at, (name, value) in enumerate(zip(totals.columns, values, strict=True), 1):
-            places = decimals(0 if name in COUNTS else 2)
-            sheet.write_number(row, at, Exact(value), book.format(style, places))
-    set_up_printing(sheet, landscape=True)
+def basis_in_brief(valuer: Valuer) -> Iterator[Fact]:
+    """The assumptions that the rows were valued on, in a few lines."""
+    options, used = valuer.options, [(own.product, own) for own in valuer.used]
+    names = [life.name for _, own in used for life in table_of(own.basis).each_life]
+    yield "Mortality", _some(names)
+    rates = [own.basis.interest for _, own in used if isinstance(own.basis, Basis)]
+    each = ["each policy's own"] * ("interest" in valuer.plan.given)
+    yield "Interest", capital(_some([*each, *map(str, rates)]))
+    if options.has_reserves:
+        methods = [(name, _method({**options.defaults, **own.settings})) for name, own in used]
+        own_method = "Each policy's own, or else: " * ("method" in options.columns)
+        yield "Method", own_method + capital(_by_product(methods))
+    costs = [
+        (name, "; ".join(text for _, text in expense_facts(own.expenses or NO_EXPENSES)))
+        for name, own in used
+    ]
+    yield "Expenses", _by_product(costs)
 
 
-def _add_basis(book: Book, lines: list[tuple[str, str]]) -> None:
-    sheet = book.sheet("Basis")
-    sheet.hide_gridlines(2)
-    sheet.set_column(0, 0, 28)
-    sheet.set_column(1, 1, _TEXT_WIDTH)
-    sheet.write(0, 0, "Basis", book.format("title"))
-    for row, (label, text) in enumerate(lines, 2):
-        sheet.set_row(row, 15 * (1 + len(text) // _TEXT_WIDTH))
-        sheet.write(row, 0, label, book.format("label"))
-        sheet.write(row, 1, text, book.format("text", text_wrap=True))
-    set_up_printing(sheet, landscape=True)
+def _method(settings: Mapping[str, Any]) -> str:
+    return ", ".join([METHOD_NAMES[settings["method"]], *reserve_phrases(settings)])
 
 
-def _assumptions(options: RunOptions) -> Iterator[tuple[str, str]]:
+def _some(texts: Iterable[str]) -> str:
+    listed = list(dict.fromkeys(texts))
+    more = [f"and {len(listed) - _NAMED} more, on the sheet Basis"] * (len(listed) > _NAMED)
+    return "; ".join([*listed[:_NAMED], *more])
+
+
+def _by_product(pairs: Iterable[tuple[str, str]]) -> str:
+    """One text; or if products differ, a line for each text with its products."""
+    products: dict[str, dict[str, None]] = {}
+    for product, text in pairs:
+        products.setdefault(text, {})[product.replace("_", " ")] = None
+    if len(products) == 1:
+        return next(iter(products))
+    return "\n".join(f"{capital(', '.join(sorted(own)))}: {text}" for text, own in products.items())
+
+
+def _book_facts(book: ValuationBook) -> Iterator[Fact]:
+    if book.name:
+        yield "Book", f"{book.name}, SHA-256 {book.checksum}"
+    yield from _setting_facts(book.settings, "")
+    for one in book.classes:
+        of = f" ({one.name})" * bool(one.name)
+        if one.when:
+            yield f"Class{of}", "; ".join(f"{name} is {own.text}" for name, own in one.when.items())
+        yield f"Table{of}", mortality(one.lives)
+        yield from _setting_facts(one.settings, of)
+    for product in book.products:
+        codes = f", with the codes {', '.join(product.codes).upper()}" * bool(product.codes)
+        classes = f", in the classes {', '.join(product.classes)}" * bool(product.classes)
+        yield f"Product ({product.name})", capital(product.kind.wording) + codes + classes
+        yield from _setting_facts(product.settings, f" ({product.name})")
+    lives = (life.table for one in book.classes for life in one.lives.lives.values())
+    for table in {(own.name, own.checksum): own for own in lives}.values():
+        yield from ((f"{label} ({table.name})", text) for label, text in table_facts(table))
+
+
+def _setting_facts(settings: Mapping[str, Any], of: str) -> Iterator[Fact]:
+    fields = keys.PLAIN_KEYS | ROW_KEYS
+    for key, value in settings.items():
+        if key == "expenses":
+            yield from ((label + of, text) for label, text in expense_facts(value or NO_EXPENSES))
+        elif key.endswith("interest") and value and key not in fields:
+            yield capital(key.replace("_", " ")) + of, interest_in_full(value)
+        elif key in keys.BENEFIT_KEYS and value is not None:
+            shares = value if isinstance(value, Mapping) else {"": value}
+            texts = (
+                f"{Multiple().show(n)} of the sum{f' on {c}' * bool(c)}" for c, n in shares.items()
+            )
+            yield fields[key].title + of, ", ".join(texts)
+        elif key in fields and value is not None:
+            yield (
+                fields[key].title + of,
+                capital(
+                    fields[key].stated(value) if key == "lapses" else fields[key].parse.show(value)
+                ),
+            )
+
+
+def assumptions(options: RunOptions) -> Iterator[Fact]:
+    """Every assumption of a run."""
+    if (date := options.defaults.get("valuation_date")) is not None:
+        yield "Valuation date", str(date)
+    if options.book:
+        yield from _book_facts(options.book)
+        replaced = options.replaced & {"interest", "expenses", "fractional", *ROW_KEYS}
+        if replaced:
+            yield "Replaced in this run", ", ".join(sorted(replaced)) + ", as follows"
+        if options.interest is not None:
+            yield "Interest of this run", interest_in_full(options.interest)
+        if options.fractional:
+            yield "Between ages", options.fractional
+    for name, codes in options.codes.items():
+        yield f"Codes of {name}", ", ".join(f"{code}: {own}" for code, own in codes.items())
     for risk_class, basis in options.bases.items():
         table, of = table_of(basis), f" ({', '.join(risk_class)})" if risk_class else ""
         yield f"Table{of}", f"{table.name}. {table.source}".rstrip(". ")
@@ -134,17 +229,19 @@ def _assumptions(options: RunOptions) -> Iterator[tuple[str, str]]:
         rule = basis.fractional if isinstance(basis, Basis) else options.fractional
         yield f"Between ages{of}", rule or ("the law" if table.law else "udd")
     yield from _expenses(options.expenses)
-    if options.has_reserves:
+    if options.has_reserves and (not options.book or "method" in options.replaced):
         method = "each row's own, or else " * ("method" in options.columns)
         method += options.defaults["method"]
         yield "Reserve method", ", ".join([method, *reserve_phrases(options.defaults)])
     for name, value in options.defaults.items():
         field = column_field(name)
-        if name != "valuation_date" and (field.of != RESERVE or field.in_books != ""):
+        if name == "product" and options.book:
+            yield "Default product", str(value)
+        elif name != "valuation_date" and (field.of != RESERVE or field.in_books != ""):
             yield f"Default {name.replace('_', ' ')}", field.parse.show(value)
 
 
-def _expenses(by_product: Mapping[str, Expenses]) -> Iterator[tuple[str, str]]:
+def _expenses(by_product: Mapping[str, Expenses]) -> Iterator[Fact]:
     if by_product.keys() == PRODUCTS.keys() and len(set(map(id, by_product.values()))) == 1:
         yield from expense_facts(next(iter(by_product.values())))
         return

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,17 @@ from commute.errors import InputError, Mention
 from commute.parsing.numbers import Mark
 from commute.portfolio.header_matching import count_known
 from commute.portfolio.policy_rows import RowFaults
-from commute.portfolio.run_options import Bases, RunOptions
-from commute.portfolio.valuation_report import add_sheets, number_formats, reading_notes
+from commute.portfolio.report_workbook import writing_report
+from commute.portfolio.run_options import Bases, RunOptions, cash_flow_periods
+from commute.portfolio.running_totals import ENDED, IN_FORCE, MATURED, REJECTED
+from commute.portfolio.valuation_report import number_formats, reading_notes
 from commute.portfolio.valuer import Valued, Valuer
 from commute.spreadsheets.batches import Batch, OutputBatch, RecordFile, text_column, unique_name
+from commute.spreadsheets.house_style import decimals
 from commute.spreadsheets.output import PathLike, all_or_none
 from commute.spreadsheets.read_records import open_records
 from commute.spreadsheets.write_records import (
     RecordWriter,
-    SheetWriter,
     output_format,
     require_room,
     writing_records,
@@ -33,6 +36,7 @@ from commute.spreadsheets.write_records import (
 
 # Enough that each distinct cell is priced only a few times, and few enough to bound the memory.
 ROWS_AT_ONCE = 2**20
+JOINED_BATCHES, JOINED_ROWS, JOINED_BYTES = 16, 2**19, 64_000_000
 # How many rejected rows an error lists, and how many valued rows a Summary holds.
 LISTED, HEAD = 20, 1_000
 
@@ -44,9 +48,12 @@ def value_portfolio(
 
     A row has `product` (named as the Policy constructors), `age`, `term`, `sum_assured` and
     `duration`, and may have any other argument of Policy, and `interest`. Premiums are yearly
-    totals. The reserve is 0 after maturity. Other columns, the index and the order are kept.
+    totals. The reserve is 0 after maturity. Other columns, the index and the order are kept; one
+    that is left unread but looks as if it bears on the value gives a warning. Results are for one
+    policy: with a column `count`, `total_reserve` is for the row.
 
-    basis           a Basis; a table, if interest is a column; or a mapping of either, with `by`
+    basis           a Basis; a table, if interest is a column; a mapping of either, with `by`; or a
+                    book, as the path of its TOML file or as a mapping. Options replace its keys
     by              the column, or columns, whose values are the keys of that mapping
     expenses        an Expenses, or a mapping from product to Expenses
     method          as in `reserve`, and so are its other options, such as `floor`; None for none
@@ -57,7 +64,11 @@ def value_portfolio(
     duration_basis  the same for durations; by default "exact"
     date_order      "dmy" or "mdy", for text such as 01/02/2024
     decimal         "." or ",", for numbers that are text
-    columns         the header of each field that has another name: {"age": "Eintrittsalter"}
+    columns         the header of each field that has another name: {"age": "Eintrittsalter"};
+                    with a unit, {"duration": {"column": "In force", "unit": "months"}}
+    codes           what the file's own codes mean: {"policy_status": {"90": "ended"}}
+    strict          doubts about columns are errors, and rows in doubt are bad rows, as with a book
+    interest        with a book, replaces its rates
     ignore          headers that are not the fields they look like
     defaults        the value of a field where its column is blank or absent; `product` is one
     prefix          goes in front of the names of the new columns
@@ -85,7 +96,9 @@ def value_portfolio(
 def portfolio_totals(frame: pd.DataFrame, basis: Bases, **options: Any) -> pd.DataFrame:
     """The number of policies, sums assured, premiums and reserves of each product, and in all.
 
-    The options are those of `value_portfolio`. With `bad_rows="mark"`, bad rows are left out.
+    They are those in force, weighted by `count`; the matured and the ended are counted apart.
+    `group_by` names columns to add up by, in place of the product.
+    The other options are those of `value_portfolio`. With `bad_rows="mark"`, bad rows are left out.
 
     >>> import pandas as pd
     >>> policies = pd.DataFrame({"age": [40, 40], "term": 20, "sum_assured": 500, "duration": 10})
@@ -93,15 +106,52 @@ def portfolio_totals(frame: pd.DataFrame, basis: Bases, **options: Any) -> pd.Da
     >>> cm.portfolio_totals(policies, basis, product="endowment").loc["total"].round(2).to_dict()
     {'policies': 2.0, 'sum_assured': 1000.0, 'net_premium': 29.34, 'reserve': 380.07}
     """
+    totals = _run(frame, basis, options).totals
+    by_group = totals.by_group()
+    return totals.by_product() if by_group is None else by_group
+
+
+def portfolio_cash_flows(
+    frame: pd.DataFrame, basis: Bases, *, frequency: int = 1, **options: Any
+) -> pd.DataFrame:
+    """The expected payments of all the policies, with the columns of `cash_flows`.
+
+    The rows are by any `group_by`, then by year, and with `frequency=12` by month. With a valuation
+    date these are the calendar's. The options are those of `portfolio_totals`.
+
+    >>> import pandas as pd
+    >>> members = pd.DataFrame({"product": "pension", "age": [70], "payment": 1000, "count": 10})
+    >>> basis = cm.Basis(cm.load_table("sult"), 0.05)
+    >>> flows = cm.portfolio_cash_flows(members, basis, valuation_date="2025-12-31")
+    >>> flows["annuity_benefits"].head(2).round().to_dict()
+    {2026: 10000.0, 2027: 9896.0}
+    """
+    return _run(frame, basis, options, cash_flows=frequency or None).flows.frame()
+
+
+def portfolio_sensitivities(frame: pd.DataFrame, basis: Bases, **options: Any) -> pd.DataFrame:
+    """The frame of `sensitivities` for all the policies. The options are those of the totals.
+
+    >>> import pandas as pd
+    >>> members = pd.DataFrame({"product": "pension", "age": [70], "payment": 10_000})
+    >>> found = cm.portfolio_sensitivities(members, cm.Basis(cm.load_table("sult"), 0.05))
+    >>> round(float(found.loc["base", "reserve"]), 2)
+    120083.03
+    """
+    return _run(frame, basis, options, sensitivities=True).sensitivities.frame()
+
+
+def _run(frame: pd.DataFrame, basis: Bases, options: dict[str, Any], **more: Any) -> Valuer:
     marks = choice("bad_rows", options.pop("bad_rows", "stop"), ("stop", "mark")) == "mark"
-    valuer = _valuer(frame, basis, options)
+    valuer = _valuer(frame, basis, options, **more)
     _valued(frame, valuer, marks)
-    return valuer.totals()
+    return valuer
 
 
-def _valuer(frame: pd.DataFrame, basis: Bases, options: dict[str, Any]) -> Valuer:
+def _valuer(frame: pd.DataFrame, basis: Bases, options: dict[str, Any], **more: Any) -> Valuer:
     instance("frame", frame, pd.DataFrame, "For a file, use value_portfolio_file.")
-    return Valuer(RunOptions(basis, options), [str(header) for header in frame.columns])
+    headers, columns = [str(name) for name in frame.columns], [own for _, own in frame.items()]
+    return Valuer(RunOptions(basis, options, **more), headers, columns)
 
 
 def _valued(frame: pd.DataFrame, valuer: Valuer, marks: bool) -> tuple[dict[str, Any], Any]:
@@ -149,7 +199,8 @@ class Summary:
     """What a run did. `rows` is always `valued` + `rejected`.
 
     `totals` are by product, `head` is the first 1,000 valued rows, and `notes` say how the file
-    was read.
+    was read. `groups` are the totals by `group_by`; they, `cash_flows` and `sensitivities` are None
+    unless they were worked out. `reconciliation` counts the rows in force, and the others.
     """
 
     rows: int
@@ -158,6 +209,10 @@ class Summary:
     totals: pd.DataFrame = field(repr=False)
     head: pd.DataFrame = field(repr=False)
     notes: dict[str, str] = field(repr=False)
+    reconciliation: dict[str, int] = field(repr=False)
+    groups: pd.DataFrame | None = field(repr=False)
+    cash_flows: pd.DataFrame | None = field(repr=False)
+    sensitivities: pd.DataFrame | None = field(repr=False)
 
 
 def value_portfolio_file(
@@ -167,6 +222,9 @@ def value_portfolio_file(
     *,
     rejects: PathLike | None = None,
     totals: PathLike | None = None,
+    cash_flows: PathLike | bool = False,
+    cash_flow_frequency: int = 1,
+    sensitivities: bool = False,
     sheet: str | None = None,
     encoding: str | None = None,
     progress: Callable[[float], object] | None = None,
@@ -177,8 +235,12 @@ def value_portfolio_file(
 
     CSV and Parquet stream, in bounded memory. If any row is bad, an InputError lists the first 20
     and nothing is written; with `rejects`, they go to that file, and the rest are valued. `totals`
-    is a file for the totals by product. `progress` is called with the share done. `inputs` are
-    other files that must not be overwritten. The other options are those of `value_portfolio`.
+    is a file for the totals by product, or by `group_by`. `cash_flows` is a file for the frame of
+    `portfolio_cash_flows`, or True to have it in the Summary alone; `sensitivities` adds those.
+    With any of these three or a book, a workbook is the whole report, with a summary in front.
+
+    `progress` is called with the share done. `inputs` are other files that must not be
+    overwritten. The other options are those of `value_portfolio`.
 
     >>> from pathlib import Path
     >>> _ = Path("in.csv").write_text("product,age,term,sum_assured,duration\\nendowment,40,20,1,0")
@@ -187,22 +249,30 @@ def value_portfolio_file(
     """
     if isinstance(policies, pd.DataFrame):
         raise InputError("policies must be the path of a file. For a frame, use value_portfolio.")
-    checked = RunOptions(basis, options)
-    _check_outputs([output, rejects, totals], [policies, *inputs])
+    checked = RunOptions(basis, options, cash_flow_frequency if cash_flows else 0, sensitivities)
+    flows_file = None if isinstance(cash_flows, bool) else cash_flows
+    inputs = [policies, *inputs, *(checked.book.inputs if checked.book else ())]
+    _check_outputs([output, rejects, totals, flows_file], inputs)
+    is_workbook = output is not None and output_format(output) == "workbook"
+    if is_workbook and checked.is_report and checked.has_reserves and not cash_flows:
+        checked.cash_flows = cash_flow_periods(cash_flow_frequency)
     source = open_records(policies, partial(count_known, checked), sheet, encoding)
-    run = _FileRun(source, checked)
     if output is not None:
         require_room(output, source)
+    run = _FileRun(source, checked)
     with all_or_none(), ExitStack() as stack:
         opened = partial(run.writer, stack)
         rejected = opened(rejects, "Rejected", run.reject_headers)
-        valued = opened(output, "Policies", run.headers)
-        summary = run.over_batches(valued, rejected, progress)
-        if isinstance(valued, SheetWriter):
-            add_sheets(valued.book, run.valuer, summary.totals, summary.notes)
-        frame = summary.totals.reset_index()
-        if by_product := opened(totals, "Totals", list(frame.columns)):
-            by_product.write(OutputBatch([c for _, c in frame.items()], decimal=run.decimal))
+        if output is not None and is_workbook:
+            formats = number_formats(run.valuer, run.headers)
+            report = stack.enter_context(writing_report(output, run.valuer, run.headers, formats))
+            summary = run.over_batches(report.policies, rejected, progress)
+            report.finish(summary.notes)
+        else:
+            summary = run.over_batches(opened(output, "Policies", run.headers), rejected, progress)
+        sums = summary.totals if summary.groups is None else summary.groups
+        run.write_frame(stack, totals, "Totals", sums)
+        run.write_frame(stack, flows_file, "Cash flows", summary.cash_flows)
         run.valuer.give_warnings()
     return summary
 
@@ -218,11 +288,49 @@ def _check_outputs(paths: Iterable[PathLike | None], inputs: list[object]) -> No
         seen.add(real)
 
 
+def _joined(
+    batches: Iterable[Batch], progress: Callable[[float], object] | None
+) -> Iterator[Batch]:
+    """The file's batches, several at a time: a call is quickest with many policies of one class."""
+    waiting: list[Batch] = []
+    for batch in batches:
+        types = [column.dtype for column in batch.columns]
+        size = sum(column.nbytes for own in waiting for column in own.columns)
+        is_full = len(waiting) == JOINED_BATCHES or size > JOINED_BYTES
+        is_full |= sum(len(own.rows) for own in waiting) >= JOINED_ROWS
+        if waiting and (is_full or types != [column.dtype for column in waiting[0].columns]):
+            whole, waiting = _as_one(waiting), []
+            yield whole
+        waiting.append(batch)
+        if progress:
+            progress(batch.done)
+    yield _as_one(waiting)
+
+
+def _as_one(batches: list[Batch]) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
+    starts = np.cumsum([0, *(len(batch.rows) for batch in batches[:-1])]).tolist()
+    pieces = zip(*(batch.columns for batch in batches), strict=True)
+    return Batch(
+        [pd.concat(own, ignore_index=True) for own in pieces],
+        np.concatenate([batch.rows for batch in batches]),
+        batches[-1].done,
+        {
+            start + at: reason
+            for start, batch in zip(starts, batches, strict=True)
+            for at, reason in batch.damaged.items()
+        },
+    )
+
+
 class _FileRun:
     def __init__(self, source: RecordFile, options: RunOptions) -> None:
-        self.source = source
+        self.source, batches = source, source.batches()
+        first = next(batches)
+        self._batches = chain([first], batches)
         try:
-            self.valuer = Valuer(options, source.headers, source.style.decimal)
+            self.valuer = Valuer(options, source.headers, first.columns, source.style.decimal)
             self.valuer.require_new(source.headers)
         except InputError as error:
             raise InputError(f"{source.name}: {error.marked}", fields=error.fields) from None
@@ -241,14 +349,33 @@ class _FileRun:
         return self._decimal
 
     def writer(
-        self, stack: ExitStack, path: PathLike | None, title: str, headers: list[str]
+        self,
+        stack: ExitStack,
+        path: PathLike | None,
+        title: str,
+        headers: list[str],
+        formats: Mapping[int, str] | None = None,
     ) -> RecordWriter | None:
         if path is None:
             return None
-        formats = number_formats(self.valuer, headers, title)
         return stack.enter_context(
-            writing_records(path, title, headers, self.source.style, formats)
+            writing_records(path, title, headers, self.source.style, formats or {})
         )
+
+    def write_frame(
+        self, stack: ExitStack, path: PathLike | None, title: str, frame: pd.DataFrame | None
+    ) -> None:
+        if frame is None:
+            return
+        flat = frame.reset_index(allow_duplicates=True)
+        columns = [column for _, column in flat.items()]
+        formats = {
+            at: decimals(0 if column.dtype.kind == "i" else 2)
+            for at, column in enumerate(columns)
+            if at >= frame.index.nlevels
+        }
+        if writer := self.writer(stack, path, title, list(flat.columns), formats):
+            writer.write(OutputBatch(columns, decimal=self.decimal))
 
     def over_batches(
         self,
@@ -257,7 +384,7 @@ class _FileRun:
         progress: Callable[[float], object] | None,
     ) -> Summary:
         count, listing, head = 0, _RejectedRows(), list[pd.DataFrame]()
-        for batch in self.source.batches():
+        for batch in _joined(self._batches, progress):
             valued = self.valuer.value(batch.columns, batch.damaged)
             count += len(batch.rows)
             listing.add(valued.faults, batch.rows)
@@ -271,8 +398,6 @@ class _FileRun:
                 if (wanted := HEAD - sum(map(len, head))) > 0:
                     first = [column.iloc[:wanted].reset_index(drop=True) for column in rows.columns]
                     head = [*filter(len, head), pd.concat(first, axis=1).copy()]
-            if progress:
-                progress(batch.done)
         if listing.count and not rejects:
             advice = (
                 f"Nothing is written. Correct them, or value the rest with {Mention('rejects')}."
@@ -281,7 +406,17 @@ class _FileRun:
         shown = pd.concat([*filter(len, head)] or head, ignore_index=True)
         counts = count, count - listing.count, listing.count
         notes = reading_notes(self.source, self.valuer, *counts)
-        return Summary(*counts, self.valuer.totals(), shown.set_axis(self.headers, axis=1), notes)
+        valuer, options = self.valuer, self.valuer.options
+        return Summary(
+            *counts,
+            valuer.totals.by_product(),
+            shown.set_axis(self.headers, axis=1),
+            notes,
+            {state: valuer.totals.rows[state] for state in (IN_FORCE, MATURED, ENDED, REJECTED)},
+            valuer.totals.by_group(),
+            valuer.flows.frame() if options.cash_flows else None,
+            valuer.sensitivities.frame() if options.sensitivities else None,
+        )
 
     def _accepted(self, batch: Batch, valued: Valued) -> OutputBatch:
         added = [pd.Series(values) for values in valued.added.values()]

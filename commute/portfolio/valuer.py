@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial, reduce
-from math import fsum
+from dataclasses import dataclass, replace
+from functools import partial
 from operator import is_
 from typing import Any
 
@@ -15,11 +14,11 @@ import pandas as pd
 
 from commute.arrays.arguments import amount
 from commute.arrays.conversion import show
-from commute.arrays.types import SNAP, Array, Floats, Index, Mask
+from commute.arrays.types import Array, Floats, Index, Mask
 from commute.basis.basis import Basis
 from commute.books.wording import exits
 from commute.contracts.policy import Policy
-from commute.contracts.products import ANNUITY, BENEFITS, DEATH, MATURITY, PRODUCTS
+from commute.contracts.products import BENEFITS, DEATH, PRODUCTS
 from commute.errors import (
     CommuteWarning,
     InputError,
@@ -30,11 +29,14 @@ from commute.errors import (
     warn,
     worded,
 )
-from commute.parsing.cell_columns import Column
-from commute.parsing.fields import POLICY, RESERVE, fields_of
+from commute.parsing.cell_columns import Column, ParsedColumn
+from commute.parsing.fields import IN_FORCE, PENSION, POLICY, RESERVE, fields_of
 from commute.parsing.numbers import Mark
 from commute.parsing.spelling import shown
-from commute.portfolio.policy_rows import PolicyRows, RowFaults, RowReader, combinations
+from commute.portfolio.column_plan import ColumnPlan, in_one_message
+from commute.portfolio.policy_rows import PolicyRows, RowFaults, combinations
+from commute.portfolio.row_classes import Assumptions
+from commute.portfolio.row_reader import RowReader
 from commute.portfolio.run_options import (
     COLUMNS,
     RunOptions,
@@ -42,11 +44,21 @@ from commute.portfolio.run_options import (
     column_field,
     table_of,
 )
+from commute.portfolio.running_totals import (
+    RunningFlows,
+    RunningSensitivities,
+    RunningTotals,
+    group_labels,
+)
+from commute.valuation.expected_flows import cash_flows
 from commute.valuation.premiums import gross_premium, net_premium
 from commute.valuation.reserves import reserve
+from commute.valuation.sensitivities import sensitivities
 
-COUNTS = ("policies", "matured")
-_OF_POLICY, _OF_RESERVE = fields_of(POLICY), fields_of(RESERVE)
+_OF_POLICY, _OF_RESERVE = fields_of(POLICY, PENSION), fields_of(RESERVE)
+# What a reserve's method adds to the net or gross valuation, on which the cash flows are.
+_OF_METHOD = ("method", "zillmer", "zillmer_on", "floor", "retrospective", "approximation")
+_OF_PREMIUMS = ("premium", "refund", "premiums")
 
 
 @dataclass(frozen=True)
@@ -59,19 +71,31 @@ class Valued:
 
 
 class Valuer:
+    """`sample` is the first rows of the columns."""
+
     def __init__(
-        self, options: RunOptions, headers: Sequence[str], assumed: Mark | None = "."
+        self,
+        options: RunOptions,
+        headers: Sequence[str],
+        sample: Sequence[Column],
+        assumed: Mark | None = ".",
     ) -> None:
-        self.options, self.reader = options, RowReader(options, headers, assumed)
-        self.added = {
-            options.prefix + name: name for name in self.reader.worked_out + options.results
-        }
-        self._sums: dict[str, list[list[float]]] = {product: [] for product in PRODUCTS}
+        self.options, self.plan = options, ColumnPlan(options, headers, sample)
+        self.reader = RowReader(options, self.plan, assumed)
+        weighted = ["total_reserve"] * (options.has_reserves and "count" in self.plan.given)
+        names = (*self.reader.dates.worked_out, *options.results, *weighted)
+        self.added = {options.prefix + name: name for name in names}
+        self.totals, self.flows = RunningTotals(options), RunningFlows(options)
+        self.sensitivities = RunningSensitivities()
         # For each kind of warning, the hint of each rule that gave it.
         self._warned: dict[type[CommuteWarning], dict[str, str]] = {}
         # The causes of each table on which a plain sum was paid, whatever the cause.
         self.exits: dict[str, None] = {}
         self._warned_rows: Counter[type[CommuteWarning]] = Counter()
+        # The assumptions that some row had.
+        self.used: dict[Assumptions, None] = {}
+        self._doubts: Counter[str] = Counter()
+        self.notes: Counter[tuple[str, str]] = Counter()
 
     def require_new(self, headers: Sequence[object], *more: str) -> None:
         """The user's own columns are never overwritten."""
@@ -84,7 +108,8 @@ class Valuer:
 
     def value(self, columns: Sequence[Column], damaged: Mapping[int, str] | None = None) -> Valued:
         rows = self.reader.read(columns, damaged or {})
-        results = {name: np.full(rows.count, np.nan) for name in self.options.results}
+        results = {name: np.zeros(rows.count) for name in self.options.results}
+        labels = group_labels(rows, self.plan, columns)
         warned: dict[type[CommuteWarning], Mask] = {}
         for group, at in groups(rows, self.options):
             for warning, about in value_group(group, at, results):
@@ -92,50 +117,59 @@ class Valuer:
                 self._warned.setdefault(type(warning), {})[warning.rule or warning.marked] = (
                     warning.hint
                 )
+            if self.options.cash_flows or self.options.sensitivities:
+                self._project(group, at[~rows.faults.bad[at]], labels)
         bad = rows.faults.bad
         self._warned_rows.update({kind: int((at & ~bad).sum()) for kind, at in warned.items()})
-        self._add_up(rows, results)
-        self._note_exits(rows)
+        valued = ~bad & ~rows.ended
+        self._doubts += {text: int((at & valued).sum()) for text, at in rows.doubts.items()}
+        self.notes += {note: int((at & ~bad).sum()) for note, at in rows.notes.items()}
+        self.totals.add(rows, results, labels)
+        self._note_assumptions(rows, valued)
         found = rows.numbers | results
+        if "total_reserve" in self.added.values():
+            found["total_reserve"] = found["reserve"] * np.where(bad, 0, found["count"])
         added = {header: np.where(bad, np.nan, found[name]) for header, name in self.added.items()}
         return Valued(added, rows.faults, rows.typed)
 
-    def _note_exits(self, rows: PolicyRows) -> None:
-        for basis in self.options.bases.values():
+    def _project(self, group: RowGroup, at: Index, labels: ParsedColumn) -> None:
+        """Add the cash flows and sensitivities of rows that have been valued."""
+        if not len(at):
+            return
+        policy, basis, arguments = group.call(at)
+        is_gross = arguments["method"] == "gross" or policy.refund == "gross"
+        unused = {*_OF_METHOD, *([] if is_gross else ["expenses"])}
+        # Under the other methods, a premium is only what the Zillmer allowance is a share of.
+        unused |= set() if arguments["method"] in ("net", "gross") else {"premium"}
+        arguments = {name: value for name, value in arguments.items() if name not in unused}
+        arguments["count"] = group.rows.numbers["count"][at]
+        with collected_warnings():  # The reserves gave the same.
+            if self.options.cash_flows:
+                periods: dict[str, Any] = {
+                    "frequency": self.flows.frequency,
+                    "first_period": self.flows.first_period,
+                }
+                by = labels.codes[at] if self.options.group_by else None
+                self.flows.add(
+                    cash_flows(policy, basis, by=by, **periods, **arguments), labels.levels
+                )
+            if self.options.sensitivities:
+                self.sensitivities.add(sensitivities(policy, basis, **arguments))
+
+    def _note_assumptions(self, rows: PolicyRows, valued: Mask) -> None:
+        codes, levels = rows.assumptions.codes, rows.assumptions.levels
+        for code in np.flatnonzero(np.bincount(codes[valued])):
+            self.used[levels[code]] = None
+        for basis in filter(None, rows.words["basis"].levels):
             if causes := exits(table_of(basis)):
-                own = rows.where("basis", partial(is_, basis)) & ~rows.faults.bad
+                own = rows.where("basis", partial(is_, basis)) & valued
                 self.exits |= dict.fromkeys(causes if rows.numbers[DEATH][own].any() else ())
 
-    def _add_up(self, rows: PolicyRows, results: Mapping[str, Floats]) -> None:
-        numbers = rows.numbers
-        with np.errstate(invalid="ignore"):  # in bad rows
-            end = numbers["term"] + np.fmax(rows.number("deferral"), 0)
-        lump_sums = (numbers[name] for name in numbers if name.startswith((DEATH, MATURITY)))
-        columns = [
-            np.ones(rows.count),
-            rows.number("duration") > end + SNAP,
-            reduce(np.maximum, lump_sums),
-            numbers[ANNUITY],
-            *results.values(),
-        ]
-        for product, sums in self._sums.items():
-            at = np.flatnonzero(rows.where("product", product.__eq__) & ~rows.faults.bad)
-            if len(at):
-                sums.append([float(column[at].sum()) for column in columns])
-
-    def totals(self) -> pd.DataFrame:
-        """A row for each product, and one for them all."""
-        names = [*COUNTS, "sum_assured", "annuity", *self.options.results]
-        sums = {product: found for product, found in self._sums.items() if found}
-        sums["total"] = [[0.0] * len(names), *(part for parts in sums.values() for part in parts)]
-        added = [list(map(fsum, zip(*parts, strict=True))) for parts in sums.values()]
-        frame = pd.DataFrame(added, pd.Index(list(sums), name="product"), names)
-        unused = [name for name in ("matured", "annuity") if not frame[name].any()]
-        return frame.astype(dict.fromkeys(COUNTS, "int64")).drop(columns=unused)
-
     def warnings(self) -> list[CommuteWarning]:
-        """One of each kind for the whole run."""
-        found = []
+        """One for all the unread columns, and one of each other kind for the whole run."""
+        found = [CommuteWarning(in_one_message(self.plan.doubts))] if self.plan.doubts else []
+        for text, count in self._doubts.items():
+            found.append(CommuteWarning(f"{text} This affects {count:,} row{'s' * (count > 1)}."))
         for kind, reasons in self._warned.items():
             if count := self._warned_rows[kind]:
                 hint = " ".join(dict.fromkeys(reasons.values()))
@@ -157,9 +191,23 @@ class RowGroup:
     rows: PolicyRows
     words: Mapping[str, Any]
     names: tuple[str, ...]
+    is_paid_up: bool
 
     def values(self, at: Index) -> dict[str, Floats]:
-        """The results for the rows at these positions."""
+        """The results for the rows at these positions. Premiums that are never due are left 0."""
+        policy, basis, arguments = self.call(at)
+        found = {}
+        if not self.is_paid_up and self.words["product"] != "pension":
+            expenses = self.words.get("expenses")
+            found["net_premium"] = net_premium(policy, basis, expenses)
+            if expenses:
+                found["gross_premium"] = gross_premium(policy, basis, expenses)
+        if self.options.has_reserves:
+            found["reserve"] = reserve(policy, basis, **arguments)
+        return found
+
+    def call(self, at: Index) -> tuple[Policy, Basis, dict[str, Any]]:
+        """The arguments of `reserve` for these rows."""
         given = dict(self.words)
         for name in self.names:
             values = self.rows.numbers[name][at]
@@ -167,14 +215,10 @@ class RowGroup:
                 values = np.where(np.isnan(values), COLUMNS[name].default, values)
             if not _fills_blanks(name) or (values != COLUMNS[name].default).any():
                 given[name] = values
-        policy, basis = self._policy(given), self._basis(given.get("interest"))
-        expenses = self.options.expenses.get(given["product"])
-        found = {"net_premium": net_premium(policy, basis, expenses)}
-        if expenses:
-            found["gross_premium"] = gross_premium(policy, basis, expenses)
-        if self.options.has_reserves:
-            found["reserve"] = reserve(policy, basis, **self._reserve_arguments(given))
-        return found
+        if given["product"] == "pension":
+            given = {n: v for n, v in given.items() if n.split("_")[0] not in _OF_PREMIUMS}
+        arguments = self._reserve_arguments(given) if self.options.has_reserves else {}
+        return self._policy(given), self._basis(given.get("interest")), arguments
 
     def _policy(self, given: Mapping[str, Any]) -> Policy:
         kind = PRODUCTS[given["product"]]
@@ -197,13 +241,25 @@ class RowGroup:
         return Basis(table_of(basis), interest, fractional)
 
     def _reserve_arguments(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        # A file may mix methods, so a Zillmer allowance is only for the rows of that method.
-        unused = () if given["method"] == "zillmer" else ("zillmer", "zillmer_on")
-        arguments = {n: value for n, value in given.items() if n in _OF_RESERVE and n not in unused}
+        arguments = {name: value for name, value in given.items() if name in _OF_RESERVE}
+        method, expenses = given["method"], given.get("expenses")
+        if self.is_paid_up or given["product"] == "pension":
+            # With no premium to come, no allowance is left to recover.
+            method = arguments["method"] = "gross" if method == "gross" else "net"
+            arguments.pop("retrospective", None)
+        if self.is_paid_up:
+            arguments["premium"] = 0
+            if expenses and expenses.per_sum_paid_up is not None:
+                expenses = replace(expenses, per_sum=expenses.per_sum_paid_up)
+        # A file may mix methods, so each takes only what it has a use for.
+        if method != "zillmer":
+            arguments = {n: v for n, v in arguments.items() if n not in ("zillmer", "zillmer_on")}
         on_premiums = arguments.get("zillmer_on") == "premium_sum"
+        if self.options.book and method not in ("net", "gross") and not on_premiums:
+            arguments.pop("premium", None)
         is_loaded = "premium" not in given if on_premiums else given.get("refund") == "gross"
-        if given["method"] == "gross" or is_loaded:
-            arguments["expenses"] = self.options.expenses.get(given["product"])
+        if method == "gross" or is_loaded:
+            arguments["expenses"] = expenses
         return arguments
 
 
@@ -217,18 +273,26 @@ def _fills_blanks(name: str) -> bool:
 
 
 def groups(rows: PolicyRows, options: RunOptions) -> Iterator[tuple[RowGroup, Index]]:
-    """The rows that have no fault so far, in groups."""
-    always = [n for n in rows.numbers if n in ("age", "term", "duration") or _fills_blanks(n)]
+    """The rows that have not ended and have no fault so far, in groups."""
+    numbers = [name for name in rows.numbers if column_field(name).of != IN_FORCE]
+    rows.words.pop("policy_status", None)
+    left_out = rows.faults.bad | rows.ended
+    always = [n for n in numbers if n in ("age", "term", "duration") or _fills_blanks(n)]
     present = {}
-    for name in rows.numbers.keys() - {*always, "sum_assured", "payment"}:
+    for name in set(numbers) - {*always, "sum_assured", "payment"}:
         values, default = rows.numbers[name], column_field(name).default
         present[name] = ~np.isnan(values) & (default is None or values != default)
-    keys = [rows.faults.bad, *(word.codes for word in rows.words.values()), *present.values()]
+    keys = [
+        left_out,
+        rows.paid_up,
+        *(word.codes for word in rows.words.values()),
+        *present.values(),
+    ]
     codes, first = combinations(keys, rows.count)
     order = np.argsort(codes.astype(np.min_scalar_type(len(first))), kind="stable")
     pieces = np.split(order, np.cumsum(np.bincount(codes))[:-1])
     for row, at in zip(first, pieces, strict=False):
-        if rows.faults.bad[row]:
+        if left_out[row]:
             continue
         levels = {name: word.levels[word.codes[row]] for name, word in rows.words.items()}
         words = {name: level for name, level in levels.items() if level is not None}
@@ -239,7 +303,7 @@ def groups(rows: PolicyRows, options: RunOptions) -> Iterator[tuple[RowGroup, In
             names.discard("birth_year")
         if "second_birth_year" not in born:
             names.discard("second_birth_year")
-        yield RowGroup(options, rows, words, (*always, *sorted(names))), at
+        yield RowGroup(options, rows, words, (*always, *sorted(names)), rows.paid_up[row]), at
 
 
 def value_group(

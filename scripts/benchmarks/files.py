@@ -20,18 +20,19 @@ PRODUCTS = ["endowment", "term_life", "whole_life", "pure_endowment"]
 
 # Run in a process of its own, so that the peak is that of this work alone. Linux hands a parent's
 # ru_maxrss down to its child, so there the peak is read from /proc.
-_MEASURED = """
+MEASURED = """
 import pathlib, resource, sys, time
 import commute as cm
-value, basis = cm.value_portfolio_file, cm.Basis(cm.load_table("sult"), 0.04)
+basis = cm.Basis(cm.load_table("sult"), 0.04)
 started = time.process_time()
-value(sys.argv[1], basis, sys.argv[2])
+{run}
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 if sys.platform == "linux":
     status = pathlib.Path("/proc/self/status").read_text()
     peak = 1024 * int(status.partition("VmHWM:")[2].split()[0])
 print(time.process_time() - started, peak / 1e6)
 """
+_PLAIN = MEASURED.format(run="cm.value_portfolio_file(sys.argv[1], basis, sys.argv[2])")
 
 
 def run() -> Iterator[Figure]:
@@ -80,7 +81,7 @@ def streaming(frame: pd.DataFrame, folder: Path, suffix: str) -> Iterator[Figure
     source, target = folder / f"in.{suffix}", folder / f"out.{suffix}"
     measured = []
     for copies in (1, 10):
-        command = [sys.executable, "-c", _MEASURED, str(save(frame, source, copies)), str(target)]
+        command = [sys.executable, "-c", _PLAIN, str(save(frame, source, copies)), str(target)]
         measured.append([float(word) for word in subprocess.check_output(command).split()])
     source.unlink()
     target.unlink()

@@ -23,7 +23,11 @@ class Outcome(NamedTuple):
     def row(self, first):
         """The figures on the first printed line that starts with this one."""
         lines = (line.split() for line in self.out.splitlines())
-        return next([float(cell) for cell in cells[1:]] for cells in lines if cells[:1] == [first])
+        return next(
+            [float(cell.replace(",", "")) for cell in cells[1:]]
+            for cells in lines
+            if cells[:1] == [first]
+        )
 
 
 def run(capsys, line, *more):

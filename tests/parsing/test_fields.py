@@ -35,7 +35,7 @@ def test_every_argument_has_its_row_with_its_default(owner, arguments):
 
 
 def test_every_adjustment_of_a_table_has_its_row():
-    own = defaults_of(build_table, "source", "decrements", "blend", "reading")
+    own = defaults_of(build_table, "source", "decrements", "blend", "followed_by", "reading")
     assert fields_of(ADJUSTING).keys() == own.keys()
 
 

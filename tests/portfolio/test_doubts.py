@@ -96,10 +96,10 @@ def test_a_field_in_other_words_stops_the_run(field, headers):
 
 def test_the_users_own_columns_pass():
     headers = (
-        "name,agent,branch,region,notes,policy_no,status,annual premium,Monthly Premium,smoker,"
-        "Premium per year,First year premium,Paid to date,Payment type,Policy year,Credit rating,"
+        "name,agent,branch,region,notes,policy_no,"
+        "Paid to date,Payment type,Policy year,Credit rating,"
         "Last payment date,Grace period,Commission rate,Loan interest,Plan code,Policy Number,"
-        "Modal premium,Premium amount,Spouse name,Date of death,Surrender value,Address 2,m,k"
+        "Spouse name,Surrender value,Address 2,m,k"
     )
     assert_values(value(one(**dict.fromkeys(headers.split(","), "x"))), VALUES)
 
@@ -107,9 +107,6 @@ def test_the_users_own_columns_pass():
 @pytest.mark.parametrize(
     "changed",
     [
-        {"duration": ..., "Duration (months)": 120},
-        {"sum_assured": ..., "Sum assured ('000)": 1},
-        {"Pay period in months": 120},
         {"Interest (bps)": 400},
         {"Mortality Loading": "50%"},
         {"Escalation": "3%"},
@@ -119,11 +116,6 @@ def test_a_column_in_another_unit_is_to_be_converted_and_not_mapped(changed):
     with pytest.raises(cm.InputError, match="with a column") as caught:
         value(one(**changed))
     assert "--map" not in str(caught.value)
-
-
-def test_months_cannot_be_mapped_to_years():
-    with pytest.raises(cm.InputError, match="not in years"):
-        value(one(Months=120), columns={"duration": "Months"})
 
 
 def test_a_sum_paid_on_every_exit_is_noted_until_a_cause_is_named(tmp_path):

@@ -35,7 +35,6 @@ def test_a_mapped_header_takes_the_place_of_the_usual_one():
         ("PPT", "premium_term"),
         ("deferal", "deferral"),
         ("deferred_period", "deferral"),
-        ("Deferral (months)", "deferral"),
         ("guaranteed years", "guarantee"),
         ("ratings", "rating"),
         ("Interest (%)", "interest"),
@@ -56,8 +55,8 @@ def test_a_misspelt_term_does_not_make_an_annuity_one_for_life():
 
 def test_ordinary_columns_are_not_taken_for_fields():
     headers = (
-        "agent,team,premium,premium_date,annual_premium,payment_id,payment_method,maturity_date,"
-        "date,year,rate,type,code,name,status,sex,region,benefit,time,issue_year,product_name,"
+        "agent,team,premium_date,payment_id,payment_method,account,country,"
+        "date,year,rate,type,code,name,sex,region,benefit,time,issue_year,product_name,"
         "alive,notes,guarantor,ref,amount,currency,birth_place,int,second_name,page,"
     )
     frame = one(**dict.fromkeys(headers.split(","), "x"))

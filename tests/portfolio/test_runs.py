@@ -222,7 +222,7 @@ def typed_table():
             "sum_assured": [Decimal("100000.00"), Decimal("2500.50"), None],
             "duration": pa.array([10, 3, 1], pa.float32()),
             "id": [2**62 + 1, None, 1],
-            "riders": [["a", "b"], None, []],
+            "tags": [["a", "b"], None, []],
             "address": [{"zip": "01234"}, None, None],
             "seen": pa.array([0, None, 1], pa.timestamp("ms", "UTC")),
             "born": [dt.date(1899, 1, 2), dt.date(1980, 1, 2), None],
@@ -250,7 +250,7 @@ def test_what_a_spreadsheet_cannot_hold_becomes_text_with_all_its_digits(tmp_pat
     cm.value_portfolio_file(policies, BASIS, out)
     first = READERS[out.suffix](out, dtype=str).iloc[0]
     assert (first["id"], first["born"]) == (str(2**62 + 1), "1899-01-02")
-    assert (first["riders"], first["address"]) == ("['a', 'b']", "{'zip': '01234'}")
+    assert (first["tags"], first["address"]) == ("['a', 'b']", "{'zip': '01234'}")
 
 
 def test_parquet_without_the_extra_gives_the_install_command(tmp_path):

@@ -162,7 +162,8 @@ def test_one_life_two_lives_and_generations_go_in_one_frame():
 
 def test_the_premium_charged_and_the_method_are_read_only_on_request():
     frame = one(premium=45, method="direct debit", how="gross")
-    assert_values(cm.value_portfolio(frame, BASIS), [direct("endowment", 40, 20, 1000, 10)])
+    with pytest.warns(cm.CommuteWarning, match='"premium" is not read'):
+        assert_values(cm.value_portfolio(frame, BASIS), [direct("endowment", 40, 20, 1000, 10)])
     columns = {"premium": "premium", "method": "how"}
     valued = cm.value_portfolio(frame, BASIS, expenses={"endowment": COSTS}, columns=columns)
     policy = cm.Policy.endowment(40, 20, 1000)
@@ -290,10 +291,10 @@ def test_totals_are_by_product_and_count_the_matured():
     frame = pd.concat([mixed(50), one(duration=21), one(age=-1)])
     totals = cm.portfolio_totals(frame, BASIS, bad_rows="mark")
     values, products = expected(frame[:50]), frame["product"][:50].to_numpy()
-    assert totals.loc["total", ["policies", "matured"]].tolist() == [51, 1]
+    assert totals.loc["total", ["policies", "matured"]].tolist() == [50, 1]
     assert totals.loc["total", "reserve"] == pytest.approx(values[:, 1].sum())
     assert_values(totals.loc[["annuity"]], [values[products == "annuity"].sum(axis=0)])
-    sums = frame[:51].groupby("product")["sum_assured"].sum()
+    sums = frame[:50].groupby("product")["sum_assured"].sum()
     assert totals.loc["total", "annuity"] == pytest.approx(sums["annuity"])
     assert totals.loc["total", "sum_assured"] == pytest.approx(sums.drop("annuity").sum())
 
