@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from commute.arrays.arguments import Argument, amount, choice, flag, key
+from commute.arrays.arguments import Argument, amount, broadcast, choice, flag, instance, key
 from commute.arrays.cells import Cells, Check, Parts, Unscaled
-from commute.arrays.labels import relabel
+from commute.arrays.labels import relabel, unlabel
 from commute.arrays.types import SNAP, ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import next_date
@@ -73,7 +74,7 @@ def reserve(
     attached_bonus  the money declared for the whole policy years that are past, in place of what
                     the policy's `bonus` assumed for them. The premium stays that of issue
     state           the state at `duration`: "alive", or "dead" for what is still paid after death.
-                    On a multi-state model, a name or an array of them; by default that at issue
+                    A name or an array of them; on a multi-state model, by default that at issue
     spell           the years already spent in that state, towards `waiting` and `longest`
     approximation   in place of the exact value between anniversaries: "interpolated", with the
                     unearned premium; "mid_terminal", the same without it; or "mean", the mean
@@ -91,7 +92,8 @@ def reserve(
     >>> cm.reserve(cm.Policy.endowment(40, 20, 1000), basis, [0, 10, 20, 21]).round(2)
     array([   0.  ,  380.07, 1000.  ,    0.  ])
     """
-    valuation = Valuation.of(
+    valuation = partial(
+        Valuation.of,
         policy,
         basis,
         method,
@@ -109,6 +111,23 @@ def reserve(
         cash_value_floor=cash_value_floor,
         tabular_cost_floor=tabular_cost_floor,
     )
+    if state is None or isinstance(state, str) or instance("basis", basis, Basis).table.has_states:
+        return _reserve(valuation(), duration, approximation)
+    return _by_state(state, lambda name: _reserve(valuation(state=name), duration, approximation))
+
+
+def _by_state(states: Any, reserve_in: Callable[[str], Result]) -> Result:
+    """For an array of states on a table that takes one at a time: each element from its own."""
+    given, labels = unlabel(states)
+    names, codes = np.unique(np.asarray(given, str), return_inverse=True)
+    state = key("state", relabel(codes.reshape(np.asarray(given).shape), labels))
+    each = [Argument("the policy", reserve_in(name)) for name in names.tolist() or ["alive"]]
+    labels = broadcast((state, *each))[1]
+    chosen = np.choose(state.values.astype(np.intp), [found.values for found in each])
+    return relabel(np.asarray(chosen), labels)
+
+
+def _reserve(valuation: Valuation, duration: Numbers, approximation: str | None) -> Result:
     time = time_key("duration", duration)
     if approximation is not None:
         return approximate(valuation, time, choice("approximation", approximation, APPROXIMATIONS))

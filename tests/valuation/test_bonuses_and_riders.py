@@ -294,6 +294,13 @@ def test_a_paid_up_policy_may_keep_the_refund_of_the_premiums_paid(time, interes
     assert found == close(expected)
 
 
+def test_each_policy_may_be_in_its_own_state():
+    policy, states = cm.Policy.term_fix([40, 50], 10, 1000), pd.Series({"a": "dead", "b": "alive"})
+    alive = cm.reserve(cm.Policy.term_fix(50, 10, 1000), BASIS, 3)
+    found = cm.reserve(policy, BASIS, 3, state=states)
+    assert found.to_dict() == close({"a": 1000 / 1.04**7, "b": alive})
+
+
 def test_a_fund_is_spread_over_the_premiums():
     annuity, fund = BASIS.annuity(40, 10), pd.Series([0, 300.0], index=["a", "b"])
     found = cm.net_premium(ENDOWMENT, BASIS, fund=fund)
