@@ -30,7 +30,7 @@ NO_INTEREST = Interest(0)
 MOST_PAYMENTS = 2**19
 
 
-class Periods(NamedTuple):
+class ReportPeriods(NamedTuple):
     """So many a year, from the date of valuation. The first may be shorter."""
 
     frequency: int
@@ -56,7 +56,7 @@ class ExpectedPayments(MonthlyCells):
     payment in arrears is in the period that it ends.
     """
 
-    def __init__(self, present: PresentValues, periods: Periods, group: Floats) -> None:
+    def __init__(self, present: PresentValues, periods: ReportPeriods, group: Floats) -> None:
         super().__init__(present.lives, present.interest, present.rate_keys, present.time)
         self._present, self._periods, self._group = present, periods, group
         self._entries: list[Entry] = []

@@ -18,7 +18,7 @@ from commute.basis.expected_payments import (
     Entry,
     ExpectedInStates,
     ExpectedPayments,
-    Periods,
+    ReportPeriods,
 )
 from commute.contracts.cash_flows import Role, cash_flows_of
 from commute.contracts.expenses import Expenses
@@ -107,7 +107,7 @@ def cash_flows(
         issue = valuation.inputs.at_issue(cells)
         now = issue.at(cells["duration"], valuation.alive)
         # Worked in full before any is added, since the block may yet be split.
-        for column, entry in list(_entries(valuation, issue, now, Periods(frequency, first))):
+        for column, entry in list(_entries(valuation, issue, now, ReportPeriods(frequency, first))):
             totals.add(column, entry)
 
     keys = {**valuation.inputs.keys, "duration": time, "group": group}
@@ -147,7 +147,7 @@ def _groups(by: Any) -> tuple[Any, Argument]:
 
 
 def _entries(
-    valuation: Valuation, issue: PolicyValues, now: PolicyValues, periods: Periods
+    valuation: Valuation, issue: PolicyValues, now: PolicyValues, periods: ReportPeriods
 ) -> Iterator[tuple[str, Entry]]:
     terms, present, group = now.terms, now.present, now.cells["group"]
     kind = ExpectedInStates if now.basis.table.has_states else ExpectedPayments
