@@ -12,7 +12,7 @@ from commute.arrays.arguments import Argument
 from commute.arrays.blocks import Block, blocks, part, shape_of
 from commute.arrays.conversion import complaint, first_position, refusal
 from commute.arrays.types import Array, Floats, Index, Keys, Mask, Shape
-from commute.errors import CommuteWarning, warn
+from commute.errors import CommuteWarning, InputError, warn
 
 
 class Check(NamedTuple):
@@ -106,6 +106,10 @@ Formula: TypeAlias = Callable[[Cells], Floats | Parts]
 NOT_FINITE = Check(
     "The result must be a finite number", hint="The rates or the growth are too extreme."
 )
+TOO_MANY_DATES = (
+    "One policy has more dates than fit in memory. Give it a term, a lower frequency, or a table "
+    "with an end_age."
+)
 
 
 def solve(
@@ -123,6 +127,8 @@ def solve(
         try:
             found = formula(cells)
         except TooManyCellsError:
+            if prod(shape_of(block)) == 1:
+                raise InputError(TOO_MANY_DATES) from None
             smaller = ceil(prod(shape_of(block)) / 4)
             yield from solve(formula, inputs, block, smaller, violations, units)
             continue

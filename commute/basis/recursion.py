@@ -18,8 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from commute.arrays.cache import Cache
 from commute.arrays.cells import Check, TooManyCellsError
 from commute.arrays.distinct import DistinctRows, distinct_rows
+from commute.arrays.polynomials import chebyshev, horner, phase_nodes, powers
 from commute.arrays.types import ONE, SNAP, ZERO, Floats, Keys
 from commute.basis.frequency import CONTINUOUS, next_date
 from commute.basis.interest import Interest
@@ -33,6 +35,10 @@ from commute.mortality.multi_state import YEARLY_HINT, InStates, MultiState, of_
 from commute.mortality.transitions import NODES, Transitions, collocation
 
 MOST_VALUES = 2**22
+
+# With so many phases of age, a polynomial in the phase is quicker than a track for each. It must
+# fit to this share of the value.
+MANY_PHASES, FIT = 32, 1e-10
 
 # The years are worked in runs of this many ages, so that later questions find them done.
 AGES_IN_A_RUN = 16
@@ -78,11 +84,22 @@ class YearInStates:
     moves: tuple[bool, ...]
     lag: float = 0
 
+    def in_batches(self, at: Keys, *points: Floats) -> Stretch:
+        """`between`, for as many rows of the arrays at a time as fit in memory."""
+        rows, years = np.broadcast_shapes(*map(np.shape, (*at.values(), *points)))
+        at_once, parts = max(1, MOST_VALUES // (years * NODES * self.rates.size**3)), []
+        for first in range(0, rows, at_once):
+            some = [
+                key[first : first + at_once] if key.shape[:-1] == (rows,) else key
+                for key in (*points, *at.values())
+            ]
+            parts.append(self.between(dict(zip(at, some[3:], strict=True)), *some[:3]))
+        return Stretch(*map(np.concatenate, zip(*parts, strict=True)))
+
     def between(self, at: Keys, low: Floats, high: Floats, until: Floats) -> Stretch:
         """From one point of the year to another, with the payments up to the point `until`."""
         shape = np.broadcast_shapes(low.shape, high.shape, until.shape, *map(np.shape, at.values()))
         size, m = self.rates.size, self.payments.frequency
-        _require_room(int(np.prod(shape)), NODES * size * max(size, len(self.moves)))
         paid, chances = (
             np.zeros((*shape, size)),
             np.broadcast_to(np.eye(size), (*shape, size, size)),
@@ -90,6 +107,8 @@ class YearInStates:
         on_dates = not self.payments.on_death and m != CONTINUOUS
         kinks = self._kinks(at)
         for first, last in pairwise(_dates(m)):
+            if last < low.min() or first > high.max():
+                continue
             if on_dates and not self.payments.immediate:
                 due = (first > low - SNAP) & (first < np.minimum(high, until) - SNAP)
                 paid += self._instalment(at, low, np.array(first), due, chances)
@@ -167,9 +186,115 @@ def _pieces(low: Floats, high: Floats, kinks: list[Floats]) -> Iterator[tuple[Fl
             yield np.asarray(start), np.asarray(end)
 
 
-def _require_room(count: int, values_each: int) -> None:
-    if count > 20_000 and count * values_each > MOST_VALUES:
-        raise TooManyCellsError
+@dataclass(frozen=True)
+class Recursion:
+    """Sums the years of some payments. Beside the keys of the interest and amounts, `at` holds:
+
+    birthday, phase   the age at the start of the payments: its whole years, and the rest
+    start, elapsed    the time since issue at that start, and from then until the valuation
+    skip, stop        the payments are those from the whole year `skip` to the time `stop`
+
+    `track` names the keys on which a year's own value depends, apart from the age.
+    """
+
+    one_year: YearInStates
+    track: tuple[str, ...]
+    cache: Cache
+
+    def value(self, at: Keys, grids: tuple[int, ...] = (1, 12)) -> Floats:
+        """Ages in days make every policy distinct, but only in its phase.
+
+        So the value at the next date of payment is worked at a few phases in each year, or failing
+        that in each month. Those for whom no polynomial fits get a track of their own.
+        """
+        if not grids or self.one_year.rates.is_yearly or len(np.unique(at["phase"])) < MANY_PHASES:
+            return self._exact(at)
+        at = dict(zip(at, np.broadcast_arrays(*at.values()), strict=True)) | _single(at)
+        steps, m = grids[0], max(self.one_year.payments.frequency, 1)
+        step = np.floor(at["phase"] * steps)
+        nodes = (step + phase_nodes(steps).reshape(-1, *(1,) * step.ndim)) / steps
+        date = next_date(at["elapsed"], 1 if m == CONTINUOUS else m)
+        series = chebyshev(self._exact({**at, "phase": nodes, "elapsed": date}), steps)
+        value = horner(list(powers(series)), (2 * (at["phase"] * steps - step) - 1)[..., None])
+        value = self._leading_up_to(at, date, value)
+        misfit = np.abs(series[-2:]).max(axis=(0, -1))
+        if (unsound := ~(misfit <= FIT * np.abs(series[0]).max(axis=-1))).any():
+            some = {name: key[unsound] if key.ndim else key for name, key in at.items()}
+            value[unsound] = self.value(some, grids[1:])
+        return value
+
+    def _exact(self, at: Keys) -> Floats:
+        """The recursion gives the value at the payments' next anniversary."""
+        year, birthday = np.ceil(at["elapsed"] - SNAP), at["birthday"]
+        first = np.where(year < at["skip"], birthday + at["skip"], -inf)
+        value = self._backward(at, birthday + year, first, birthday + at["stop"])
+        value = np.where((year < at["stop"] - SNAP)[..., None], value, 0.0)
+        return self._leading_up_to(at, year, value)
+
+    def _leading_up_to(self, at: Keys, date: Floats, later: Floats) -> Floats:
+        """The value now, from that at a date in the same year of the payments."""
+        if not (date - at["elapsed"] > SNAP).any():
+            return later
+        year = np.ceil(date - SNAP) - 1
+        until = np.where(year >= at["skip"], np.clip(at["stop"] - year, 0, 1), 0.0)
+        span = {"low": np.minimum(at["elapsed"], date) - year, "high": date - year, "until": until}
+        return self._part_years(at, {**span, "index": at["birthday"] + year}).followed_by(later)
+
+    def _part_years(self, at: Keys, spans: Keys) -> Stretch:
+        """From `low` to `high` in the year from the age `index`, or to `until` if they stop."""
+        parts, row = distinct_rows({**{name: at[name] for name in self.track}, **spans})
+        low, high, until = parts["low"], parts["high"], parts["until"]
+        high = np.where(until > 0, np.clip(until, low, high), high)
+        paid, carried = self.one_year.in_batches(_year_at(parts, parts["index"]), low, high, until)
+        return Stretch(paid[row, 0], carried[row, 0])
+
+    def _backward(self, at: Keys, now: Floats, first: Floats, end: Floats) -> Floats:
+        """The value at `now` of the years from `first` to `end`: all as ages last birthday."""
+        size, tracks = self.one_year.rates.size, distinct_rows({key: at[key] for key in self.track})
+        youngest = int(min(now.min(), end.max()))
+        lowest = youngest // AGES_IN_A_RUN * AGES_IN_A_RUN
+        ages = np.arange(lowest, (end.max() // AGES_IN_A_RUN + 1) * AGES_IN_A_RUN, dtype=float)
+        rows = distinct_rows({"track": tracks.row.astype(float), "first": first, "end": end})
+        if rows.size > NODES and (rows.size + size * tracks.size) * len(ages) * size > MOST_VALUES:
+            raise TooManyCellsError
+        numbers, first, end = (
+            np.broadcast_to(rows.columns[name], (rows.size, 1))[:, 0]
+            for name in ("track", "first", "end")
+        )
+        track, (last, part) = numbers.astype(np.intp), split_year(end)
+        paid, carried = self._years(tracks, ages)
+
+        values, broken = np.zeros((len(ages), rows.size, size)), ZERO
+        if part.any():
+            own = {name: key[:, 0].take(track, mode="clip") for name, key in tracks.columns.items()}
+            until = np.where(last >= first, part.round(12), 0)
+            spans = {"low": ZERO, "high": until, "until": until, "index": last}
+            broken = self._part_years(own, spans).paid
+        own_year, later = track if tracks.size > 1 else 0, values[0]
+        for k in range(int(last.max()) - lowest, youngest - lowest - 1, -1):
+            this_year = np.where((ages[k] >= first)[:, None], paid[own_year, k], 0)
+            found = Stretch(this_year, carried[own_year, k]).followed_by(later)
+            later = values[k] = np.where((ages[k] < last)[:, None], found, broken)
+        return values[np.minimum(now - lowest, len(ages) - 1).astype(np.intp), rows.row]
+
+    def _years(self, tracks: DistinctRows, ages: Floats) -> Stretch:
+        """Each whole year's own value and matrix, by track and age."""
+
+        def work() -> Stretch:
+            return self.one_year.in_batches(_year_at(tracks.columns, ages), ZERO, ONE, ONE)
+
+        return self.cache.get((self.one_year, tracks.identity, ages[0], len(ages)), work)
+
+
+def _single(at: Keys) -> dict[str, Floats]:
+    return {name: key.reshape(()) for name, key in at.items() if key.size == 1}
+
+
+def _year_at(track: Keys, birthday: Floats) -> dict[str, Floats]:
+    """`at` for the year of payments that begins at an age last birthday."""
+    year = birthday - track["birthday"] if "birthday" in track else ZERO
+    time = track.get("start", ZERO) + year
+    return {**track, "age": birthday + track["phase"], "time": time, "year": np.maximum(year, 0)}
 
 
 class StateValues(PresentValues):
@@ -334,76 +459,11 @@ class StateValues(PresentValues):
     def _summed(
         self, one_year: YearInStates, start: Floats, term: Floats, skip: Floats, stop: Floats
     ) -> Floats:
-        """The recursion gives the value at the payments' next anniversary; the rest comes first."""
-        payments, lag = one_year.payments, one_year.lag
         birthday, phase = split_year(np.asarray(self.cells["age"] + start))
-        elapsed = self.time - start + lag
-        year = np.ceil(elapsed - SNAP)
-        keys = {"phase": np.round(phase, 12), **self.rate_keys}
-        keys |= payments.own_keys(self.cells, term)
+        own = {**self.rate_keys, **one_year.payments.own_keys(self.cells, term)}
+        dates = {"birthday": birthday, "phase": np.round(phase, 12), "start": start}
+        dates |= {"elapsed": self.time - start + one_year.lag, "skip": skip, "stop": stop}
         # Level payments at one rate go by attained age, so that one track serves every policy.
-        if not (payments.is_level and self.interest.is_flat):
-            keys |= {"birthday": birthday, "start": start}
-        first = np.where(year < skip, birthday + skip, -inf)
-        value = self._recursion(one_year, keys, birthday + year, first, birthday + stop)
-        value = np.where((year < stop - SNAP)[..., None], value, 0.0)
-        if not (year - elapsed > SNAP).any():
-            return value
-        low = np.where(year - elapsed > SNAP, 1 - (year - elapsed), 1.0)
-        until = np.where(year > skip, np.clip(stop - (year - 1), 0, 1), 0.0)
-        spans = {"low": low, "until": until, "index": birthday + year - 1}
-        return self._part_years(one_year, keys | spans).followed_by(value)
-
-    def _part_years(self, one_year: YearInStates, keys: Keys) -> Stretch:
-        """From `low` to the year's end, or to `until` if the payments stop there."""
-        parts, row = distinct_rows(keys)
-        low, until = parts["low"], parts["until"]
-        high = np.where(until > 0, np.maximum(until, low), 1.0)
-        paid, carried = one_year.between(_year_at(parts, parts["index"]), low, high, until)
-        return Stretch(paid[row, 0], carried[row, 0])
-
-    def _recursion(
-        self, one_year: YearInStates, keys: Keys, now: Floats, first: Floats, end: Floats
-    ) -> Floats:
-        """The value at `now` of the years from `first` to `end`: all as ages last birthday."""
-        size, tracks = one_year.rates.size, distinct_rows(keys)
-        youngest = np.minimum(now.min(), end.max())
-        lowest = int(youngest) // AGES_IN_A_RUN * AGES_IN_A_RUN
-        ages = np.arange(lowest, (end.max() // AGES_IN_A_RUN + 1) * AGES_IN_A_RUN, dtype=float)
-        rows = distinct_rows({"track": tracks.row.astype(float), "first": first, "end": end})
-        if rows.size > 1 and rows.size * len(ages) * size > MOST_VALUES:
-            raise TooManyCellsError
-        numbers, first, end = (
-            np.broadcast_to(rows.columns[name], (rows.size, 1))[:, 0]
-            for name in ("track", "first", "end")
-        )
-        track, (last, part) = numbers.astype(np.intp), split_year(end)
-        paid, carried = self._years(one_year, tracks, ages)
-
-        values, broken = np.zeros((len(ages), rows.size, size)), ZERO
-        if part.any():
-            own = {name: key[:, 0].take(track, mode="clip") for name, key in tracks.columns.items()}
-            ends = {"low": ZERO, "until": np.where(last >= first, part, 0), "index": last}
-            broken = self._part_years(one_year, own | ends).paid
-        own_year = track if tracks.size > 1 else 0
-        later = values[0]
-        for k in range(int(last.max()) - lowest, int(youngest) - lowest - 1, -1):
-            this_year = np.where((ages[k] >= first)[:, None], paid[own_year, k], 0)
-            found = Stretch(this_year, carried[own_year, k]).followed_by(later)
-            later = values[k] = np.where((ages[k] < last)[:, None], found, broken)
-        return values[np.minimum(now - lowest, len(ages) - 1).astype(np.intp), rows.row]
-
-    def _years(self, one_year: YearInStates, tracks: DistinctRows, ages: Floats) -> Stretch:
-        """Each whole year's own value and matrix, by track and age."""
-
-        def work() -> Stretch:
-            return one_year.between(_year_at(tracks.columns, ages), ZERO, ONE, ONE)
-
-        return self.lives.cache.get((one_year, tracks.identity, ages[0], len(ages)), work)
-
-
-def _year_at(track: Keys, birthday: Floats) -> dict[str, Floats]:
-    """`at` for the year of payments that begins at an age last birthday."""
-    year = birthday - track["birthday"] if "birthday" in track else ZERO
-    time = track.get("start", ZERO) + year
-    return {**track, "age": birthday + track["phase"], "time": time, "year": np.maximum(year, 0)}
+        is_shared = one_year.payments.is_level and self.interest.is_flat
+        track = ("phase", *own) if is_shared else ("phase", *own, "birthday", "start")
+        return Recursion(one_year, track, self.lives.cache).value(dates | own)

@@ -267,7 +267,7 @@ FIELDS = (
             Span(),
             "Of each spell, before its annuity starts.",
             default=0,
-            aliases=("waiting_period", "deferred_period", "elimination_period"),
+            aliases=("waiting_period", "elimination_period"),
             label="Waiting period",
             wording="{} of each spell",
         ),

@@ -282,3 +282,21 @@ def test_bad_terms_are_named(options, message):
 def test_the_variance_refuses_a_waiting_period():
     with pytest.raises(cm.InputError, match="not available with waiting"):
         cm.loss(disability(40, 10, waiting=1, longest=inf), STANDARD).var()
+
+
+@pytest.mark.parametrize("stepwise", [False, True])
+@pytest.mark.parametrize("m", [4, cm.CONTINUOUS])
+def test_a_book_with_ages_and_durations_in_days_agrees_with_its_policies(m, stepwise):
+    random, rates = np.random.default_rng(3), STANDARD.table.to_frame()[:100]
+    by_year = {tuple(name.split("->")): column.to_numpy() for name, column in rates.items()}
+    basis = cm.Basis(cm.MultiState.from_forces(by_year), 0.05) if stepwise else STANDARD
+    age, duration = random.uniform(52, 56, 70), random.uniform(0, 5, 70)
+    state = random.choice(STATES, 70)
+
+    def reserves(at):
+        options = {"benefit_frequency": m, "waiting": 0.23, "timing": "immediate"}
+        policy = disability(age[at], 60 - age[at], premium_pattern=[1, 2], **options)
+        return cm.reserve(policy, basis, duration[at], state=state[at])
+
+    halves = [reserves(slice(first, first + 24)) for first in range(0, 70, 24)]
+    assert reserves(slice(None)) == pytest.approx(np.concatenate(halves), rel=1e-9, abs=1e-6)
