@@ -28,7 +28,7 @@ def build_table(
 ) -> Table:
     """`reading` goes to `load_table` or `read_decrements`. The changes are made in a fixed order:
     blend, extend or close, improve, shift, add a force, join the table that follows."""
-    from commute.table_files.catalogue import read_scale
+    from commute.table_files.catalogue import needs_sex, read_scale
 
     if (scale is None) != (base_year is None):
         raise InputError(
@@ -49,6 +49,8 @@ def build_table(
     if close:
         table = table.closed()
     if scale is not None and base_year is not None:
+        if isinstance(scale, str) and needs_sex(scale):
+            scale_sex = scale_sex or reading.get("sex")
         found = read_scale(scale, scale_sheet, scale_sex) if isinstance(scale, str) else scale
         table = _one_life(table).improved(found, base_year)
     if shift:

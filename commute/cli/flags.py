@@ -167,6 +167,7 @@ class GivenFlags:
         own = {name.removeprefix("second_"): value for name, value in self.of(SECOND).items()}
         # The flags for reading describe the first life's file, and say nothing of another.
         kept = self.of(ADJUSTING) if "table" in own else self.of(READING, ADJUSTING)
+        kept |= {name: value for name, value in self.of(READING).items() if name == "ultimate"}
         if "scale" in own:
             kept = {name: value for name, value in kept.items() if not name.startswith("scale")}
         elif "sex" in own and "scale_sex" in kept:

@@ -109,14 +109,23 @@ def list_tables(path: File | None = None, *, search: str | None = None) -> pd.Da
     return pd.DataFrame(rows, columns=_LISTED).astype({"min_age": "Int64", "max_age": "Int64"})
 
 
+def needs_sex(source: str) -> bool:
+    """Whether a name, such as "cso2017" or "g2", stands for a bundled table of each sex."""
+    return _with_sex(source.strip().lower(), MALE) in bundled_names() and not os.path.isfile(source)
+
+
+def _with_sex(name: str, sex: str) -> str:
+    return re.sub(r"^\w+", rf"\g<0>-{sex}", name)
+
+
 def _bundled(
     source: object, sex: str | None, others: dict[str, object], smoker: object = None
 ) -> Storable | None:
     if not isinstance(source, str):
         return None
     name = source.strip().lower()
-    by_sex = {one: re.sub(r"^\w+", rf"\g<0>-{one}", name) for one in _SEXES}
-    has_sexes = by_sex["male"] in bundled_names() and not os.path.isfile(source)
+    by_sex = {one: _with_sex(name, one) for one in _SEXES}
+    has_sexes = needs_sex(source)
     if name not in bundled_names() and not has_sexes:
         return None
     wanted = _sex(sex)

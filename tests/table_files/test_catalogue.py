@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from commute.books.build_table import build_table
 from commute.errors import CommuteError, CommuteWarning, InputError, TableError
 from commute.extras import find_extra
 from commute.table_files.catalogue import (
@@ -182,3 +183,8 @@ def test_sex_and_smoker_complete_a_name_together(name, sex, smoker, whole):
 def test_a_smoker_status_that_cannot_be_honoured_is_refused(name, smoker, message):
     with pytest.raises(InputError, match=message):
         load_table(name, smoker=smoker)
+
+
+def test_a_bundled_scale_is_taken_for_the_sex_of_the_table():
+    table = build_table("iam2012", sex="female", scale="g2", base_year=2012)
+    assert table.scale.name == "g2-female"

@@ -57,3 +57,10 @@ def test_a_book_takes_the_ultimate_rates_of_smokers(tmp_path):
     )
     result = CliRunner().invoke(app, ["rates", str(path)])
     assert f"{1000 * cm.load_table('cso2017-male-smoker').ultimate.q(45):.2f}" in result.output
+
+
+def test_the_flag_holds_for_the_table_of_a_second_life_too(tmp_path):
+    path = tmp_path / "joint.csv"
+    command = "columns cso2017-male --second-table cso2017-female --ultimate --age-gap 0 -i 4% -o"
+    CliRunner().invoke(app, [*command.split(), str(path)])
+    assert [life.is_select for life in cm.read_table(path).each_life] == [False, False]
