@@ -40,7 +40,16 @@ _RANGE = re.compile(
     r"(?P<low>\d+(?:\.\d+)?)? ?(?:-|–|\.\.|to) ?(?P<high>\d+(?:\.\d+)?)?|(?P<least>\d+) ?\+"
 )
 # A rate book has other meanings for these keys.
-_NOT_ROW_KEYS = (*BENEFITS, "rating", "second_rating", "birth_year", "age", "duration", "premium")
+_NOT_ROW_KEYS = (
+    *BENEFITS,
+    ENTRY,
+    "rating",
+    "second_rating",
+    "birth_year",
+    "age",
+    "duration",
+    "premium",
+)
 # The fields that a book may set for the rows that leave them blank.
 ROW_KEYS = {
     name: own
@@ -132,6 +141,8 @@ def _suits(key: str, kind: ProductKind) -> bool:
         return kind.name != "pension"
     if key in ("waiting", "longest"):
         return kind.needs_states or not kind.benefits
+    if key == "timing":
+        return ANNUITY in (kind.benefits or BENEFITS) or kind.is_annuity
     if key == "term":
         return kind.term != "forbidden"
     if key in (*fields_of(PENSION), "age_gap"):
@@ -216,9 +227,6 @@ def _settings(section: BookSection, interest: Any) -> dict[str, Any]:
         if key in on:
             found[name] = offered[0] if len(offered) == 1 else None
             found[f"needs_{name}"] = (len(offered) > 1 and usual not in offered) or None
-    for key in (ENTRY, ANNUITY):
-        if key in on and (key == ENTRY or isinstance(on.raw(key), Mapping)):
-            raise on.error(f"a valuation cannot take {key} by state. Use cm.reserve.", key)
     if "reserves" in section:
         found |= _reserve_settings(on, interest)
     if "interest" in on:

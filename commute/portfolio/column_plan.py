@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from commute.contracts.products import ANNUITY, BENEFITS, PRODUCTS
+from commute.contracts.products import ANNUITY, BENEFITS, ENTRY, PRODUCTS
 from commute.errors import InputError, Mention, named
 from commute.parsing.cell_columns import Column
 from commute.parsing.column_units import (
@@ -147,7 +147,7 @@ class ColumnPlan:
         return ignored
 
     def _find_fields(self) -> None:
-        found, causes = self.positions, self.options.causes
+        found = self.positions
         free = {
             at: header
             for at, header in enumerate(self.headers)
@@ -155,7 +155,7 @@ class ColumnPlan:
         }
         # A field's own name comes before its other names.
         for at, header in sorted(free.items(), key=lambda pair: pair[1] not in _TENTATIVE):
-            field = field_of(header, causes)
+            field = field_of(header, self.options.table_fields)
             if field in found and field not in (*self.options.columns, *_TENTATIVE):
                 self._discussed.add(header)
                 self._errors.append(
@@ -245,13 +245,17 @@ class ColumnPlan:
             ),
             "age": (not has_age, "give the columns birth_date and issue_date"),
             "sum_assured": (
-                given.isdisjoint(("sum_assured", "payment", *BENEFITS)),
+                given.isdisjoint(("sum_assured", "payment", ENTRY, *BENEFITS)),
                 "give a column for each benefit",
             ),
             "duration": (
                 options.has_reserves and not has_duration,
                 f"give a column issue_date and {Mention('valuation_date')}; for premiums alone, "
                 f"{NO_RESERVE}",
+            ),
+            "state": (
+                options.has_reserves and "state" in options.table_fields and "state" not in given,
+                f"give one for all rows, as in {offer('state', 'healthy')}",
             ),
             "interest": (
                 options.needs_interest and "interest" not in given,

@@ -6,7 +6,6 @@ import re
 from collections.abc import Collection, Sequence
 from functools import lru_cache
 
-from commute.contracts.products import DEATH
 from commute.errors import InputError, suggestion
 from commute.parsing.column_units import units_in, words_of
 from commute.parsing.fields import IN_FORCE, PENSION
@@ -121,7 +120,7 @@ _HOLDS: dict[str, tuple[str, set[str]]] = {
 }
 
 
-def field_of(header: str, causes: Collection[str] = ()) -> str | None:
+def field_of(header: str, table_fields: Collection[str] = ()) -> str | None:
     """The field that a header names, whatever its case and spacing.
 
     >>> [field_of(header) for header in ("Sum Assured (EUR)", "DOB", "Term (months)")]
@@ -130,9 +129,8 @@ def field_of(header: str, causes: Collection[str] = ()) -> str | None:
     if re.search("[%‰]", header):
         return None  # 0.5 in such a column may be 0.5% or 50%
     name = plain(_CURRENCY.sub("", _YEARS_SUFFIX.sub("", header[:200])))
-    by_cause = (f"{DEATH}:{cause}" for cause in causes)
     known = _EXACT.get(plain(header)) or _EXACT.get(name)
-    return known or next((field for field in by_cause if plain(field) == name), None)
+    return known or next((field for field in table_fields if plain(field) == name), None)
 
 
 def field_in_unit(header: str) -> str | None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from commute.arrays.types import SNAP, Array, Floats, Index, Mask
-from commute.contracts.products import BENEFITS, DEATH, PRODUCTS, ProductKind
+from commute.contracts.products import ANNUITY, BENEFITS, DEATH, ENTRY, PRODUCTS, ProductKind
 from commute.errors import worded
 from commute.parsing.cell_columns import ParsedColumn
 from commute.portfolio.run_options import RunOptions, table_of
@@ -182,9 +182,15 @@ def _fill_benefits(rows: PolicyRows) -> None:
     total = _sum(rows)
     is_multiple = _apply_multiples(rows, total)
     own = {name: rows.number(name) for name in BENEFITS}
-    own[DEATH], has_causes = _with_causes(rows, total)
+    own[DEATH], has_causes = _with_causes(rows, total, DEATH)
+    own[ANNUITY], has_states = _with_causes(rows, total, ANNUITY)
     used, zero, by_name, from_sum = np.zeros((4, rows.count), bool)
-    has_any = has_causes.copy()
+    has_any = has_causes | has_states
+    for name in [name for name in rows.numbers if name.startswith(ENTRY)]:
+        on_entry = rows.numbers[name] = np.where(
+            rows.numbers[name] == 0, np.nan, rows.numbers[name]
+        )
+        has_any |= ~np.isnan(on_entry)
     for name, amounts in own.items():
         pays = rows.where("product", lambda product, name=name: name in PRODUCTS[product].benefits)
         blank, nothing = np.isnan(amounts), amounts == 0
@@ -194,7 +200,7 @@ def _fill_benefits(rows: PolicyRows) -> None:
         by_name |= pays & ~blank & ~nothing
         has_any |= pays | ~(blank | nothing)
         rows.numbers[name] = np.where(blank, np.where(pays, total, 0.0), amounts)
-    rows.numbers[DEATH][has_causes] = 0
+    rows.numbers[DEATH][has_causes] = rows.numbers[ANNUITY][has_states] = 0
     # Many systems write 0 for a blank, so 0 means none only beside another benefit's amount.
     rows.faults.add(
         zero & (from_sum | ~by_name) & (total != 0) & ~is_multiple,
@@ -212,7 +218,7 @@ def _fill_benefits(rows: PolicyRows) -> None:
 def _apply_multiples(rows: PolicyRows, total: Floats) -> Mask:
     """A book states a benefit as a multiple of the sum. Returns the rows that have such a one."""
     codes, found = rows.assumptions.codes, np.zeros(rows.count, bool)
-    for benefit in BENEFITS:
+    for benefit in (*BENEFITS, ENTRY):
         multiples: dict[str, Floats] = {}
         for code, given in enumerate(settings := rows.setting(benefit)):
             by_cause = given.items() if isinstance(given, Mapping) else [("", given)]
@@ -227,20 +233,21 @@ def _apply_multiples(rows: PolicyRows, total: Floats) -> Mask:
     return found
 
 
-def _with_causes(rows: PolicyRows, total: Floats) -> tuple[Floats, Mask]:
-    """One amount to stand for each row's death benefit, and the rows that pay by cause.
+def _with_causes(rows: PolicyRows, total: Floats, benefit: str) -> tuple[Floats, Mask]:
+    """One amount to stand for each row's benefit, and the rows that pay it by cause or state.
 
     Of several causes it is one that equals the sum, if any does, or else one that is not 0.
     """
-    whole, by_cause = rows.number(DEATH), np.full(rows.count, np.nan)
-    for name in [name for name in rows.numbers if name.startswith(f"{DEATH}:")]:
+    whole, by_cause = rows.number(benefit), np.full(rows.count, np.nan)
+    for name in [name for name in rows.numbers if name.startswith(f"{benefit}:")]:
         amounts = rows.numbers[name]
         kept = np.isnan(amounts) | ((amounts == 0) & ~np.isnan(by_cause)) | (by_cause == total)
         by_cause = np.where(kept & ((by_cause != 0) | np.isnan(amounts)), by_cause, amounts)
         rows.numbers[name] = _zero_if_blank(amounts)
     given = ~np.isnan(by_cause)
     rows.faults.add(
-        given & (_zero_if_blank(whole) != 0), f"{DEATH} is given by cause, and as a whole."
+        given & (_zero_if_blank(whole) != 0),
+        f"{benefit} is given by {'cause' if benefit == DEATH else 'state'}, and as a whole.",
     )
     return np.where(given, by_cause, whole), given & (by_cause != 0)
 

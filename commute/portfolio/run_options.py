@@ -13,7 +13,7 @@ from commute.books.curves import read_interest
 from commute.books.keys import toml_pair
 from commute.books.valuation_book import ValuationBook, is_book, read_valuation_book
 from commute.contracts.expenses import Expenses
-from commute.contracts.products import DEATH, PRODUCTS
+from commute.contracts.products import ANNUITY, DEATH, ENTRY, PRODUCTS
 from commute.errors import InputError, Mention, named, suggestion
 from commute.mortality.table import Table
 from commute.parsing.cell_columns import as_text, is_missing
@@ -101,7 +101,7 @@ class RunOptions:
         self.tables = [table_of(basis) for basis in self.bases.values()]
         self.tables += [life.table for one in classes for life in one.lives.lives.values()]
         self.conditions = tuple(dict.fromkeys(name for one in classes for name in one.when))
-        self.causes = tuple(dict.fromkeys(cause for t in self.tables for cause in t.causes))
+        self.table_fields = tuple(dict.fromkeys(f for t in self.tables for f in _fields_on(t)))
         self.expenses = _expenses(given.get("expenses"))
         self.prefix: str = instance("prefix", given.get("prefix", ""), str)
         self.is_strict = flag("strict", given.get("strict", False)) or bool(self.book)
@@ -222,7 +222,7 @@ class RunOptions:
     def _by_field(self, option: str, options: Mapping[str, Any]) -> dict[str, Any]:
         given = options.get(option)
         given = instance(option, {} if given is None else given, Mapping)
-        known = _NAMED | {plain(f"{DEATH}:{cause}"): f"{DEATH}:{cause}" for cause in self.causes}
+        known = _NAMED | {plain(field): field for field in self.table_fields}
         found = {}
         for name, value in given.items():
             if plain(name) not in known:
@@ -304,6 +304,16 @@ def _parsed(field: Field, value: object, notation: Notation) -> Any:
         return field.parse(value, notation)
     except BadValueError as error:
         raise InputError(error.about(field.name), fields=[field.name], hint=error.hint) from None
+
+
+def _fields_on(table: Table) -> list[str]:
+    """The columns that only this table gives a meaning: its causes, or its states."""
+    by_state = [f"{benefit}:{state}" for benefit in (ANNUITY, ENTRY) for state in table.states]
+    return [
+        *(f"{DEATH}:{cause}" for cause in table.causes),
+        *by_state,
+        *["state"] * table.has_states,
+    ]
 
 
 def table_of(basis: Basis | Table) -> Table:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from commute.arrays.types import SNAP, Floats, Index
-from commute.contracts.products import ANNUITY, DEATH, MATURITY, PRODUCTS
+from commute.contracts.products import ANNUITY, DEATH, ENTRY, MATURITY, PRODUCTS
 from commute.parsing.cell_columns import Column, ParsedColumn, as_text, distinct
 from commute.portfolio.column_plan import ColumnPlan
 from commute.portfolio.policy_rows import PolicyRows, combinations, filled
@@ -75,8 +75,11 @@ class RunningTotals:
         states |= {ENDED: ended, REJECTED: ~good}
         self.rows.update({state: int(where.sum()) for state, where in states.items()})
         count = filled(rows.number("count"), 1)
-        lump_sums = (numbers[name] for name in numbers if name.startswith((DEATH, MATURITY)))
-        amounts = reduce(np.maximum, lump_sums), numbers[ANNUITY], *results.values()
+        largest = (
+            reduce(np.fmax, (numbers[name] for name in numbers if name.startswith(benefits)))
+            for benefits in ((DEATH, MATURITY, ENTRY), ANNUITY)
+        )
+        amounts = *largest, *results.values()
         weights = np.where(in_force, count, 0)
         columns = [weights, np.where(matured, count, 0), np.where(ended, count, 0)]
         columns += [np.where(in_force, amount, 0) * weights for amount in amounts]

@@ -18,7 +18,7 @@ from commute.arrays.types import Array, Floats, Index, Mask
 from commute.basis.basis import Basis
 from commute.books.wording import exits
 from commute.contracts.policy import Policy
-from commute.contracts.products import BENEFITS, DEATH, PRODUCTS
+from commute.contracts.products import ANNUITY, BENEFITS, DEATH, ENTRY, PRODUCTS
 from commute.errors import (
     CommuteWarning,
     InputError,
@@ -32,7 +32,7 @@ from commute.errors import (
 from commute.parsing.cell_columns import Column, ParsedColumn
 from commute.parsing.fields import IN_FORCE, PENSION, POLICY, RESERVE, fields_of
 from commute.parsing.numbers import Mark
-from commute.parsing.spelling import shown
+from commute.parsing.spelling import plain, shown
 from commute.portfolio.column_plan import ColumnPlan, in_one_message
 from commute.portfolio.policy_rows import PolicyRows, RowFaults, combinations
 from commute.portfolio.row_classes import Assumptions
@@ -229,8 +229,9 @@ class RowGroup:
             total = arguments[shared[0]]
             same = [name for name in shared if np.array_equal(arguments[name], total)]
             arguments |= dict.fromkeys(same, amount("sum_assured", total))
-        if by_cause := [name for name in given if name.startswith(f"{DEATH}:")]:
-            arguments[DEATH] = {name.partition(":")[2]: given[name] for name in by_cause}
+        for benefit in (DEATH, ANNUITY, ENTRY):
+            if by_cause := [name for name in given if name.startswith(f"{benefit}:")]:
+                arguments[benefit] = {name.partition(":")[2]: given[name] for name in by_cause}
         return kind.policy(0, **arguments)
 
     def _basis(self, interest: Floats | None) -> Basis:
@@ -243,6 +244,10 @@ class RowGroup:
     def _reserve_arguments(self, given: Mapping[str, Any]) -> dict[str, Any]:
         arguments = {name: value for name, value in given.items() if name in _OF_RESERVE}
         method, expenses = given["method"], given.get("expenses")
+        if states := table_of(given["basis"]).states:
+            if not (state := arguments.get("state")):
+                raise InputError("state is blank.", fields=["state"])
+            arguments["state"] = {plain(own): own for own in states}.get(plain(state), state)
         if self.is_paid_up or given["product"] == "pension":
             # With no premium to come, no allowance is left to recover.
             method = arguments["method"] = "gross" if method == "gross" else "net"
