@@ -1,6 +1,7 @@
 """Speed and memory, as ratios within one run. Needs `pip install ".[benchmark]"`.
 
-python scripts/benchmark.py [PART ...]     plain, real_books, harder, offices, states, small, files
+python scripts/benchmark.py [PART ...]
+Parts: plain, real_books, harder, offices, office_terms, states, small, files, year_end
 """
 
 from __future__ import annotations
@@ -13,7 +14,17 @@ from math import inf
 import numpy as np
 from benchmarks.measure import Figure
 
-PARTS = ("plain", "real_books", "harder", "offices", "states", "small", "files", "year_end")
+PARTS = (
+    "plain",
+    "real_books",
+    "harder",
+    "offices",
+    "office_terms",
+    "states",
+    "small",
+    "files",
+    "year_end",
+)
 
 
 def row(figure: Figure) -> str:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commute.arrays.cells import Cells, Check
+from commute.arrays.distinct import distinct_rows
 from commute.arrays.frozen import cached
 from commute.arrays.types import ONE, SNAP, ZERO, Floats, Mask, Real
 from commute.basis.columns import (
@@ -241,7 +242,17 @@ class PresentValues:
         reaching = self._endowment(one_year.model, np.maximum(time, self.time), payments.moment)
         at = {**self._keys(one_year, term), "time": time, "year": year, "phase": phase}
         at |= {"until": until, "paid_by": term - year, "reached": np.sign(reaching)}
-        value = reaching * one_year.value(at) * np.exp(payments.log_growth(at))
+        if not payments.on_death:
+            del at["paid_by"]
+        # Instalments have few dates, so at whole ages many policies share what is left of a year.
+        ages = [self.cells[life.keys[0]] for life in one_year.model.each_life]
+        is_shared = 1 < payments.frequency < inf and not payments.on_death and reaching.size > 512
+        if is_shared and all(map(self.lives.is_whole, (start, self.time, *ages))):
+            rows = distinct_rows(at)
+            own = np.broadcast_to(one_year.value(rows.columns), (rows.size, 1)).take(rows.row)
+        else:
+            own = one_year.value(at)
+        value = reaching * own * np.exp(payments.log_growth(at))
         return np.where(is_left & (reaching > 0), value, 0.0)
 
     def _whole_years(

@@ -168,7 +168,7 @@ class Valuation:
     alive: str
     cash_value_floor: bool = False
     tabular_cost_floor: bool = False
-    has_cash_value: bool = False
+    cash_value: Argument | None = None
 
     @classmethod
     def of(
@@ -221,25 +221,22 @@ class Valuation:
                 "A retrospective reserve has no meaning while either life may be dead."
             )
         floor = flag("floor", floor) or METHODS[method].never_negative
-        if cash_value is not None:
-            inputs.amounts["cash_value"] = amount("cash_value", cash_value)
+        cash = None if cash_value is None else amount("cash_value", cash_value)
         if flag("cash_value_floor", cash_value_floor):
             require_level_insurance(inputs, "The floor at the minimum cash value")
         floors = cash_value_floor, flag("tabular_cost_floor", tabular_cost_floor)
         floor = floor or cash_value_floor
-        return cls(
-            inputs, METHODS[method], floor, retrospective, alive, *floors, cash_value is not None
-        )
+        return cls(inputs, METHODS[method], floor, retrospective, alive, *floors, cash)
 
     def at(self, duration: Argument) -> Result:
-        finish = self.finish if self.floor or self.method.choose or self.has_cash_value else None
+        finish = self.finish if self.floor or self.method.choose else None
         known_as = self.method, self.retrospective, self.alive, self.cash_value_floor
+        keys = {"duration": duration}
         if self.method.is_gross and self.inputs.expenses.by_policy:
-            keys = {"duration": duration}
-            return evaluate_gross(self.inputs, self._formula, keys, finish, known_as)
-        return self.inputs.evaluate(
-            self._formula, {"duration": duration}, finish, known_as=known_as
-        )
+            held = evaluate_gross(self.inputs, self._formula, keys, finish, known_as)
+        else:
+            held = self.inputs.evaluate(self._formula, keys, finish, known_as=known_as)
+        return held if self.cash_value is None else _larger(held, self.cash_value)
 
     def _formula(self, cells: Cells) -> tuple[Floats, ...]:
         issue = self.inputs.at_issue(cells)
@@ -248,14 +245,7 @@ class Valuation:
     def parts(self, issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
         """The reserve, in parts that are linear in the amounts."""
         own = (now.in_force(part) for part in self.unchecked_parts(issue, now))
-        return *own, *self.cash_values(issue, now)
-
-    def cash_values(self, issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
-        """The amounts that the reserve is not to be below, as its last parts."""
-        found = adjusted_premium_values(issue, now) if self.cash_value_floor else ()
-        if not self.has_cash_value:
-            return found
-        return *found, np.where(now.time < now.terms.end + SNAP, now.cells["cash_value"], 0.0)
+        return *own, *(adjusted_premium_values(issue, now) if self.cash_value_floor else ())
 
     def unchecked_parts(self, issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
         """The parts, which mean nothing where nobody is left."""
@@ -270,9 +260,15 @@ class Valuation:
 
     def finish(self, *parts: Floats) -> Floats:
         """The reserve from its parts."""
-        own = len(parts) - 2 * self.cash_value_floor - self.has_cash_value
-        value = reduce(np.maximum, parts[own:], self.chosen(*parts[:own]))
-        return np.maximum(value, 0) if self.floor else value
+        if self.cash_value_floor:
+            return reduce(np.maximum, (*parts[-2:], ZERO), self.chosen(*parts[:-2]))
+        return np.maximum(self.chosen(*parts), 0) if self.floor else self.chosen(*parts)
+
+
+def _larger(held: Result, least: Argument) -> Result:
+    own = Argument("the policies", held)
+    labels = broadcast((own, least))[1]
+    return relabel(np.asarray(np.maximum(own.values, least.values)), labels)
 
 
 def _accumulated(loss: Floats, issue: PolicyValues, now: PolicyValues) -> Floats:
@@ -342,26 +338,24 @@ def approximate(valuation: Valuation, duration: Argument, approximation: str) ->
     Expenses and annuity payments count as premiums do, with the other sign. The floors are on the
     reserve with its unearned premium, and a cash value is that at the duration itself.
     """
-    if not (valuation.cash_value_floor or valuation.has_cash_value):
-        return _approximated(valuation, duration, approximation)
+    floors = [] if valuation.cash_value is None else [valuation.cash_value]
+    if valuation.cash_value_floor:
 
-    def formula(cells: Cells) -> Parts:
-        issue = valuation.inputs.at_issue(cells)
-        return valuation.cash_values(issue, issue.at(cells["duration"], valuation.alive))
+        def formula(cells: Cells) -> Parts:
+            issue = valuation.inputs.at_issue(cells)
+            return adjusted_premium_values(issue, issue.at(cells["duration"], valuation.alive))
 
-    cash = valuation.inputs.evaluate(
-        quiet(formula), {"duration": duration}, lambda *parts: reduce(np.maximum, parts, ZERO)
-    )
-    held = Argument("reserve", _approximated(valuation, duration, approximation))
-    least = np.asarray(cash)
-    if approximation == "mid_terminal":
-        least = least - np.asarray(_approximated(valuation, duration, "unearned_premium"))
-    return relabel(np.asarray(np.maximum(held.values, least)), held.labels)
+        cash = valuation.inputs.evaluate(quiet(formula), {"duration": duration}, np.maximum)
+        floors.append(Argument("cash_value", cash))
+    if approximation != "mid_terminal" or not floors:
+        return reduce(_larger, floors, _approximated(valuation, duration, approximation))
+    whole = reduce(_larger, floors, _approximated(valuation, duration, "interpolated"))
+    return whole - _approximated(valuation, duration, "unearned_premium")
 
 
 def _approximated(valuation: Valuation, duration: Argument, wanted: str) -> Result:
     """One of APPROXIMATIONS, or the "unearned_premium", before any floor at a cash value."""
-    valuation = replace(valuation, cash_value_floor=False, has_cash_value=False)
+    valuation = replace(valuation, cash_value_floor=False)
     inputs = valuation.inputs
     inputs.basis.table.refuse_states("An approximation", "The exact reserve takes any duration.")
     for part in (inputs.policy, *inputs.policy.riders):

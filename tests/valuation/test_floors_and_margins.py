@@ -32,8 +32,7 @@ def test_each_of_many_policies_has_its_own_cash_value_for_a_floor(approximation)
         cm.reserve(policy, SULT, time, approximation=approximation, cash_value=least)
         for least in (None, cash)
     )
-    expected = np.where(time > 9, 0, np.maximum(plain, cash))
-    pd.testing.assert_series_equal(raised, pd.Series(expected), rtol=1e-12)
+    pd.testing.assert_series_equal(raised, np.maximum(plain, cash), rtol=1e-12)
 
 
 def test_the_tabular_cost_is_a_floor_for_the_rest_of_the_year_or_of_the_modal_period():

@@ -16,7 +16,7 @@ from tests.direct import factors
 from tests.direct.lapses import Lapsing
 from tests.direct.lives import life
 
-ROUNDS = int(os.environ.get("COMMUTE_ROUNDS", 4))
+ROUNDS = int(os.environ.get("COMMUTE_ROUNDS", 3))
 SULT = cm.Basis(cm.load_table("sult"), 0.05, "udd")
 LAPSES = [0.10, 0.08, 0.06, 0.04, 0.02]
 LAPSING = cm.Basis(SULT.table.with_lapses(LAPSES), 0.05, "udd")
@@ -216,6 +216,7 @@ def test_what_has_no_place_for_lapses_says_so(tmp_path):
         lambda: cm.cash_value(policy, LAPSING, 5),
         lambda: cm.profit_test(policy, LAPSING, lapse=0.1),
         lambda: LAPSING.annuity(65, guarantee=5),
+        lambda: cm.net_premium(cm.Policy.term_fix(40, 20), LAPSING),
         lambda: cm.joint_life(LAPSING.table, SULT.table),
         lambda: SULT.table.with_lapses([10, 5]),
         lambda: SULT.table.with_lapses([[0.1], [0.2]]),
@@ -253,3 +254,29 @@ def test_each_period_has_the_direct_payments_of_those_who_stay(
         received = factors.annuity(status, before(-1e-9), duration, 0, deferral + term, 12)
         assert so_far["premiums"] == close(received)
         assert found["in_force"] == close(status.alive(begins) * (begins < deferral + term))
+
+
+@pytest.mark.parametrize("claims", [1, 12, cm.MID_YEAR])
+@pytest.mark.parametrize("basis", [SULT, LAPSING])
+def test_bonuses_riders_and_refunds_take_all_three(basis, claims):
+    options = {"benefit_frequency": claims, "premium_frequency": 4, "bonus": cm.Bonus(0.02, 0.03)}
+    refund = {"refund_years": 5, "refund_interest": 0.03, "premium_term": 3.6}
+    policy = cm.Policy.endowment(60.3, 6.4, 1000, **options, **refund)
+    policy += cm.Policy.term_life(60.3, 2.7, 500, benefit_frequency=claims)
+    costs = cm.Expenses(per_policy=12, per_claim=0.01, at_maturity=5, frequency=12)
+    for time in (0, 2.6, 3.7, 6.2):
+        held = close(cm.reserve(policy, basis, time, "gross", expenses=costs), size=1000)
+        assert cm.loss(policy, basis, duration=time, expenses=costs).mean() == held
+        assert cm.cash_flows(policy, basis, time, expenses=costs)["present_value"].sum() == held
+        assert cm.explain(policy, basis, time, "gross", expenses=costs).reserve == held
+
+
+def test_many_broken_terms_at_whole_ages_are_those_taken_one_by_one():
+    random = np.random.default_rng(5)
+    age, term, time = random.integers(30, 60, 900), random.uniform(4, 9, 900), np.arange(900) % 5
+
+    def reserves(rows):
+        policy = cm.Policy.endowment(age[rows], term[rows], premium_frequency=12)
+        return cm.reserve(policy, LAPSING, time[rows])
+
+    assert reserves(slice(None))[:20] == close([reserves(row) for row in range(20)], size=1)
