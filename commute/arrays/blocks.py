@@ -25,6 +25,8 @@ def shape_of(block: Block) -> Shape:
 
 def blocks(region: Block, size: int = BLOCK_SIZE) -> Iterator[Block]:
     """Cover a region, in order, with blocks of at most `size` elements."""
+    if len(region) == 1 and 0 < region[0].stop - region[0].start <= size:
+        return iter([region])
     shape = shape_of(region)
     if 0 < prod(shape) <= size:
         return iter([region])

@@ -127,6 +127,9 @@ class CellGrid:
             if cell is _ONLY_CELL:
                 cell = codes
                 continue
+            if cell.dtype == np.intp:
+                cell = cell * len(axis.levels) + codes
+                continue
             # Narrow arithmetic moves a quarter of the bytes.
             narrow: type = np.uint16 if self.size < 2**16 else np.uint32
             cell = np.multiply(cell, len(axis.levels), dtype=np.promote_types(cell.dtype, narrow))

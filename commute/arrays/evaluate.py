@@ -62,22 +62,36 @@ def evaluate(
     The formula is expected to be smooth in a real key, but for `steps` points to each 1 of it.
     That is checked, so a wrong guess costs only time.
     """
-    amounts, last = amounts or {}, LastStep(finish, tuple([found.values for found in along]))
+    amounts = amounts or {}
+    last = LastStep(finish, tuple(found.values for found in along)) if finish else _NO_LAST_STEP
     shape, labels = broadcast((*keys.values(), *amounts.values(), *along))
     result, violations = np.empty(shape), Violations(shape)
     if result.size:
-        elements = Elements(formula, keys, amounts, last, result, violations)
-        grid = _grid_if_it_pays(keys, result.size, memo, steps)
-        with np.errstate(all="ignore"):
-            pricer = grid and Pricer(formula, amounts, grid)
-            if grid and pricer and (prices := pricer.prices(shape, memo)):
-                _by_cell(prices, pricer.scales, grid, last, result, violations)
-                if NOT_SMOOTH in prices.bits:
-                    elements.work_again(violations.withdraw(NOT_SMOOTH))
-            else:
-                elements.work()
+        _fill(formula, keys, amounts, last, result, violations, memo, steps)
         violations.report(keys)
     return relabel(result, labels)
+
+
+@np.errstate(all="ignore")
+def _fill(
+    formula: Formula,
+    keys: Mapping[str, Argument],
+    amounts: Mapping[str, Argument],
+    last: LastStep,
+    result: Floats,
+    violations: Violations,
+    memo: Memo | None,
+    steps: float,
+) -> None:
+    grid = _grid_if_it_pays(keys, result.size, memo, steps)
+    pricer = grid and Pricer(formula, amounts, grid)
+    if not (grid and pricer and (prices := pricer.prices(result.shape, memo))):
+        Elements(formula, keys, amounts, last, result, violations).work()
+        return
+    _by_cell(prices, pricer.scales, grid, last, result, violations)
+    if NOT_SMOOTH in prices.bits:
+        rough = violations.withdraw(NOT_SMOOTH)
+        Elements(formula, keys, amounts, last, result, violations).work_again(rough)
 
 
 def visit(
@@ -161,6 +175,9 @@ class LastStep(NamedTuple):
         if self.finish is None:
             return parts[0]
         return self.finish(*parts, *(np.asarray(part(one, block), float) for one in self.along))
+
+
+_NO_LAST_STEP = LastStep()
 
 
 def _grid_if_it_pays(

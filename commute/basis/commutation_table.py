@@ -229,7 +229,8 @@ def _read(cache: Cache, one_year: OneYear, life: Keys, rates: Floats, years: int
     staying = np.exp(lapses.log_staying(np.arange(float(years)))) if lapses else 1
     for first in range(0, rates.size, at_once):
         tracks = _tracks(life, one_year.interest, rates.ravel()[first : first + at_once])
-        living, dying = (columns_of(cache, kind, tracks, years) for kind in (yearly, one_year))
+        living = columns_of(cache, yearly, tracks, years)
+        dying = living if yearly == one_year else columns_of(cache, one_year, tracks, years)
         D, N = living.D[:, :-1] * staying, living.N.values[:, :-1]
         parts.append(np.array([D, N, dying.C, dying.M.values[:, :-1]]))
     return np.concatenate(parts, axis=1).swapaxes(1, 2).reshape(4, years, *rates.shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from math import inf, lcm
 
 import numpy as np
@@ -67,6 +68,7 @@ def next_date(time: Floats, frequency: float) -> Floats:
     return time if frequency == CONTINUOUS else np.ceil((time - SNAP) * frequency) / frequency
 
 
+@lru_cache
 def dates_a_year(*frequencies: float) -> int:
     """The fewest evenly spaced dates that hold every date of payment."""
     return lcm(*[2 if m == MID_YEAR else int(m) for m in frequencies if m < CONTINUOUS])

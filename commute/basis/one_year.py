@@ -95,6 +95,8 @@ class OneYear:
     def _insurance(self, at: Keys) -> Floats:
         """Σ v^(date of payment) × the chance of dying in each part of the year, or ∫ v^s dq."""
         frequencies = [self.payments.frequency, self.payments.refunding or 1]
+        if frequencies == [1, 1]:
+            return self._claim(at, ONE, ONE) * self._dead(at, np.minimum(ONE, at.get("until", ONE)))
         dates = np.unique(np.concatenate([_dates(m) for m in frequencies]))
         total = np.zeros(())
         if CONTINUOUS in frequencies:

@@ -112,11 +112,10 @@ def _cash_flows(policy: Policy, expenses: Expenses, table: Table) -> tuple[CashF
         paid_in = state_names("premium_states", policy.premium_states or policy.state)
         paid_in = paid_in or table.states[:1]
         premiums = [f._replace(payments=f.payments._replace(paid_in=paid_in)) for f in premiums]
-    parts = [("", benefits)]
+    parts, flows = [("", benefits)], [*premiums, *benefits, *_bonuses(policy, benefits)]
     for place, rider in enumerate(policy.riders):
-        parts.append((rider_prefix(place), list(_benefits(rider))))
-    flows = [*premiums, *benefits, *_bonuses(policy, benefits)]
-    for (prefix, own), rider in zip(parts[1:], policy.riders, strict=True):
+        prefix, own = rider_prefix(place), list(_benefits(rider))
+        parts.append((prefix, own))
         flows += (_of_rider(prefix, flow) for flow in (*own, *_bonuses(rider, own)))
     if table.has_decrements:
         _refuse_after_death(flows, table)
@@ -149,11 +148,15 @@ def attached_flows(policy: Policy, expenses: Expenses) -> tuple[CashFlow, ...]:
     return (*flows, *_shares_of(flows, expenses))
 
 
+_PAID_UNTIL = {None: "premiums", "first_death": "first_death", "second_death": "in_force"}
+
+
 def _premiums(policy: Policy) -> Iterator[CashFlow]:
-    until = {None: "premiums", "first_death": "first_death", "second_death": "in_force"}
-    status, m = until[policy.premiums_until], policy.premium_frequency
-    payments = Payments(frequency=m, pattern=policy.terms.premium_pattern)
-    flow = CashFlow("premium", Role.PREMIUM, status, payments, per="premium", term="premium_years")
+    status, m = _PAID_UNTIL[policy.premiums_until], policy.premium_frequency
+    payments = Payments(False, m, False, policy.terms.premium_pattern)
+    flow = CashFlow(
+        "premium", Role.PREMIUM, status, payments, (), "premium", "zero", "premium_years"
+    )
     if m == 1 or not policy.terms.may_be_single_premium:
         yield flow
     else:

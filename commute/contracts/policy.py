@@ -33,7 +33,7 @@ PAID_IF = ("alive", "dead", "either")
 HIGHEST_REFUND = 3
 
 
-@dataclass(frozen=True)
+@dataclass
 class Terms:
     """The arguments of a policy by name. The benefit of a cause or state is "benefit:cause"."""
 
@@ -66,8 +66,8 @@ class Terms:
     @property
     def all_arguments(self) -> list[Argument]:
         """With those of the riders."""
-        groups = (self.lives, self.times, self.amounts, self.rider_times, self.rider_amounts)
-        return [found for group in groups for found in group.values()]
+        own = [*self.lives.values(), *self.times.values(), *self.amounts.values()]
+        return [*own, *self.rider_times.values(), *self.rider_amounts.values()]
 
     @property
     def periods(self) -> list[Argument]:
@@ -92,9 +92,11 @@ class Terms:
 
     def public(self) -> dict[str, Any]:
         """The arguments as the policy shows them."""
-        shown = dict.fromkeys((DEATH, "maturity_benefit", "annuity_benefit"), 0.0)
+        shown = _NOTHING_SHOWN.copy()
         by_cause: dict[str, dict[str, Any]] = {}
         for name, found in self.arguments.items():
+            if found is _NO_TIME.get(name):
+                continue
             value = found.public if found.values.ndim else float(found.bounds[0])
             if ":" in name:
                 benefit, _, cause = name.partition(":")
@@ -125,6 +127,9 @@ class ByCause(Mapping[str, Any]):
 
 _OPTIONAL_TIMES = {"deferral": time_key, "guarantee": guarantee_key, "refund_years": term_key}
 _NO_TIME = {name: Argument(name, 0) for name in _OPTIONAL_TIMES}
+
+
+_NOTHING_SHOWN: dict[str, Any] = dict.fromkeys((DEATH, "maturity_benefit", ANNUITY, *_NO_TIME), 0.0)
 
 
 def checked_times(policy: Any) -> dict[str, Argument]:
@@ -301,7 +306,9 @@ class Policy:
 
     def __post_init__(self) -> None:
         own = self.__dict__
-        lives = life_keys(self.age, {name: own[name] for name in _LIFE if own[name] is not None})
+        lives = life_keys(
+            self.age, {name: own[name] for name in _LIFE if own[name] is not _DEFAULTS[name]}
+        )
         for name in ("age", "second_age") if "second_age" in lives else ("age",):
             time_key(name, lives[name])
         times = checked_times(self)
@@ -337,7 +344,10 @@ class Policy:
         own["benefit_frequency"] = claim_frequency("benefit_frequency", self.benefit_frequency)
         if self.benefit_frequency is MID_YEAR and "annuity_benefit" in amounts:
             raise not_at_mid_year("benefit_frequency")
-        own.update(self.terms.public(), **({"term": None} if self.term is None else {}))
+        term = self.term
+        own.update(self.terms.public())
+        if term is None:
+            own["term"] = None
 
     def _attach(self, riders: object) -> None:
         """Set the riders, while the policy is being made."""
@@ -376,16 +386,26 @@ class Policy:
             self.__dict__[name] = None if state[name] is None else value
 
     @classmethod
+    def _made(cls, **given: Any) -> Policy:
+        """`cls(**given)`. Setting frozen fields one by one takes a tenth of a short call."""
+        if cls is not Policy or not given.keys() <= _DEFAULTS.keys():
+            return cls(**given)
+        policy = object.__new__(cls)
+        policy.__dict__.update(_DEFAULTS | given)
+        policy.__post_init__()
+        return policy
+
+    @classmethod
     def whole_life(cls, age: Numbers, sum_assured: Numbers = 1, **options: Any) -> Policy:
         """The sum is paid on death, whenever that is."""
-        return cls(age, None, death_benefit=_sum(sum_assured), **options)
+        return cls._made(age=age, term=None, death_benefit=_sum(sum_assured), **options)
 
     @classmethod
     def term_life(
         cls, age: Numbers, term: Numbers, sum_assured: Numbers = 1, **options: Any
     ) -> Policy:
         """The sum is paid on death within the term."""
-        return cls(age, term, death_benefit=_sum(sum_assured), **options)
+        return cls._made(age=age, term=term, death_benefit=_sum(sum_assured), **options)
 
     @classmethod
     def endowment(
@@ -393,19 +413,22 @@ class Policy:
     ) -> Policy:
         """The sum is paid on death within the term, or at its end, unless that benefit is given."""
         checked = amount("sum_assured", sum_assured)
-        return cls(age, term, **{"death_benefit": checked, "maturity_benefit": checked, **options})
+        options = {"death_benefit": checked, "maturity_benefit": checked, **options}
+        return cls._made(age=age, term=term, **options)
 
     @classmethod
     def pure_endowment(
         cls, age: Numbers, term: Numbers, sum_assured: Numbers = 1, **options: Any
     ) -> Policy:
         """The sum is paid on survival to the end of the term."""
-        return cls(age, term, maturity_benefit=amount("sum_assured", sum_assured), **options)
+        return cls._made(
+            age=age, term=term, maturity_benefit=amount("sum_assured", sum_assured), **options
+        )
 
     @classmethod
     def annuity(cls, age: Numbers, payment: Numbers = 1, **options: Any) -> Policy:
         """`payment` a year while alive; `term=`, `deferral=` and `guarantee=` shape it."""
-        return cls(age, annuity_benefit=amount("payment", payment), **options)
+        return cls._made(age=age, annuity_benefit=amount("payment", payment), **options)
 
     @staticmethod
     def pension(
@@ -568,6 +591,7 @@ _IN_STATES = attrgetter("state", "premium_states", "waiting", "longest")
 _NOT_IN_STATES = _IN_STATES(Policy)
 _NO_INTEREST = Policy.refund_interest
 _RIDER_TIMES = ("term", "deferral", "guarantee")
+_DEFAULTS = {one.name: one.default for one in fields(Policy) if one.init}
 _LIFE = tuple(Life.__annotations__)
 _PERIODS = ("term", "premium_term", "deferral")
 _PATTERNS = ("benefit_pattern", "premium_pattern")

@@ -55,7 +55,7 @@ def test_a_second_age_makes_a_joint_life(capsys):
     [
         ("term_life", 2, "needs --term"),
         ("whole_life --term 20", 2, "has no --term"),
-        ("term_life --term ten", 2, "whole number"),
+        ("term_life --term ten", 2, "number of years"),
         ("tern --term 10", 2, "must be one of"),
         ("term_life --term 10 --benefit-pattern 3", 2, "increasing"),
         ("term_life --term 10 --method zillmer", 1, "--zillmer"),
