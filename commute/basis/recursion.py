@@ -391,7 +391,7 @@ class StateValues(PresentValues):
         chance = self.model.matrices(self.age, then)[..., states].sum(axis=-1)
         span = np.where(date < inf, np.maximum(date - self.time, 0), 0)
         worth = np.exp(-moment * self.interest.log_discount(self.rate_keys, self.time, span))
-        gone = (self.time > date + SNAP) | (then > self.model.max_age + 1 - SNAP)
+        gone = (self.time > date + SNAP) | (date == inf)
         return np.where(gone[..., None], 0.0, chance * worth[..., None])
 
     def _stream(

@@ -140,7 +140,8 @@ def columns(
 def _print_columns(basis: Basis, life: dict[str, Any]) -> None:
     frame = basis.to_frame(**life)
     chosen = "".join(f", {_WHOSE_COLUMNS[name].phrase(value)}" for name, value in life.items())
-    print_lines(f"{basis.table.name}: commutation columns at {basis.interest}{chosen}\n")
+    what = "values by state" if basis.table.has_states else "commutation columns"
+    print_lines(f"{basis.table.name}: {what} at {basis.interest}{chosen}\n")
     cells = {str(name): _column(str(name), values.to_numpy()) for name, values in frame.items()}
     print_table({"age": list(map(str, frame.index)), **cells})
 

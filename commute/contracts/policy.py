@@ -342,7 +342,7 @@ class Policy:
             self._attach(self.riders)
         own["premium_frequency"] = checked_frequency("premium_frequency", self.premium_frequency)
         own["benefit_frequency"] = claim_frequency("benefit_frequency", self.benefit_frequency)
-        if self.benefit_frequency is MID_YEAR and "annuity_benefit" in amounts:
+        if self.benefit_frequency is MID_YEAR and any(ANNUITY in name for name in amounts):
             raise not_at_mid_year("benefit_frequency")
         term = self.term
         own.update(self.terms.public())

@@ -159,7 +159,7 @@ class MultiState(Table):
         name: str | None = None,
         source: Source | None = None,
     ) -> MultiState:
-        """A yearly chain, from the chance of each move: a number, or a list by age.
+        """A yearly chain, from the chance of each move: a number, a list by age or a life table.
 
         Staying takes the rest. It values yearly payments at whole ages. For others, give the basis
         `fractional="constant_force"`.
@@ -173,6 +173,7 @@ class MultiState(Table):
         given = [
             _as_rates(f"The chance {_between(move)}", probabilities[move], start) for move in moves
         ]
+        start = max(start, *(chance.start for chance in given))
         end, ending = _end_of(moves, given, start, end_age)
 
         def until(end: int) -> MultiState:
@@ -203,8 +204,8 @@ class MultiState(Table):
             self.note_open_end(cells, cells["state"], cells["age"], cells["age"] + cells["years"])
             chances = self.chances(cells["state"], cells["age"], cells["age"] + cells["years"])
             if to is None:
-                return np.asarray(chances[..., self.transitions.live].sum(axis=-1))
-            return of_state(chances, cells["to"])
+                return np.asarray(chances[..., self.transitions.live].sum(axis=-1).clip(max=1))
+            return np.minimum(of_state(chances, cells["to"]), 1)
 
         return evaluate(formula, keys)
 
@@ -247,6 +248,8 @@ class MultiState(Table):
         return self.ending == "endless"
 
     def with_mortality_times(self, factor: float) -> MultiState:
+        if not any(map(_is_death, self.states)):
+            raise InputError(f'"{self.name}" has no state "dead", and so no mortality to multiply.')
         return self.scaled(factor)
 
     def closed(self) -> MultiState:
@@ -535,7 +538,9 @@ def _checked_moves(given: Iterable[Move]) -> tuple[Move, ...]:
 
 
 def _as_rates(subject: str, value: Numbers, start: int) -> GivenRate:
-    """One number, or a list by age."""
+    """One number, a list by age, or the q of a life table."""
+    if isinstance(value, LifeTable):
+        return _of_table(value)._replace(at=lambda ages: value.lookup(ages, ZERO))
     if not Argument(subject, value).values.ndim:
         return GivenRate(lambda ages: np.full(ages.shape, float(value)))
     rates = by_age(subject, value, start)

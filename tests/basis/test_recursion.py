@@ -167,6 +167,12 @@ def test_two_states_are_a_life_table(force, rule, m):
     assert model.endowment(ages, 15) == close(life.endowment(ages, 15))
 
 
+def test_a_chain_of_two_states_is_a_life_table():
+    table = cm.load_table("sult")
+    chain = cm.Basis(cm.MultiState.from_probabilities({("alive", "dead"): table}), 0.05)
+    assert chain.insurance([20, 130]) == close(cm.Basis(table, 0.05).insurance([20, 130]))
+
+
 def test_a_chain_with_no_return_is_a_decrement_table():
     rates = {"death": [0.1, 0.2, 0.3, 0.4], "lapse": [0.3, 0.2, 0.1, 0.6]}
     table = cm.Basis(cm.DecrementTable.from_rates(rates, 60), 0.03)
@@ -225,6 +231,7 @@ def test_an_annuity_in_a_state_that_is_never_left_runs_past_the_last_age():
     basis = cm.Basis(STANDARD, 0.05)
     both = basis.annuity(120, 40, paid_in="dead") + basis.annuity(120, 40)
     assert both == close((1 - 1.05**-40) * 21)
+    assert basis.pure_endowment(120, 40, paid_in="dead") == close(1.05**-40)
     with pytest.raises(cm.InputError, match="never left need a term"):
         basis.annuity(120, paid_in="dead")
 

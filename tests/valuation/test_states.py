@@ -1,10 +1,12 @@
 """Policies on multi-state models."""
 
+from itertools import pairwise
 from math import exp, inf
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import fixed_quad
 
 import commute as cm
 from tests.direct.states import MODEL_D, SSDM, Solver
@@ -266,6 +268,7 @@ def test_what_has_no_meaning_is_refused_by_name(call):
     [
         ({"annuity_benefit": {"ill": 1}}, 'annuity_benefit must be one of "healthy"'),
         ({"entry_benefit": {"critical": 1}}, "entry_benefit must be one of"),
+        ({"annuity_benefit": {"sick": 1}, "benefit_frequency": cm.MID_YEAR}, "no annuity"),
         ({"entry_benefit": 5}, "must map states to amounts"),
         ({"death_benefit": 1, "premium_states": ["well"]}, "premium_states must be one of"),
         ({"death_benefit": 1, "state": STATES}, "one name"),
@@ -300,3 +303,33 @@ def test_a_book_with_ages_and_durations_in_days_agrees_with_its_policies(m, step
 
     halves = [reserves(slice(first, first + 24)) for first in range(0, 70, 24)]
     assert reserves(slice(None)) == pytest.approx(np.concatenate(halves), rel=1e-9, abs=1e-6)
+
+
+def test_a_continuous_benefit_with_waiting_agrees_with_the_solver_where_forces_jump():
+    forces = {move: lambda x, own=own: 9 * own(np.floor(x)) for move, own in SSDM.items()}
+    curve = cm.Interest.from_forward_rates([0.01, 0.2, 0.03])
+    solver, age, now, waiting = Solver(forces, curve.discount), 60.7, 0.55, 0.4
+
+    def paid(t):
+        since = max(t - waiting, now)
+        chance = solver.follow(age, "sick", [now, since])[0][-1, 1]
+        cuts = np.unique(np.clip([0, 1.3 - since, 2.3 - since, 9], 0, t - since)) + age + since
+        staying = np.prod([solver.staying("sick", a, b - a) for a, b in pairwise(cuts)])
+        return curve.discount(t) * chance * staying
+
+    # The spell has lasted for 0.1 of a year, so the payments start at 0.85.
+    edges = [0.85, 0.95, 1, 1.3, 1.7, 2, 2.3, 2.5]
+    expected = sum(fixed_quad(np.vectorize(paid), *piece, n=6)[0] for piece in pairwise(edges))
+    policy = cm.Policy.income_protection(age, 2.5, waiting=waiting, **AT_ONCE)
+    basis = cm.Basis(cm.MultiState.from_forces(forces, 50, 70), curve)
+    found = cm.reserve(policy, basis, now, premium=0, state="sick", spell=0.1)
+    assert found == pytest.approx(expected / curve.discount(now), rel=1e-9)
+
+
+def test_the_cash_flows_of_a_yearly_chain():
+    chances = {("well", "ill"): 0.1, ("well", "dead"): 0.2, ("ill", "dead"): 0.5}
+    basis = cm.Basis(cm.MultiState.from_probabilities(chances, end_age=90), 0.05)
+    policy = cm.Policy(40, 2, death_benefit=100, annuity_benefit={"ill": 30})
+    flows = cm.cash_flows(policy, basis, premium=10)
+    columns = ["premiums", "death_benefits", "annuity_benefits", "in_force"]
+    assert flows[columns].to_numpy() == close(np.array([[10, 20, 0, 1], [7, 19, 3, 0.8]]))

@@ -10,7 +10,7 @@ from commute.audit.explaining.derivation import result
 from commute.audit.explaining.explanation import QuotedColumn
 from commute.basis.frequency import CONTINUOUS, MID_YEAR
 from commute.contracts.cash_flows import BENEFITS, CashFlow, Role
-from commute.contracts.products import Period
+from commute.parsing.contract_spellings import Span
 from commute.parsing.spelling import mode_name
 from commute.valuation.policy_values import PolicyValues
 
@@ -108,9 +108,9 @@ class StateWorking:
             )
             parts += [f"1 a year while {states}", mode_name(m) + timing]
         if payments.waiting:
-            parts.append(f"after {Period(payments.waiting)} of each spell")
+            parts.append(f"after {Span().show(payments.waiting)} of each spell")
         if payments.longest < inf:
-            parts.append(f"for at most {Period(payments.longest)} a spell")
+            parts.append(f"for at most {Span().show(payments.longest)} a spell")
         if start + skip:
             parts.append(f"from age {age + start + skip:g}")
         parts.append("for life" if stop == inf else f"to age {age + start + stop:g}")
