@@ -186,7 +186,9 @@ def _scores(lines: list[str], separator: str) -> tuple[int, int]:
     """How many characters lie in numbers, and how many lines are split at all."""
     rows = [_fields(line, separator) for line in lines]
     data = [row for row in rows if separator != SPACES or not any(map(_is_several_cells, row))]
-    numeric = sum(len(field.strip()) + 1 for row in data for field in row if is_number(field))
+    # "40," is an age and an empty cell, not a number with a decimal comma.
+    fields = (field.strip() for row in data for field in row if not field.endswith(","))
+    numeric = sum(len(field) + 1 for field in fields if is_number(field))
     return numeric, sum(len(row) > 1 for row in rows)
 
 

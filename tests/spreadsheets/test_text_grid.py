@@ -6,7 +6,7 @@ import pytest
 
 from commute.errors import TableError
 from commute.spreadsheets.input_files import detect_encoding
-from commute.spreadsheets.text_grid import text_grid
+from commute.spreadsheets.text_grid import sniff_separator, text_grid
 from commute.table_files.read_table import read_table
 from tests.table_files.made import AGES, MEN, WOMEN, as_csv, as_text, assert_rates, side_by_side
 
@@ -110,3 +110,7 @@ def test_a_quotation_mark_that_is_never_closed_does_not_cut_the_table_short():
     lines = [f"{age},{MEN.q[age]}," + ('"about' if age == 60 else "") for age in AGES]
     with pytest.raises(TableError, match="quotation mark"):
         read_table(as_text("\n".join(["x,qx,note", *lines])))
+
+
+def test_a_column_of_ages_beside_an_empty_one_is_split_at_its_commas():
+    assert sniff_separator("age,qx\n" + "".join(f"{age},\n" for age in range(30))) == ","
