@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from commute.contracts.products import ANNUITY, BENEFITS, ENTRY, PRODUCTS
 from commute.errors import InputError, Mention, named
-from commute.parsing.cell_columns import Column
+from commute.parsing.cell_columns import Column, as_text
 from commute.parsing.column_units import (
     TIME,
     UNITS,
@@ -17,9 +17,10 @@ from commute.parsing.column_units import (
     units_in,
     words_of,
 )
-from commute.parsing.fields import IN_FORCE, PENSION, fields_of
+from commute.parsing.fields import IN_FORCE, PENSION, STATES, fields_of
+from commute.parsing.numbers import is_number
 from commute.parsing.sexes import sex_by_word
-from commute.parsing.spelling import BadValueError, plain
+from commute.parsing.spelling import BadValueError, plain, without_currency
 from commute.parsing.usual_codes import code_key
 from commute.portfolio.header_guesses import few_codes, guess_by_cells, guess_by_header
 from commute.portfolio.header_matching import (
@@ -162,13 +163,20 @@ class ColumnPlan:
                     f'The columns "{self.headers[found[field]]}" and "{header}" both give {field}. '
                     f"Choose one, as in {self._mapping(field, header)}."
                 )
-            elif field and (field != "alive" or self.options.has_two_lives):
+            elif field and self._has_use(field):
                 found.setdefault(field, at)
         for at, header in free.items():
             field = field_in_unit(header) if at not in found.values() else None
             if field and field not in found:
                 with self._noting():
                     self.units[field], found[field] = self._units(field, header, None), at
+
+    def _has_use(self, field: str) -> bool:
+        """On other tables, a column with the name of such a field is something else."""
+        if field == "alive":
+            return self.options.has_two_lives
+        is_for_states = column_field(field).only_for == STATES
+        return not is_for_states or any(table.has_states for table in self.options.tables)
 
     def _by(self) -> list[int]:
         found = []
@@ -325,6 +333,10 @@ class ColumnPlan:
         if (field := field_in_unit(header)) and field not in self.options.columns:
             return field
         exact = field_of(header)
+        if guess_by_header(header) in settled & {"sum_assured", "payment"} and not exact:
+            cells = self._sample[at].iloc[:1000].dropna().tolist()
+            if any(is_number(without_currency(as_text(cell))) for cell in cells):
+                return "a further amount"
         for field in (exact or guess_by_header(header), guess_by_cells(self._sample[at])):
             # A second status, such as the premium's, may be the one that says "paid up".
             is_second = field == "policy_status" == guess_by_cells(self._sample[at])
@@ -343,8 +355,6 @@ class ColumnPlan:
             unneeded.add("valuation_date")
         if "sum_assured" in found:
             unneeded.add("payment")
-        if self._products and all(PRODUCTS[kind].is_annuity for kind in self._products):
-            unneeded.add("sum_assured")
         if self.by_sex is not None or not any(sex_by_word(t.name) for t in options.tables):
             unneeded.add("sex")
         if "pension" not in self._products:

@@ -64,6 +64,14 @@ _STATUS = Words(
 # The first that fits is the guess. A header must have a word from each part.
 _GUESSES: tuple[tuple[str, Sequence[Words]], ...] = (
     ("smoker", [Words("*smok*, smk*, tobacco, nicotine, *raucher*, fumeur, fuma*, tabac*, roker")]),
+    # No field holds these, but they bear on what is owed.
+    ("a rider", [Words("rider*, waiver, wop, adb, accident*, *zusatz*, critical illness")]),
+    ("a reinsured share", [Words("reins*, reass*, ceded, retention, retained, ruckvers*")]),
+    ("a further benefit", [Words("lump sum, gmp, tranche, bridging, flat extra")]),
+    (
+        "attached_bonus",
+        [Words("*bonus*, dividend*, pua, paid up additions, *uberschuss*, *gewinn*, participa*")],
+    ),
     ("married", [Words("married, marital, verheiratet, familienstand, marie, civil")]),
     ("second_sex", [_SECOND, SEX_WORDS]),
     ("second_birth_year", [_SECOND, _BIRTH, _YEAR]),
@@ -79,6 +87,7 @@ _GUESSES: tuple[tuple[str, Sequence[Words]], ...] = (
         [Words("retire*, ret, nra, nrd, npa, rentenalter, rentenbeginn*, retraite, jubilacion")],
     ),
     ("retirement_age", [_PENSION, _AGE]),
+    ("a change of age", [_AGE, Words("rated, rating, set back, adj*, load*, shift, *erhohung")]),
     ("attained_age", [_AGE, Words("att*, current, curr, now, val*, aktuell*, actuel, actual")]),
     ("age", [_AGE]),
     ("valuation_date", [Words("valuation date, val date, as at, as of, *stichtag, extract date")]),
@@ -89,16 +98,12 @@ _GUESSES: tuple[tuple[str, Sequence[Words]], ...] = (
     ("exit_date", [Words("dod, doe")]),
     ("policy_status", [_STATUS]),
     (
-        "attached_bonus",
-        [Words("*bonus*, dividend*, pua, paid up additions, *uberschuss*, *gewinn*, participa*")],
-    ),
-    (
         "policy_status",
         [Words("paid up, pup, lapsed, dead, deceased, surrendered, active, in force flag, alive")],
     ),
     (
         "duration",
-        [Words("dur, duration, elapsed, in force, anciennete, antiguedad, *verstrichen*")],
+        [Words("dur, duration*, elapsed, in force, anciennete, antiguedad, *verstrichen*")],
     ),
     ("benefit_frequency", [_PENSION, _OFTEN]),
     ("premium_frequency", [_OFTEN]),
@@ -109,7 +114,7 @@ _GUESSES: tuple[tuple[str, Sequence[Words]], ...] = (
         [
             Words(
                 "*count, cnt, *anzahl*, stuck*, nb, nbr, effectif, cantidad, quantidade, aantal, "
-                "antal, antall, liczba, pocet, qty, quantity, weight*, policies, pols, lives, "
+                "antal, antall, liczba, pocet, qty, quantity, weight*, *policies, *pols, lives, "
                 "members, contracts, contrats, polizas, polizze, n, scaling, 件数"
             )
         ],
@@ -143,9 +148,6 @@ _GUESSES: tuple[tuple[str, Sequence[Words]], ...] = (
         ],
     ),
     ("product", [Words("prod*, plan, tarif*, policy type, ramo, contract type")]),
-    # No field holds these, but they bear on what is owed.
-    ("a rider", [Words("rider*, waiver, wop, adb, accident*, *zusatz*, critical illness")]),
-    ("a reinsured share", [Words("reins*, reass*, ceded, retention, retained, ruckvers*")]),
 )
 # Words that end in "count", and times at which a premium was paid.
 _NOT = {

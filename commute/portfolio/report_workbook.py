@@ -203,10 +203,10 @@ class _Page:
         sheet.hide_gridlines(2)
         sheet.set_column(0, 0, first_width)
         sheet.write(0, 0, title, book.format("title"))
-        set_up_printing(sheet, landscape=sheet.name not in ("Summary", "Cash flows"))
+        set_up_printing(sheet, landscape=sheet.name != "Cash flows")
 
     def widen(self, columns: int, figures: pd.DataFrame) -> None:
-        self._width = max(16, len(f"{_largest(figures):,.2f}") + 2)
+        self._width = max(18, len(f"{_largest(figures):,.2f}") + 2)
         self.sheet.set_column(1, columns, self._width)
 
     def heading(self, text: str) -> None:

@@ -102,7 +102,8 @@ class ClassChooser:
     def choose(self, rows: PolicyRows, raw: Sequence[Column], coded: Sequence[Column]) -> None:
         """`raw` are the columns as they are in the file, and `coded` with the user's codes read."""
         spouse = rows.is_pension & (rows.number("spouse_share") != 0)
-        lives = [spouse & ~np.isnan(rows.number("second_age")), spouse]
+        has_age = ~np.isnan(rows.number("second_age")) | ~np.isnan(rows.number("age_gap"))
+        lives = [spouse & has_age, spouse]
         if self.options.book:
             masks = self._conditions(self.options.book, rows, raw, coded)
             keys: list[Array] = [*masks.values()]
@@ -272,7 +273,7 @@ class ClassChooser:
             settings = book.settings_for(product, one)
             if product.kind.name != "pension":
                 return "status" in settings
-            has_gap = "age_gap" in settings or "age_gap" in self.plan.given
+            has_gap = "age_gap" in settings or "age_gap" in self.options.defaults
             return has_spouse or (may_have_spouse and has_gap)
 
         found = matching(allowed)

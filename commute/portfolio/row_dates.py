@@ -120,8 +120,16 @@ class RowDates:
         """The years between two dates; NaN where either is blank, or the last is the earlier."""
         start, end = self._dates[first], self._dates[last]
         years, where = np.full(len(where), np.nan), where & (end >= start)
-        if where.any():
-            years[where] = age_at(start[where], end[where], rule, leap_day=self.options.leap_day)
+        if not where.any():
+            return years
+        start, end = start[where], end[where]
+        each: slice | Array = slice(None)
+        if len(start) > 50_000 and (end == end[0]).all():
+            # Up to one date, there are only as many answers as there are days.
+            days, end = start.view(np.int64), end[0]
+            start = np.arange(days.min(), days.max() + 1).view("M8[D]")
+            each = days - days.min()
+        years[where] = np.asarray(age_at(start, end, rule, leap_day=self.options.leap_day))[each]
         return years
 
     def _between_dates(self, rows: PolicyRows, span: str, where: Mask) -> None:
