@@ -10,25 +10,27 @@ import numpy as np
 
 from commute.arrays.types import Floats, Mask
 from commute.parsing.fields import Field
-from commute.parsing.spelling import Notation, Number, OneOf
+from commute.parsing.spelling import Notation, Number, OneOf, Rating
 from commute.parsing.words import fold
 
 TIME, MONEY, YEARLY_MONEY, SHARE = "time", "money", "money a year", "share"
+EXTRA = "extra mortality"
 INSTALMENT = "instalment"
 
 
 @dataclass(frozen=True)
 class ColumnUnit:
-    """A cell times `times`, over `over`, is in the field's own unit. Both keep 120 / 12 exact."""
+    """A cell × times / over + plus is in the field's own unit. Dividing keeps 120 / 12 exact."""
 
     name: str
     measures: str
     words: str = ""
     times: float = 1
     over: float = 1
+    plus: float = 0
 
     def converted(self, values: Floats) -> Floats:
-        return values * self.times / self.over
+        return values * self.times / self.over + self.plus
 
 
 _UNITS = (
@@ -62,6 +64,8 @@ _UNITS = (
     ColumnUnit(INSTALMENT, YEARLY_MONEY, "modal instalment installment"),
     # A header's % is not enough: under it, a spreadsheet may hold 4 or 0.04.
     ColumnUnit("percent", SHARE),
+    # An extra mortality of 50 is a rating of 150%.
+    ColumnUnit("extra_percent", EXTRA, plus=1),
 )
 UNITS = {unit.name: unit for unit in _UNITS}
 _YEARLY_AMOUNTS = ("payment", "annuity_benefit", "premium")
@@ -79,6 +83,7 @@ def units_for(field: Field) -> list[ColumnUnit]:
         return []
     measures = {SHARE if field.parse.takes_shares else MONEY if field.parse.is_money else TIME}
     measures |= {YEARLY_MONEY} if field.name in _YEARLY_AMOUNTS else set()
+    measures |= {EXTRA} if isinstance(field.parse, Rating) else set()
     return [unit for unit in _UNITS if unit.measures in measures]
 
 

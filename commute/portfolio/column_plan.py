@@ -393,7 +393,11 @@ class ColumnPlan:
         words = set(words_of(header))
         converts = {word for unit in units_in(header, own) for word in unit.words.split()}
         if holds := other_unit(words - converts, field):
-            return f'Replace "{header}" with a column {field} that holds {holds}'
+            advice = f'Replace "{header}" with a column {field} that holds {holds}'
+            if UNITS["extra_percent"] in units_for(own):
+                extra = self._mapping(field, f"{header}:extra_percent")
+                advice += f"; or if 50 in it means 50% more, add {extra}"
+            return advice
         mapping = self._mapping(field, header)
         if UNITS["percent"] in units_for(own) and ("%" in header or words & {"pct", "percent"}):
             percent = self._mapping(field, f"{header}:percent")

@@ -31,6 +31,8 @@ from commute.table_files.catalogue import bundled_names
 
 MOST_CODES = 200
 GUESS = "GUESS"
+# A second column of these may be more to add, and so is never left out unasked.
+_ADDED = ("count", "payment", "sum_assured", "attached_bonus")
 _CODED = ("policy_status", "premium_frequency", "benefit_frequency", "sex", "second_sex", "smoker")
 
 
@@ -165,7 +167,7 @@ class _Draft:
             if column.field in self.unused:
                 comment = f'{GUESS}: the premium charged. For method = "gross", map it to premium'
                 yield _commented(f"    {name},", comment)
-            elif column.field is None and guess and guess not in self.found:
+            elif column.field is None and guess and (guess not in self.found or guess in _ADDED):
                 comment = (
                     f"{name} looks like {guess}, {column.examples}. To leave it out, name it here"
                 )
@@ -184,7 +186,9 @@ class _Draft:
                 is_sure = column.is_sure and (not unit or units_in(column.header, COLUMNS[name]))
                 comment = f"{GUESS}: " * (not is_sure) + column.examples
                 words = set(words_of(column.header))
-                if not column.is_sure and not unit and (holds := other_unit(words, name)):
+                words -= set(UNITS[unit].words.split() if unit else ())
+                holds = other_unit(words, name)
+                if holds and not column.is_sure and unit != "extra_percent":
                     # Read as it stands, such a column would give wrong values.
                     value, comment = UNDECIDED, f'"{column.header}", if it holds {holds}; {comment}'
                 yield _commented(toml_pair(name, value), comment)
@@ -197,6 +201,11 @@ class _Draft:
         own, numbers = COLUMNS[name], column.numbers
         if units := [unit.name for unit in units_in(column.header, own)]:
             return units[0] if len(units) == 1 else None
+        words = set(words_of(column.header))
+        if UNITS["extra_percent"] in units_for(own) and other_unit(words, name):
+            # A bare 0.5 may be 50% as well as 0.5%.
+            is_plain = all(n == 0 or n >= 5 for n in numbers) and not words & {"flat", "mille"}
+            return "extra_percent" if is_plain else None
         highest = max(numbers, default=0)
         if name in ("duration", "term", "premium_term") and any(100 < n < 999 for n in numbers):
             return "months"
@@ -280,6 +289,12 @@ def _guess(column: _DraftColumn) -> str | None:
     if name not in COLUMNS or not column.cells:
         return name if column.cells else None
     assert name
+    if name == "count" and any(
+        cell[0] == "0" and cell.isdigit() and cell != "0" for cell in column.cells
+    ):
+        return None  # The zeros of a policy's number.
+    if name in ("second_age", "spouse_share") and column.has_dates:
+        return "second_birth_date"
     if COLUMNS[name].of == DATES:
         year = name.replace("date", "year")
         return (

@@ -27,7 +27,8 @@ _DATE = Words("date, dt, dat, *datum, fecha, data, dato, day, on")
 _YEAR = Words("year, yr, *jahr, annee, ano, anno, *jaar, rok, ar, cohort, vintage")
 _AGE = Words("age, *age at, *alter, edad, idade, eta, *leeftijd, wiek, *alder, vek, 年龄, 年齢")
 _BIRTH = Words(
-    "dob, yob, birth*, born, geburt*, geb, naissance, naiss, nacimiento, nascimento, nascita, "
+    "dob, yob, birth*, born, geburt*, geb, naissance, naiss, ne le, nee le, ne(e), nacimiento, "
+    "nascimento, nascita, "
     "geboorte*, urodzenia, fodsel*, fodelse*, narozeni, 出生, 生年"
 )
 _START = Words(
@@ -115,7 +116,7 @@ _GUESSES: tuple[tuple[str, Sequence[Words]], ...] = (
             Words(
                 "*count, cnt, *anzahl*, stuck*, nb, nbr, effectif, cantidad, quantidade, aantal, "
                 "antal, antall, liczba, pocet, qty, quantity, weight*, *policies, *pols, lives, "
-                "members, contracts, contrats, polizas, polizze, n, scaling, 件数"
+                "members, contracts, contrats, polizas, polizze, scaling, 件数"
             )
         ],
     ),
@@ -167,6 +168,8 @@ def guess_by_header(header: str) -> str | None:
     """
     if header in _RECORD:
         return None
+    if header.strip() in ("n", "N"):
+        return "count"
     for field, parts in _GUESSES:
         if all(header in part for part in parts):
             return None if field in _NOT and header in _NOT[field] else field

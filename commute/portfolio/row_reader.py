@@ -23,7 +23,7 @@ from commute.parsing.cell_columns import (
 from commute.parsing.column_units import INSTALMENT, UNITS, InPercent
 from commute.parsing.fields import DATES, PENSION, fields_of
 from commute.parsing.numbers import Mark
-from commute.parsing.spelling import BOOK, BadValueError, Notation, Parser
+from commute.parsing.spelling import BOOK, BadValueError, Multiple, Notation, Parser
 from commute.parsing.usual_codes import code_key, usual_meaning
 from commute.parsing.words import Words
 from commute.portfolio.column_plan import CHOOSERS, ColumnPlan
@@ -155,6 +155,8 @@ class RowReader:
             parser: Any = column_field(name).parse
             if UNITS["percent"] in self.plan.units.get(name, ()):
                 parser = InPercent(parser=parser)
+            if UNITS["extra_percent"] in self.plan.units.get(name, ()):
+                parser = InPercent(parser=Multiple())
             if column_field(name).is_array:
                 given[name] = columns[at], parser
         periods: Periods = {}
@@ -175,7 +177,8 @@ class RowReader:
     def _is_stored(self, name: str) -> bool:
         """Whether a column of text goes to a workbook or Parquet as the numbers that were read."""
         is_used = name not in _WHERE_NEEDED or (name in BORN and self.options.is_generational)
-        return is_used and UNITS["percent"] not in self.plan.units.get(name, ())
+        units = self.plan.units.get(name, ())
+        return is_used and not any(unit.name.endswith("percent") for unit in units)
 
     def _fill_defaults(self, rows: PolicyRows, periods: Periods, names: set[str]) -> None:
         for name in sorted(names - {"product", *CHOOSERS, *fields_of(DATES)}):

@@ -40,7 +40,7 @@ def run() -> Iterator[Figure]:
             rounds=1,
         )
         yield Figure(
-            "  their yearly cash flows, over their reserves", both / reserves - 1, "×", at_most=10
+            "  yearly cash flows, over valuing the frame", both / reserves - 1, "×", at_most=10
         )
         if sys.platform != "win32":
             paths = map(str, (save(frame, source, 10), target, book))

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import commute as cm
-from tests.portfolio.samples import BASIS, TABLE, assert_values, direct, one
+from tests.portfolio.samples import BASIS, TABLE, Q, assert_values, direct, one
 
 VALUES = [direct("endowment", 40, 20, 1000, 10)]
 YEAR_END = {"valuation_date": "2024-12-31"}
@@ -96,6 +96,12 @@ def test_many_dates_up_to_one_day_give_what_a_few_do():
     frame = one(duration=...).iloc[[0] * len(days)].assign(issue_date=days)
     found = value(frame, **YEAR_END)["duration"].to_numpy()
     assert (found == cm.age_at(days.to_numpy(), "2024-12-31", "exact")).all()
+
+
+def test_an_extra_mortality_is_added_to_the_standard():
+    frame = pd.concat([one(EM=0), one(EM="+50%"), one(EM=50)])
+    heavy = [direct("endowment", 40, 20, 1000, 10, q=[min(1, 1.5 * q) for q in Q])]
+    assert_values(value(frame, columns={"rating": "EM:extra_percent"}), VALUES + heavy * 2)
 
 
 def test_an_unknown_status_is_a_doubt_until_the_column_is_known_to_be_one():
