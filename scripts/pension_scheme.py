@@ -17,6 +17,7 @@ def main(output_folder: Path) -> Path:
     output_folder.mkdir(parents=True, exist_ok=True)
     workbook = output_folder / "pension_scheme.xlsx"
     summary = cm.value_portfolio_file(MEMBERS, BOOK, workbook, sensitivities=True)
+    assert summary.cash_flows is not None and summary.sensitivities is not None
     liabilities = summary.totals[["policies", "annuity", "reserve"]]
     payments = summary.cash_flows[["annuity_benefits", "present_value"]].head()
     for frame in (liabilities, payments, summary.sensitivities):

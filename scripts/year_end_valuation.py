@@ -19,6 +19,7 @@ def main(output_folder: Path) -> Path:
     summary = cm.value_portfolio_file(
         POLICIES, BOOK, workbook, group_by="Region", sensitivities=True
     )
+    assert summary.groups is not None and summary.sensitivities is not None
     for frame in (summary.totals, summary.groups, summary.sensitivities):
         print(frame.to_string(float_format="{:,.2f}".format), end="\n\n")
     print("Rows:", summary.reconciliation)

@@ -45,6 +45,7 @@ from commute.portfolio.run_options import (
 CHOOSERS = ("sex", "second_sex", "smoker")
 # What `group_by` may name besides a column.
 WORKED_OUT_GROUPS = ("product", "class", "issue_year", "policy_status")
+_A_RATE = Mention("interest", "4%", python="Basis(table, 0.04)")
 # Files have columns of these names for other purposes too, so a second one is no error.
 _TENTATIVE = fields_of(IN_FORCE, PENSION)
 
@@ -199,7 +200,8 @@ class ColumnPlan:
         for name in self.options.conditions:
             field = field_named(name)
             is_worked_out = field in ("product", "age", "duration", "policy_status") or (
-                field == "issue_year" and "issue_date" in self.given
+                field == "issue_year"
+                and not self.given.isdisjoint(("issue_date", "valuation_date"))
             )
             if field not in self.given and not is_worked_out:
                 with self._noting():
@@ -267,7 +269,7 @@ class ColumnPlan:
             ),
             "interest": (
                 options.needs_interest and "interest" not in given,
-                f"give a rate, as in {Mention('interest', '4%', python='Basis(table, 0.04)')}",
+                f"give a rate, as in {offer('interest', '4%') if options.book else _A_RATE}",
             ),
         }
         among = f" among {listed(self.headers)}"

@@ -65,6 +65,10 @@ class RowDates:
         self._from_issue_year(rows)
         self._from_age_now(rows, ~rows.is_pension)
         self._check_birth_year(rows, stated_age)
+        if self._needs_issue_year and is_dated and "issue_date" not in self._given:
+            # What was issued a whole number of years before 31 December is of that year.
+            issued = calendar_time(self._dates["valuation_date"]) - rows.number("duration") - 1e-6
+            rows.numbers["issue_year"] = filled(rows.number("issue_year"), np.floor(issued))
         if rows.is_pension.any():
             self._age_pensions(rows)
         if "maturity_date" in self._given:
@@ -231,6 +235,14 @@ class RowDates:
             "duration": 0.0,
             "deferral": np.nan,
         }
+        counted = "exact" if rule == "exact" else f"by {rule} birthday"
+        for where, text in (
+            (~np.isnan(by_dates), f"from birth_date to valuation_date, {counted}"),
+            (np.isnan(by_dates) & (duration > 0), "age plus duration"),
+        ):
+            rows.note(
+                pension & where & np.isnan(rows.number("attained_age")), "Age of pensions", text
+            )
         for name, values in own.items():
             rows.numbers[name] = np.where(pension, values, rows.number(name))
 

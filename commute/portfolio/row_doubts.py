@@ -28,10 +28,12 @@ def add_doubts(rows: PolicyRows, plan: ColumnPlan) -> None:
         "The premiums that a paid-up policy has paid are not known, so their refund is left out. "
         "Put it in death_benefit, and make refund_years 0.",
     )
+    pays_on = rows.of_kind(lambda kind: kind.name in ("term_fix", "family_income"))
+    pays_on |= rows.number("spouse_share") > 0
     rows.note(
-        rows.ended & rows.of_kind(lambda kind: kind.name in ("term_fix", "family_income")),
+        rows.ended & (pays_on | (rows.number("guarantee") > rows.number("duration"))),
         "Ended",
-        "nothing is reserved, though these products pay on after a death: for that, give state",
+        "nothing is reserved, though after a death some payments go on. Give them a row",
     )
     for name in (*_FOR_PENSIONS, "married"):
         if name in rows.numbers:

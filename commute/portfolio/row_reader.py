@@ -122,7 +122,9 @@ class RowReader:
             elif name in ("bonus", "riders") and name not in self.options.columns:
                 # Many files have a flag or an amount under such a header.
                 ignoring = self.options.offer("ignore", [self.plan.headers[at]])
+                attached = self.options.offer("columns", {"attached_bonus": self.plan.headers[at]})
                 for reason in list(reading.reasons.values())[:1]:
+                    reason += f" If it is money declared, add {attached}." * (name == "bonus")
                     where = np.isin(reading.codes, list(reading.reasons))
                     rows.doubt(where, f"{reason} To leave the column unread, add {ignoring}.")
             else:

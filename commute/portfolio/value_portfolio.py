@@ -36,7 +36,7 @@ from commute.spreadsheets.write_records import (
 
 # Enough that each distinct cell is priced only a few times, and few enough to bound the memory.
 ROWS_AT_ONCE = 2**20
-JOINED_BATCHES, JOINED_ROWS, JOINED_BYTES = 16, 2**19, 64_000_000
+JOINED_BATCHES, JOINED_ROWS, JOINED_BYTES = 16, 2**18, 32_000_000
 # How many rejected rows an error lists, and how many valued rows a Summary holds.
 LISTED, HEAD = 20, 1_000
 

@@ -53,6 +53,15 @@ def test_a_row_must_match_exactly_one_class():
     assert 'No class of the book matches this row: Office is "C"' in valued["reason"].iloc[2]
 
 
+def test_the_year_of_issue_follows_from_the_duration():
+    years = {"Old": "-2015", "New": "2016-"}
+    classes = [{"name": n, "table": TABLE, "when": {"issue_year": own}} for n, own in years.items()]
+    book = {"interest": "4%", "valuation_date": "2025-12-31", "class": classes}
+    frame = pd.concat([one(duration=10), one(duration=9.99), one(duration=0)])
+    totals = cm.portfolio_totals(frame, book, group_by=["class", "issue_year"])
+    assert list(totals.index)[:3] == [("New", "2016"), ("New", "2025"), ("Old", "2015")]
+
+
 def test_a_column_that_is_neither_used_nor_listed_is_an_error():
     with pytest.raises(cm.InputError, match='neither uses nor ignores "Holder", "sex"'):
         cm.value_portfolio(one(Holder="x", sex="M"), PLAIN)
