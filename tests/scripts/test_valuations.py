@@ -79,7 +79,7 @@ def pension_payments(row):
 
 def run(script, folder):
     path = runpy.run_path(str(SCRIPTS / script))["main"](folder)
-    return openpyxl.load_workbook(path), pd.read_excel(path, "Policies")
+    return openpyxl.load_workbook(path), pd.read_excel(path, "Policies", engine="openpyxl")
 
 
 def line(sheet, label):
