@@ -6,7 +6,9 @@ deferred, so those are left for the user to map.
 
 from __future__ import annotations
 
+import re
 from functools import cache
+from unicodedata import normalize
 
 from commute.parsing.cell_columns import as_text
 from commute.parsing.sexes import read_sex
@@ -95,8 +97,10 @@ def usual_meaning(field: str, cell: object) -> object:
 def code_key(cell: object) -> str:
     """A user's code whatever its case and spacing. A spreadsheet drops the zeros of 007.
 
-    >>> code_key(" Paid  Up"), code_key("007"), code_key(7.0)
+    >>> code_key(" Paid  Up"), code_key("007"), code_key("7.0")
     ('paid up', '7', '7')
     """
-    text = " ".join(as_text(cell).replace("_", " ").casefold().split())
-    return (text.lstrip("0") or "0") if text.isdecimal() else text
+    text = " ".join(normalize("NFKC", as_text(cell)).replace("_", " ").casefold().split())
+    # A column of whole numbers with a blank in it is often exported as 7.0.
+    whole = re.fullmatch(r"0*(\d+)(?:[.,]0{1,2})?", text[:50])
+    return whole[1] if whole and len(text) < 50 else text

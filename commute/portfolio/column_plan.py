@@ -168,7 +168,8 @@ class ColumnPlan:
                 found.setdefault(field, at)
         for at, header in free.items():
             field = field_in_unit(header) if at not in found.values() else None
-            if field and field not in found:
+            # Beside a sum assured, a "monthly payment" is more likely the premium.
+            if field and field not in found and (field != "payment" or "sum_assured" not in found):
                 with self._noting():
                     self.units[field], found[field] = self._units(field, header, None), at
 

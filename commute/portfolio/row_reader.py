@@ -38,6 +38,7 @@ Periods = dict[str, list[tuple[object, Mask]]]
 
 # A cell of these that cannot be read is a fault only in the rows that need it.
 _WHERE_NEEDED = (*BORN, "attained_age", "issue_year", "age_gap", *fields_of(PENSION))
+_LEAVERS = Words("terminated, inactive, withdrawn, exited, beendet")
 _TOTAL = Words(
     "total*, *total, sum, summe*, *gesamt*, totaal, totaux, somme, suma, razem, итого, 合計, 合计"
 )
@@ -119,6 +120,7 @@ class RowReader:
             reading = read_cells(name, columns[at], _UsualWords(name))
             if name == "policy_status":
                 self._doubt_statuses(rows, reading, columns[at])
+                reading = self._reject_leavers(rows, reading, columns[at])
             elif name in ("bonus", "riders") and name not in self.options.columns:
                 # Many files have a flag or an amount under such a header.
                 ignoring = self.options.offer("ignore", [self.plan.headers[at]])
@@ -149,6 +151,22 @@ class RowReader:
             rows.faults.add(where, text)
         else:
             rows.doubt(where, f"{text} If it is something else, add {offer('ignore', [header])}.")
+
+    def _reject_leavers(
+        self, rows: PolicyRows, reading: ParsedColumn, column: Column
+    ) -> ParsedColumn:
+        """A policy that is terminated is owed nothing, but a member may keep a deferred pension."""
+        if not rows.is_pension.any():
+            return reading
+        codes = reading.codes
+        for code, cell in enumerate(distinct(column)[1].tolist()):
+            if _LEAVERS.is_all_of(as_text(cell)):
+                where = rows.is_pension & (codes == code)
+                mapping = self.options.offer("codes", {"policy_status": {cell: "in_force"}})
+                reason = f'A member who is "{cell}" may still be owed a pension. Say which'
+                rows.faults.add(where, f'{reason}: {mapping}, or "ended".')
+                codes = np.where(where, -1, codes)
+        return ParsedColumn(codes, reading.levels)
 
     def _read_numbers(self, rows: PolicyRows, columns: Sequence[Column]) -> Periods:
         """Enter the numbers. Gives the cells that are none, such as "to 65", by field."""

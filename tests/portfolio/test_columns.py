@@ -32,7 +32,7 @@ def value(frame, **options):
             {"columns": {"maturity_date": "End"}},
         ),
         (
-            {"product": 7, "status": "01"},
+            {"product": 7, "status": "1.0"},
             {"codes": {"product": {"007": "endowment"}, "policy_status": {1: "in force"}}},
         ),
     ],
@@ -137,6 +137,18 @@ def test_a_paid_up_policy_is_reserved_for_its_benefits_by_any_method(method):
 def test_a_pension_is_valued_at_the_age_now(ages):
     frame = pd.DataFrame([{"product": "pension", "Monthly payment": 100, **ages}])
     assert_values(value(frame, **YEAR_END), [(0, direct("annuity", 70, None, 1200, 0)[0])])
+
+
+def test_a_member_who_has_left_is_not_taken_to_be_owed_nothing():
+    frame = pd.DataFrame({"product": "pension", "age": 50, "payment": 1, "status": ["Terminated"]})
+    with pytest.raises(cm.InputError, match="may still be owed a pension"):
+        value(frame)
+    assert value(frame, codes={"status": {"terminated": "ended"}})["reserve"][0] == 0
+
+
+def test_a_monthly_payment_beside_a_sum_assured_is_no_annuity():
+    with pytest.warns(cm.CommuteWarning, match="Monthly payment"):
+        assert_values(value(one(**{"Monthly payment": 5})), VALUES)
 
 
 def test_a_spouses_share_with_no_spouses_age_is_rejected():
