@@ -2,6 +2,7 @@
 
 python3 scripts/test.py             the tests
 python3 scripts/test.py --lint      ruff and mypy instead
+python3 scripts/test.py --docs      a strict build of the manual instead, into site/
 python3 scripts/test.py --lowest    the tests, with every direct dependency at its lowest version
 """
 
@@ -23,6 +24,9 @@ def lowest_versions() -> list[str]:
 
 
 def main(arguments: list[str]) -> None:
+    if arguments == ["--docs"]:
+        run(python_with("docs", "docs"), "-m", "mkdocs", "build", "--strict")
+        return
     if arguments[:1] == ["--lowest"]:
         python, arguments = python_with("lowest", "test"), arguments[1:]
         run(python, "-m", "pip", "install", "-q", "-e", ".[test]", *lowest_versions())
