@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,6 +15,7 @@ import pandas as pd
 
 from commute.arrays.arguments import choice, instance
 from commute.errors import InputError, Mention
+from commute.parsing.cell_columns import Column
 from commute.parsing.numbers import Mark
 from commute.portfolio.header_matching import count_known
 from commute.portfolio.policy_rows import RowFaults
@@ -36,7 +37,7 @@ from commute.spreadsheets.write_records import (
 
 # Enough that each distinct cell is priced only a few times, and few enough to bound the memory.
 ROWS_AT_ONCE = 2**20
-JOINED_BATCHES, JOINED_ROWS, JOINED_BYTES = 16, 2**18, 32_000_000
+JOINED_BATCHES, JOINED_ROWS, JOINED_BYTES = 8, 2**18, 32_000_000
 # How many rejected rows an error lists, and how many valued rows a Summary holds.
 LISTED, HEAD = 20, 1_000
 
@@ -289,16 +290,17 @@ def _check_outputs(paths: Iterable[PathLike | None], inputs: list[object]) -> No
 
 
 def _joined(
-    batches: Iterable[Batch], progress: Callable[[float], object] | None
+    batches: Iterable[Batch], is_text: bool, progress: Callable[[float], object] | None
 ) -> Iterator[Batch]:
-    """The file's batches, several at a time: a call is quickest with many policies of one class."""
+    """The file's batches, several at a time: a call is quickest with many policies of one class.
+
+    Text is joined alike with and without pyarrow, as a result's last digit may depend on its batch.
+    """
     waiting: list[Batch] = []
     for batch in batches:
-        types = [column.dtype for column in batch.columns]
-        size = sum(column.nbytes for own in waiting for column in own.columns)
-        is_full = len(waiting) == JOINED_BATCHES or size > JOINED_BYTES
-        is_full |= sum(len(own.rows) for own in waiting) >= JOINED_ROWS
-        if waiting and (is_full or types != [column.dtype for column in waiting[0].columns]):
+        size = 0 if is_text else sum(column.nbytes for own in waiting for column in own.columns)
+        rows = sum(len(own.rows) for own in waiting)
+        if len(waiting) == JOINED_BATCHES or rows >= JOINED_ROWS or size > JOINED_BYTES:
             whole, waiting = _as_one(waiting), []
             yield whole
         waiting.append(batch)
@@ -313,7 +315,7 @@ def _as_one(batches: list[Batch]) -> Batch:
     starts = np.cumsum([0, *(len(batch.rows) for batch in batches[:-1])]).tolist()
     pieces = zip(*(batch.columns for batch in batches), strict=True)
     return Batch(
-        [pd.concat(own, ignore_index=True) for own in pieces],
+        [_end_to_end(own) for own in pieces],
         np.concatenate([batch.rows for batch in batches]),
         batches[-1].done,
         {
@@ -322,6 +324,12 @@ def _as_one(batches: list[Batch]) -> Batch:
             for at, reason in batch.damaged.items()
         },
     )
+
+
+def _end_to_end(pieces: Sequence[Column]) -> Column:
+    """A block of CSV that is not regular has plain strings, where the others have pyarrow's."""
+    is_mixed = any(piece.dtype != pieces[0].dtype for piece in pieces)
+    return pd.concat([own.astype(object) if is_mixed else own for own in pieces], ignore_index=True)
 
 
 class _FileRun:
@@ -384,7 +392,7 @@ class _FileRun:
         progress: Callable[[float], object] | None,
     ) -> Summary:
         count, listing, head = 0, _RejectedRows(), list[pd.DataFrame]()
-        for batch in _joined(self._batches, progress):
+        for batch in _joined(self._batches, self.source.style.is_text, progress):
             valued = self.valuer.value(batch.columns, batch.damaged)
             count += len(batch.rows)
             listing.add(valued.faults, batch.rows)

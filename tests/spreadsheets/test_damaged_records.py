@@ -19,6 +19,9 @@ ROUNDS = int(os.environ.get("COMMUTE_DAMAGE_ROUNDS", "15"))
 TOKENS = b'" , ; \n \r \0 \xff - . e999 99999999999999999999 nan inf = % / \xef\xbb\xbf'.split(b" ")
 OPTIONS = {"valuation_date": "2024-12-31", "expenses": cm.Expenses(per_premium=0.05)}
 
+# Damage may leave a column unread, which is rightly warned of.
+pytestmark = pytest.mark.filterwarnings("ignore::commute.errors.CommuteWarning")
+
 
 def sample():
     frame = mixed(12).drop(columns=["age", "duration"])
@@ -68,7 +71,8 @@ def outcome(policies, output):
         )
     except cm.CommuteError as error:
         return str(error)
-    assert summary.totals.loc["total", "policies"] == summary.valued == len(summary.head)
+    counted = summary.totals.loc["total"].filter(["policies", "matured"]).sum()
+    assert counted == summary.valued == len(summary.head)
     assert summary.head.iloc[:, -3:].abs().lt(float("inf")).all(axis=None)
     return summary.valued, output.read_bytes(), output.with_stem("bad").read_bytes()
 
