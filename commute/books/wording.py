@@ -234,12 +234,20 @@ def _default_rule(table: Table) -> str:
     return "The curve of the table's own law" if table.law else _RULES["udd"]
 
 
+def _part_of_year(m: float) -> str:
+    names: dict[float, str] = {1: "year", 2: "half-year", 4: "quarter", 12: "month"}
+    return names.get(m, f"1/{m:g} of a year")
+
+
+def claim_time(m: float) -> str:
+    times = {CONTINUOUS: "at the moment of death", MID_YEAR: "in the middle of the year of death"}
+    return times.get(m, f"at the end of the {_part_of_year(m)} of death")
+
+
 def _benefit_facts(product: Product) -> Iterator[Fact]:
     options = product.options
     m = options.get("benefit_frequency", 1)
-    period = {1: "year", 2: "half-year", 4: "quarter", 12: "month"}.get(m, f"1/{m:g} of a year")
-    when = "at the moment of death" if m == CONTINUOUS else f"at the end of the {period} of death"
-    when = "in the middle of the year of death" if m == MID_YEAR else when
+    period, when = _part_of_year(m), claim_time(m)
     timing = "in arrears" if options.get("timing") == "immediate" else "in advance"
     paid = "continuously" if m == CONTINUOUS else f"each {period} {timing}"
     if any(one.first.table.causes for one in product.classes):

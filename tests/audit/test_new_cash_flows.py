@@ -118,18 +118,11 @@ def test_a_flow_that_cannot_be_explained_is_refused_by_name(changes, add):
         cm.explain(POLICY, cm.Basis(CLOSED, 0.04))
 
 
-def test_an_expense_of_0_that_has_no_formula_is_left_out_and_not_refused(monkeypatch):
-    usual = cash_flows._yearly_expenses
-
-    def with_monthly_per_sum(expenses):
-        for flow in usual(expenses):
-            m = 12 if flow.name == "per_sum" else 1
-            yield flow._replace(payments=flow.payments._replace(frequency=m))
-
-    monkeypatch.setattr(cash_flows, "_yearly_expenses", with_monthly_per_sum)
-    (product,) = book_of(CLOSED, terms=5, expenses=COSTS).products
+def test_an_expense_of_0_that_has_no_formula_is_left_out_and_not_refused():
+    costs = COSTS | {"per_policy": 0, "per_premium": 0.1, "frequency": 12}
+    (product,) = book_of(CLOSED, terms=5, expenses=costs, fractional="balducci").products
     flows = ProductFlows(product, CLOSED)
-    assert list(flows.faults(is_udd=True)) == []
+    assert list(flows.needing_another_rule()) == []
     assert "per_sum" not in [flow.name for flow in flows.flows]
-    charged = ProductFlows(replace(product, expenses=cm.Expenses(per_sum=0.01)), CLOSED)
-    assert list(charged.faults(is_udd=True)) == ["monthly expense payments (per sum)"]
+    charged = replace(product, expenses=cm.Expenses(per_sum=0.01, frequency=12))
+    assert list(ProductFlows(charged, CLOSED).needing_another_rule()) == ["monthly expenses"]

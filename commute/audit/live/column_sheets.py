@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from xlsxwriter.utility import xl_range
 
-from commute.audit.live.formulas import IF, MIN, NOTHING, ONE, PRODUCT, Formula, lift
+from commute.audit.live.formulas import IF, IFERROR, LN, MIN, NOTHING, ONE, PRODUCT, Formula, lift
 from commute.audit.live.worksheets import FIRST, HEADER, Limits, LiveBook, LiveSheet, suffix
 from commute.mortality.one_life import LifeTable, SingleLife
 
@@ -116,8 +116,9 @@ LETTERS = ("q", "p", "l", "d", "D", "N", "S", "C", "M", "R")
 SUMS = {"N": "D", "S": "N", "M": "C", "R": "M"}
 
 # Excel does not tell d_x from D_x.
-RANGE_NAMES = {letter: letter for letter in LETTERS} | {"d": "deaths"}
-NUMBERS = {"q": "0.00000000", "p": "0.00000000"}
+RANGE_NAMES = {"d": "deaths"}
+NUMBERS = dict.fromkeys(("q", "p", "mu"), "0.00000000")
+SYMBOLS = {"mu": "μ"}
 FIGURES = "[=0]0;[<0.01]0.0000E+00;#,##0.0000"
 NOTE = (
     "D = v^x l and C = v^(x+1) d. N and M are their sums from x on, and S and R the sums of those. "
@@ -140,9 +141,16 @@ class ColumnRanges:
 
 
 class ColumnSheets:
-    """The columns of one table, at one rating and one rate of interest."""
+    """The columns of one table, at one rating and one rate of interest.
 
-    def __init__(self, book: LiveBook, number: int, title: str, rates: MortalitySheets) -> None:
+    `with_force` adds μ, for Woolhouse's third term.
+    """
+
+    def __init__(
+        self, book: LiveBook, number: int, title: str, rates: MortalitySheets, with_force: bool
+    ) -> None:
+        self.letters = (*LETTERS, "mu") if with_force else LETTERS
+        self.headings = [SYMBOLS.get(letter, letter) for letter in self.letters]
         self.book, self.rates, self.tag = book, rates, suffix(number)
         kind = "ultimate columns" if rates.rows else "commutation columns"
         name = suffix(number, " ")
@@ -172,8 +180,8 @@ class ColumnSheets:
         return IF(q.join("=", 1), 1, MIN(1, q * self.rating)) if self.rating else q
 
     def _write_by_age(self, page: LiveSheet) -> tuple[dict[str, Formula], Formula]:
-        page.header(["Age", *LETTERS])
-        page.as_table([7, 12, 12, *[16] * 8])
+        page.header(["Age", *self.headings])
+        page.as_table([7, 12, 12, *[16] * (len(self.letters) - 2)])
         given = self.rates.ultimate
         q = [self._rated(cell) for cell in given.values()]
         cells = self._write_life(page, FIRST, 0, min(given), q, self.radix, keep_q=not self.rating)
@@ -185,8 +193,8 @@ class ColumnSheets:
         return self._named(page, 1, "x", cells), ages
 
     def _write_by_issue(self, page: LiveSheet) -> tuple[dict[str, Formula], Formula]:
-        page.header(["Issue age", "Duration", "Age", *LETTERS])
-        page.as_table([11, 11, 7, 12, 12, *[16] * 8], stubs=3)
+        page.header(["Issue age", "Duration", "Age", *self.headings])
+        page.as_table([11, 11, 7, 12, 12, *[16] * (len(self.letters) - 2)], stubs=3)
         cells: dict[str, list[Formula]] = defaultdict(list)
         for age, select in self.rates.select.items():
             top, joining = FIRST + len(cells["age"]), age + len(select)
@@ -232,7 +240,7 @@ class ColumnSheets:
             grey = {"font_color": "#8C8C8C"} if year >= len(rates) else {}
             style = self.book.format("number", NUMBERS.get(letter, FIGURES), **grey)
             cells[letter].append(
-                page.put(top + year, left + 1 + LETTERS.index(letter), content, style)
+                page.put(top + year, left + 1 + self.letters.index(letter), content, style)
             )
             return cells[letter][-1]
 
@@ -252,12 +260,20 @@ class ColumnSheets:
             for year in reversed(years):
                 below = put(letter, year, cells[of][year] + below)
             cells[letter].reverse()
+        for year in years if "mu" in self.letters else ():
+            put("mu", year, _force(cells["p"][max(year - 1, 0)], cells["p"][year]))
         return cells
 
     def _named(
         self, page: LiveSheet, left: int, kind: str, cells: Mapping[str, list[Formula]]
     ) -> dict[str, Formula]:
         return {
-            letter: page.column(f"{RANGE_NAMES[letter]}_{kind}{self.tag}", column, cells[letter])
-            for column, letter in enumerate(LETTERS, left)
+            name: page.column(f"{RANGE_NAMES.get(name, name)}_{kind}{self.tag}", at, cells[name])
+            for at, name in enumerate(self.letters, left)
         }
+
+
+def _force(before: Formula, after: Formula) -> Formula:
+    """μ(x) ≈ -(ln p(x-1) + ln p(x)) / 2, or the one of the two that there is."""
+    mean, first, second = LN(ONE / (before * after)) / 2, LN(ONE / before), LN(ONE / after)
+    return IFERROR(mean, IFERROR(first, IFERROR(second, 1)))

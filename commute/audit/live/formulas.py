@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from math import floor, log, nan
 from typing import Any
@@ -79,6 +79,13 @@ def lift(operand: Operand) -> Formula:
     if isinstance(operand, str):
         return Formula('"{}"'.format(operand.replace('"', '""')), operand)
     return Formula(repr(float(operand)).removesuffix(".0").upper(), operand)
+
+
+def array(numbers: Iterable[float], down: bool = False) -> Formula:
+    """An array constant: a row, or a column."""
+    values = np.array(list(numbers), float)
+    text = (";" if down else ",").join(lift(value).text for value in values)
+    return Formula(f"{{{text}}}", values[:, None] if down else values)
 
 
 def _tried(work: Callable[..., Any], *values: Any) -> Any:

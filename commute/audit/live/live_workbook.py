@@ -15,7 +15,7 @@ from commute.audit.live.column_sheets import ColumnRanges, ColumnSheets, LiveTab
 from commute.audit.live.factor_sheets import FactorSheets
 from commute.audit.live.formulas import ONE, Formula
 from commute.audit.live.lookup_sheet import LookUpSheet, ProductChoice
-from commute.audit.live.product_inputs import ProductFlows, ProductInputs, YearSheet
+from commute.audit.live.product_inputs import ProductFlows, ProductInputs, YearSheet, modes_of
 from commute.audit.live.worksheets import (
     INTEREST,
     LOWEST_INTEREST,
@@ -23,19 +23,21 @@ from commute.audit.live.worksheets import (
     Limits,
     LiveBook,
     LiveSheet,
+    WorkingSheet,
     suffix,
 )
 from commute.basis.basis import Basis
 from commute.basis.interest import Interest
-from commute.books.book import Product, RateBook
-from commute.contracts.products import PRODUCTS, ProductKind
+from commute.books.book import Band, Product, RateBook
+from commute.books.wording import product_name
+from commute.contracts.products import PRODUCTS, Period, ProductKind
 from commute.errors import CommuteWarning, InputError, Mention, collected_warnings, warn
 from commute.mortality.fractional import CURVES
 from commute.mortality.lives import HIGHEST_RATING, Life
 from commute.mortality.one_life import SingleLife
 from commute.mortality.rates import RADIX
 from commute.mortality.table import Table
-from commute.parsing.spelling import percent
+from commute.parsing.spelling import mode_name, percent
 from commute.rate_sheets.pricing import BookSource, PricedProduct, as_book, price, without_positions
 from commute.rate_sheets.rate_workbook import book_facts
 from commute.spreadsheets.house_style import writing_workbook
@@ -76,7 +78,7 @@ def write_live_columns(
     example = _example(mortality, age)
     lines = [
         ProductLine(product.name, product, lives, example, ages)
-        for product in (_product(kind, basis) for kind in _kinds(basis))
+        for product in (_product(kind, basis) for kind in _kinds())
     ]
     title = f"Commutation columns: {mortality.name}"
     with writing_workbook(path, title=title, inputs=[table.source.file, *inputs]) as book:
@@ -87,10 +89,9 @@ def write_live_columns(
         warn(warning)
 
 
-def _kinds(basis: Basis) -> list[ProductKind]:
+def _kinds() -> list[ProductKind]:
     kinds = sorted(PRODUCTS.values(), key=lambda kind: kind.name != FIRST_KIND)
-    kinds = [kind for kind in kinds if not kind.needs_states]
-    return [k for k in kinds if k.benefits and not _of_contract(_product(k, basis), [basis.table])]
+    return [kind for kind in kinds if kind.benefits and not kind.needs_states]
 
 
 def _product(kind: ProductKind, basis: Basis) -> Product:
@@ -121,8 +122,11 @@ def write_live_rates(
     """Write a book's net and gross rates as Excel formulas over input cells.
 
     `book` and `keys` are as in `rate_sheet`: the path of a TOML file, its contents as a mapping,
-    or a Basis. It is for annual contracts on one life, and refuses the rest by name. Before the
-    file is kept, each formula's rate is compared with the library's. `inputs` are files that must
+    or a Basis. It takes contracts of whole years on one life, at one rate of interest: with
+    modes, modal factors, bonuses, riders, refunds and every expense. Payments within a year need
+    uniform deaths or Woolhouse's formula, so a table from a law, such as "sult", needs
+    `fractional="udd"` for them. Anything else is refused by name. Before the file is kept,
+    each formula's rate is compared with the library's. `inputs` are files that must
     not be replaced, beside the book's own.
 
     >>> basis = cm.Basis(cm.load_table("sult"), 0.05)
@@ -197,16 +201,19 @@ def _check_rates(sheets: FactorSheets, priced: PricedProduct) -> None:
     """Refuse a workbook in which any rate differs from the library's."""
     rates = priced.rates
     for kind in ("net", "gross")[: 1 + ("gross_rate" in rates)]:
-        columns = (rates[name].tolist() for name in ("band", "plan", "age", f"{kind}_rate"))
-        for band, plan, age, expected in zip(*columns, strict=True):
-            found = sheets.unrounded.get((kind, band, plan, age), expected)
+        names = ("frequency", "band", "sum_assured", "plan", "age", f"{kind}_rate")
+        for mode, *band, plan, age, expected in zip(
+            *(rates[n].tolist() for n in names), strict=True
+        ):
+            found = sheets.unrounded[sheets.block(mode, kind, Band(*band)), plan, age].value
             if not isinstance(found, float | int) or not isclose(
                 found, expected, rel_tol=AGREEMENT, abs_tol=AGREEMENT
             ):
                 raise InputError(
                     f"{sheets.label}: commutation columns cannot give the {kind} rate at age "
                     f"{age:g}, which is {expected:.10g}; they give {found}. That happens where "
-                    "nobody from the table's first age is left. Narrow the ages."
+                    "nobody from the table's first age is left, or payments after death outlast "
+                    "the table. Narrow the ages."
                 )
 
 
@@ -249,8 +256,11 @@ class WorkbookWriter:
         for rates in sheets:
             rates.add_factor_sheet()
         tables = self._tables(lines)
+        with_force = {line.lives for line in lines if line.product.fractional == "woolhouse3"}
         columns = {
-            lives: ColumnSheets(self.book, at, _title(lives, lines), tables[lives.mortality])
+            lives: ColumnSheets(
+                self.book, at, _title(lives, lines), tables[lives.mortality], lives in with_force
+            )
             for at, lives in enumerate(dict.fromkeys(line.lives for line in lines))
         }
         for cells in tables.values():
@@ -262,9 +272,12 @@ class WorkbookWriter:
         ranges = self._write_columns(columns, lines)
         years = YearSheet(self.book, _longest(lines, ranges) + 1)
         offers = list(self._write_products(lines, ranges, years))
-        LookUpSheet(self.lookup, offers, years.count - 1)
+        workings = WorkingSheet(self.book)
+        LookUpSheet(self.lookup, workings, offers, years.count - 1)
         years.finish()
         self._write_contents(tables, facts)
+        pages = (page for cells in tables.values() for page in cells.pages)
+        self.inputs.check([self.inputs.page, *pages], workings)
 
     def _tables(self, lines: Sequence[ProductLine]) -> dict[LiveTable, MortalitySheets]:
         ages: dict[LiveTable, set[int]] = {}
@@ -282,7 +295,9 @@ class WorkbookWriter:
         inputs.heading("Interest")
         rates = list(dict.fromkeys(lives.interest for lives in columns))
         for at, rate in enumerate(rates):
-            users = dict.fromkeys(one.product.name for one in lines if one.lives.interest == rate)
+            users = dict.fromkeys(
+                product_name(one.product) for one in lines if one.lives.interest == rate
+            )
             label = "Interest" + f" for {', '.join(users)}" * (len(rates) > 1)
             i = inputs.one(f"interest{suffix(at)}", label, rate, INTEREST)
             discount[rate] = inputs.derived(f"v{suffix(at)}", "Discount factor", ONE / (ONE + i))
@@ -313,12 +328,14 @@ class WorkbookWriter:
         for line in lines:
             product, own = line.product, ranges[line.lives]
             if id(product) not in written:
-                flows = ProductFlows(product, line.lives.mortality.table)
+                flows = ProductFlows(product, line.lives.mortality.table, max(modes_of(product)))
                 written[id(product)] = ProductInputs(flows, len(written), self.inputs, years, own.v)
             inputs = written[id(product)]
             if line.rates:
                 line.rates.write(inputs, own)
-            yield ProductChoice(line.label, product, inputs.contract, own, line.example)
+            for mode in inputs.modes:
+                label = line.label + f", {mode_name(mode)}" * (inputs.modes != [1])
+                yield ProductChoice(label, product, inputs, mode, own, line.example)
 
     def _write_contents(
         self, tables: dict[LiveTable, MortalitySheets], facts: Iterable[tuple[str, str]]
@@ -334,7 +351,6 @@ class WorkbookWriter:
             inputs.fact("SHA-256 of its rates", table.checksum)
         for label, text in (*facts, ("Written by", f"commute {__version__}")):
             inputs.fact(label, text)
-        inputs.check([inputs.page, *(page for cells in tables.values() for page in cells.pages)])
 
 
 def _title(lives: ColumnBasis, lines: Sequence[ProductLine]) -> str:
@@ -342,16 +358,17 @@ def _title(lives: ColumnBasis, lines: Sequence[ProductLine]) -> str:
     title = ", ".join(filter(None, (lives.name, lives.mortality.name)))
     if all(line.lives.interest == lives.interest for line in lines):
         return title
-    return f"{title}, for {', '.join(line.product.name for line in lines if line.lives == lives)}"
+    names = (product_name(line.product) for line in lines if line.lives == lives)
+    return f"{title}, for {', '.join(names)}"
 
 
 def _longest(lines: Sequence[ProductLine], ranges: dict[ColumnBasis, ColumnRanges]) -> int:
     """The most years that any policy's rows can run."""
     guarantee = max(line.product.options.get("guarantee", 0) for line in lines)
-    return int(max(guarantee, *(own.final_age - own.ages.value[0] for own in ranges.values())))
+    return int(guarantee + max(own.final_age - own.ages.value[0] for own in ranges.values()))
 
 
-SCOPE = "A live workbook is for annual contracts on one life, at one rate of interest"
+SCOPE = "A live workbook is for contracts of whole years on one life, at one rate of interest"
 
 
 def require_workbook(path: PathLike) -> None:
@@ -369,9 +386,30 @@ def require_product(product: Product) -> None:
     tables = [product.table_for(risk_class) for risk_class in product.classes]
     faults = [fault for table in tables for fault in _of_basis(table, product.interest)]
     faults += ["a profit margin"] * (product.margin is not None)
-    periods = (period for plan in product.plans for period in plan if period is not None)
-    faults += (f"a term of {period}" for period in periods if period.number % 1 > 0)
-    _refuse(f'"{product.name}"', faults or _of_contract(product, tables))
+    periods = [period for plan in product.plans for period in plan]
+    periods += (getattr(rider, "term", None) for rider in product.options.get("riders", ()))
+    faults += (
+        f"a term of {one}" for one in periods if isinstance(one, Period) and one.number % 1 > 0
+    )
+    by_issue_year = product.issue_year and not product.birth_year
+    if (
+        product.fractional == "woolhouse3"
+        and by_issue_year
+        and any(t.needs_birth_year for t in tables)
+    ):
+        faults.append("Woolhouse's third term on a generational table by year of issue")
+    what = f'"{product_name(product)}"'
+    _refuse(what, faults)
+    by_mode = [ProductFlows(product, tables[0], mode) for mode in modes_of(product)]
+    _refuse(what, [fault for flows in by_mode for fault in flows.faults()])
+    if faults := [fault for flows in by_mode for fault in flows.needing_another_rule()]:
+        rule = "another rule" if product.fractional in CURVES else "the curve of the table's law"
+        raise InputError(
+            f"A live workbook has q at whole ages only, but {what} has "
+            f"{' and '.join(dict.fromkeys(faults))}, which here follow {rule} between them. "
+            f"Take deaths as uniform, with {Mention('fractional', 'udd')}, or write the values, "
+            f"without {Mention('live', True)}."
+        )
 
 
 def _refuse(what: str, faults: list[str]) -> None:
@@ -399,10 +437,3 @@ def _of_basis(table: Table, interest: Interest) -> Iterator[str]:
         yield "an array of interest rates"
     elif not LOWEST_INTEREST <= interest.i <= 1:
         yield f"interest of {interest}, outside {percent(LOWEST_INTEREST)} to 100%"
-
-
-def _of_contract(product: Product, tables: Sequence[Table]) -> list[str]:
-    has_law = any(table.law is not None for table in tables)
-    is_udd = product.fractional == "udd" or (product.fractional not in CURVES and not has_law)
-    by_mode = (ProductFlows(product, tables[0], mode) for mode in product.modes)
-    return [fault for flows in by_mode for fault in flows.faults(is_udd)]

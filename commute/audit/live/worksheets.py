@@ -139,6 +139,36 @@ CHECKS_IN_A_CELL = 50
 TEXT_COLUMNS, TEXT_WIDTH = 6, 85
 
 
+class WorkingSheet:
+    """The last sheet: cells that formulas need and readers do not, added from the top down."""
+
+    def __init__(self, book: LiveBook) -> None:
+        note = "Formulas on other sheets use these cells. There is nothing to enter here."
+        self.page, self.row = LiveSheet(book, "Workings", "Workings", note), HEADER - 1
+        self.page.sheet.set_column(0, 0, 62)
+        self.page.sheet.set_column(1, 1, 16)
+        set_up_printing(self.page.sheet, footer="Workings")
+
+    def heading(self, text: str) -> None:
+        self.page.text(self.row + 1, 0, text, "heading")
+        self.row += 2
+
+    def put(self, label: str, formula: Formula, name: str | None = None) -> Formula:
+        page, row, style = self.page, self.row, self.page.book.format(align="right")
+        self.row += 1
+        page.text(row, 0, label)
+        return (
+            page.named(name, row, 1, formula, style) if name else page.put(row, 1, formula, style)
+        )
+
+    def choices(self, name: str, labels: Sequence[str]) -> int:
+        """A named list. It gives the number of the row above the first, as Excel counts."""
+        top, self.row = self.row, self.row + len(labels)
+        cells = [self.page.put(top + at, 0, label) for at, label in enumerate(labels)]
+        self.page.column(name, 0, cells, top)
+        return top
+
+
 class InputSheet:
     """Lines are added from the top down. `are_valid` is a name that any formula may use."""
 
@@ -149,7 +179,7 @@ class InputSheet:
         self.page = LiveSheet(book, "Inputs", title, note)
         self.book, self.row = book, CHECK_ROW + 1
         self._heading: str | None = None
-        self.page.sheet.set_column(0, 0, 34)
+        self.page.sheet.set_column(0, 0, 46)
         self.page.sheet.set_column(1, TEXT_COLUMNS + 10, 14)
         set_up_printing(self.page.sheet, footer=title)
 
@@ -170,7 +200,6 @@ class InputSheet:
     def one(self, name: str, label: str, value: float, limits: Limits) -> Formula:
         row = self._line(label)
         self.page.inputs(row, 1, [value], limits)
-        self.page.text(row, 2, name, "note", indent=1)
         return self.page.name(name, (row, 1, row, 1), value)
 
     def by_year(
@@ -181,13 +210,12 @@ class InputSheet:
             return [self.one(name, label, values[0], limits)]
         row = self._line(label)
         self.page.inputs(row, 1, values, limits)
-        self.page.text(row, len(values) + 1, f"{name}: by year; the last repeats", "note", indent=1)
+        self.page.text(row, len(values) + 1, "by year; the last repeats", "note", indent=1)
         cells = self.page.name(name, (row, 1, row, len(values)), list(values))
         return [INDEX(cells, year + 1) for year in range(len(values))]
 
     def derived(self, name: str, label: str, formula: Formula) -> Formula:
         row = self._line(label)
-        self.page.text(row, 2, name, "note", indent=1)
         return self.page.named(name, row, 1, formula, self.book.format("number", "0.00000000"))
 
     def fact(self, label: str, text: str) -> None:
@@ -195,7 +223,7 @@ class InputSheet:
         self.page.sheet.merge_range(row, 1, row, TEXT_COLUMNS, "", style)
         self.page.sheet.write(row, 1, text, style)
         lines = sum(len(line) // TEXT_WIDTH + 1 for line in text.split("\n"))
-        self.page.sheet.set_row(row, min(15 * max(lines, len(label) // 36 + 1), 400))
+        self.page.sheet.set_row(row, min(15 * max(lines, len(label) // 48 + 1), 400))
 
     def link(self, page: LiveSheet) -> None:
         row, name = self._line(""), page.sheet.name
@@ -203,17 +231,16 @@ class InputSheet:
         self.page.sheet.write_url(row, 0, target, string=name)
         self.page.text(row, 1, page.title)
 
-    def check(self, pages: Iterable[LiveSheet]) -> None:
+    def check(self, pages: Iterable[LiveSheet], workings: WorkingSheet) -> None:
         """Count the bad inputs of each sheet, and say at the top whether there are any."""
-        self.heading("Bad inputs")
+        workings.heading("Inputs that are empty or out of range")
         counts = []
         for page in pages:
             for at in range(0, len(page.checks), CHECKS_IN_A_CELL):
                 count = Formula("+".join(page.checks[at : at + CHECKS_IN_A_CELL]), 0)
-                counts.append(self.page.put(self._line(f"On {page.sheet.name}"), 1, count))
+                counts.append(workings.put(f"On {page.sheet.name}", count))
         valid = Formula(f"IFERROR(SUM({counts[0].text}:{counts[-1].text})=0,FALSE)", True)
-        style = self.book.format(align="right")
-        self.page.named(self.are_valid.text, self._line("There are none"), 1, valid, style)
+        workings.put("All inputs are valid", valid, self.are_valid.text)
         self.page.text(CHECK_ROW, 0, "Check", "label")
         message = IF(self.are_valid, "All inputs are valid", BAD_INPUT)
         self.page.put(CHECK_ROW, 1, message, self.book.format("heading"))

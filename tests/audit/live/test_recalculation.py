@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import commute as cm
+from commute.books.wording import product_name
 from commute.errors import collected_warnings
 from tests.audit.live.office import Workbook, recalculated
 from tests.audit.live.samples import CLOSED, COSTS, IMPROVING, OPEN, SELECT, SELECT_Q, Q, book_of
@@ -79,6 +80,10 @@ BAD_ANSWERS = {
     "negative sum": ({"lookup_sum": -1}, "sum must be above 0"),
     "unknown product": ({"lookup_product": "*"}, "Choose the product"),
     "interest in per cent": ({"interest": 4}, "out of range"),
+    "term-fix past the table": (
+        {"lookup_product": "6. Term-fix", "lookup_term": 30},
+        "must end within the table",
+    ),
     "q above 1": ({("q_input", 3): 1.2}, "out of range"),
     "q erased": ({("q_input", 3): None}, "empty"),
     "nobody left": ({("q_input", 1): 1, "lookup_age": 55}, "Nobody lives to that age"),
@@ -122,12 +127,12 @@ def after(files, tmp_path_factory):
     edits["banded"] = files["banded"], {"interest": 0.02}
     edits["bad rates"] = files["banded"], {"rating": "high"}
     edits["to the end"] = files["closed"], {"lookup_age": 60, "lookup_term": 15}
-    second = {"lookup_product": "2. annuity", "lookup_age": 70, "lookup_term": "life"}
+    second = {"lookup_product": "2. Annuity", "lookup_age": 70, "lookup_term": "life"}
     edits["two"] = files["two"], second | {"interest_2": 0.03}
     edits["from nil"] = files["nil"], FROM_NIL | {"benefit_step": 0.5}
     edits["no interest"] = files["rich"], {"interest": 0}
     for number, product in enumerate(rich_book().products, 1):
-        chosen = {"lookup_product": f"{number}. {product.name}", "lookup_age": 51}
+        chosen = {"lookup_product": f"{number}. {product_name(product)}", "lookup_age": 51}
         asked = chosen | ASKED[product.kind] | {"lookup_sum": 25_000, "lookup_duration": 7}
         edits[product.kind] = files["rich"], BOOK_CHANGES | asked
     edits |= {label: (files["closed"], changes) for label, (changes, _) in BAD_ANSWERS.items()}

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -9,8 +10,11 @@ import pandas as pd
 import pytest
 
 import commute as cm
+from commute.books.read_book import read_book
 from tests.audit.live.office import Workbook, cells
 from tests.audit.live.samples import CLOSED, COSTS, IMPROVING, OPEN, SELECT, book_of
+
+BOOKS = Path(__file__).parents[3] / "scripts" / "books"
 
 
 @pytest.fixture
@@ -105,35 +109,57 @@ def test_a_basis_with_no_live_columns_is_refused_by_name(basis, named, path):
 @pytest.mark.parametrize(
     ("keys", "named"),
     [
-        ({"modes": ["annual", "monthly"]}, "monthly premiums"),
-        ({"product": "annuity", "benefit_frequency": 4}, "quarterly annuity payments"),
+        ({"modes": ["annual", "monthly"], "fractional": "balducci"}, "monthly premiums"),
+        (
+            {"product": "annuity", "benefit_frequency": 4, "fractional": "constant_force"},
+            "quarterly annuity payments",
+        ),
         ({"benefit_frequency": 12, "fractional": "balducci"}, "monthly claims"),
-        ({"benefit_pattern": {"growth": 0.02, "continuous": True}}, "continuous benefit_pattern"),
+        ({"expenses": {"per_sum": 0.001, "frequency": 12}, "fractional": "balducci"}, "expenses"),
+        ({"benefit_pattern": {"growth": 0.02, "continuous": True}}, "continuous benefit pattern"),
+        ({"modes": "continuous", "refund_years": 3}, "a refund of continuous premiums"),
+        (
+            {"premium_pattern": "decreasing", "refund_years": 3, "refund_interest": 0.03},
+            "decreasing premiums with interest",
+        ),
+        ({"riders": [{"kind": "term", "multiple": 1, "term": 2.5}]}, "a term of 2.5 years"),
     ],
 )
-def test_a_contract_that_is_not_annual_is_refused_by_name(keys, named, path):
+def test_a_contract_that_has_no_formula_is_refused_by_name(keys, named, path):
     with pytest.raises(cm.InputError, match=named):
         cm.write_live_rates(book_of(CLOSED, terms=5, **keys), path)
 
 
-@pytest.mark.parametrize(
-    ("keys", "named"),
-    [
-        ({"bonus": "simple 2%"}, "bonus on death benefit"),
-        ({"riders": "term 200% for 3"}, "rider 1 death benefit"),
-        ({"product": "term_fix"}, "maturity after death"),
-        ({"product": "family_income"}, "income after death"),
-        ({"refund_years": 3, "refund": "gross", "expenses": {"per_premium": 0.1}}, "refund"),
-        ({"refund_years": 3, "refund_interest": 0.03}, "refund interest"),
-        ({"expenses": {"per_claim": 0.01}}, "per claim"),
-        ({"expenses": {"at_maturity": 5}}, "at maturity"),
-        ({"expenses": {"initial_commission": 0.2}}, "initial commission"),
-        ({"expenses": {"per_sum": 0.001, "frequency": 12}}, "monthly expense"),
-    ],
-)
-def test_a_term_that_has_no_formula_is_refused_by_name(keys, named, path):
-    with pytest.raises(cm.InputError, match=named):
-        cm.write_live_rates(book_of(CLOSED, terms=5, **keys), path)
+def test_instalments_on_a_law_are_refused_with_the_way_to_have_them(path):
+    law = cm.LifeTable.from_law(cm.Gompertz(3e-4, 1.07), start_age=50, end_age=80)
+    with pytest.raises(cm.InputError, match=r"monthly premiums.*the table's law.*udd"):
+        cm.write_live_rates(book_of(law, terms=5, modes="monthly"), path)
+    cm.write_live_rates(book_of(law, terms=5, modes="monthly", fractional="udd"), path)
+    assert Workbook(path)["alpha_12"] == pytest.approx(1.000127, abs=5e-7)
+
+
+def test_the_premiums_paid_stop_with_the_premiums(path):
+    cm.write_live_rates(book_of(CLOSED, terms=10, premium_terms=8, refund_years=10), path)
+    assert Workbook(path)["policy_paid_by_year"][:11] == [*range(1, 9), 8, 8, 8]
+
+
+def test_helper_cells_are_on_a_sheet_of_their_own(path):
+    cm.write_live_rates(book_of(CLOSED, terms=10, expenses=COSTS), path)
+    book = openpyxl.load_workbook(path)
+    for name in ("inputs_valid", "products", "product_number", "policy_row", "policy_years"):
+        assert cells(book, name)[0].parent.title == "Workings"
+
+
+@pytest.mark.filterwarnings("ignore::commute.CommuteWarning")
+@pytest.mark.parametrize("name", ["annuities", "endowment_tariff", "us_life", "with_profits"])
+def test_the_example_books_go_live_on_one_life(name, path):
+    book = read_book(BOOKS / f"{name}.toml")
+    products = (product for product in book.products if not product.couple)
+    narrow = tuple(replace(one, ages=one.ages[:1], classes=one.classes[:1]) for one in products)
+    cm.write_live_rates(replace(book, products=narrow), path)
+    first = cm.rate_sheet(replace(book, products=(replace(narrow[0], rounding=None),))).iloc[0]
+    found = Workbook(path)
+    assert found["net_premium"] / found["lookup_sum"] == pytest.approx(first["net_rate"] / 1000)
 
 
 def test_a_rate_that_the_columns_cannot_give_leaves_the_old_file_whole(path):
