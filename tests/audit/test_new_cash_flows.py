@@ -82,7 +82,7 @@ def test_new_flows_get_formulas_and_inputs_in_a_live_workbook(add, tmp_path):
     changes = {"extra_cover_amount_growth": 0.2, "audit_fee_inflation": 0.01, "interest": 0.02}
     after = recalculated(tmp_path, {"new": (path, changes | {"lookup_duration": 4})})["new"]
     premium, reserve = by_direct_sums(0.02, 0.2, 0.01)
-    assert after.grid("Rates term_life")[AGE][1] == pytest.approx(premium, rel=1e-9)
+    assert after.grid("Rates Term life")[AGE][1] == pytest.approx(premium, rel=1e-9)
     assert (after["gross_premium"], after["gross_reserve"]) == pytest.approx(
         (premium, reserve), rel=1e-9
     )

@@ -50,8 +50,7 @@ class FactorSheets:
         self.unrounded: dict[tuple[Block, int, int], Formula] = {}
         self._rates: dict[Block, dict[tuple[int, int], Formula]] = {}
         note = f"Yearly premiums {unit(product)}. An empty cell is not available."
-        name = ", ".join(filter(None, (product.name, risk_class.name)))
-        self.grid = LiveSheet(book, f"Rates {name}", self.label, note)
+        self.grid = LiveSheet(book, f"Rates {self.label}", self.label, note)
 
     def block(self, mode: float, kind: str, band: Band) -> Block:
         """A net rate depends on the sum only if it provides for a refund of gross premiums."""
@@ -59,13 +58,16 @@ class FactorSheets:
         return Block(mode, kind, band if by_sum else None)
 
     def add_factor_sheet(self) -> None:
-        note = "Rows are those of the named columns in which each date is looked up."
+        note = (
+            "Values at issue. The + above the columns shows the rows in which they are looked up."
+        )
         name = f"Factors{suffix(self.number, ' ')}"
         self.page = LiveSheet(self.book, name, f"{self.label}: factors and rates", note)
 
     def write(self, inputs: ProductInputs, ranges: ColumnRanges) -> None:
         self.inputs, self.ranges = inputs, ranges
         self._row = FIRST
+        self._row_columns: set[int] = set()
         # The annual rows come first, since a modal loading is on their gross rate.
         for mode in inputs.contracts:
             for cell in self.cells:
@@ -78,6 +80,8 @@ class FactorSheets:
         self.page.header(self._labels, height=63)
         widths = [10 if at < self._stubs else 13 for at in range(len(self._labels))]
         self.page.as_table(widths, stubs=self._stubs, pages_wide=len(widths) // 20 + 1)
+        for column in self._row_columns:
+            self.page.sheet.set_column(column, column, 13, None, {"level": 1, "hidden": True})
         self._write_grid()
 
     def _put(
@@ -88,6 +92,10 @@ class FactorSheets:
         self._labels.append(label)
         look = self.book.format(style, number, align="right")
         return self.page.put(self._row, len(self._labels) - 1, content, look)
+
+    def _put_row(self, label: str, row: Formula) -> Formula:
+        self._row_columns.add(len(self._labels))
+        return self._put(label, row)
 
     def _policy(self, cell: Mapping[str, float], mode: float, is_single: bool) -> PolicyCells:
         put, ranges, contract = self._put, self.ranges, self.inputs.contracts[mode]
@@ -100,14 +108,14 @@ class FactorSheets:
         age, term, paying, deferral = (lift(LIFE) if cell[n] == inf else shown[n] for n in TERMS)
         if not any(period.number for period in self.product.deferrals):
             deferral = NOTHING
-        issue = put("Row at issue", MATCH(age, ranges.ages, 0))
-        last = put("Last row", issue + ranges.final_age - age)
+        issue = self._put_row("Row at issue", MATCH(age, ranges.ages, 0))
+        last = self._put_row("Last row", issue + ranges.final_age - age)
         own = {"age": age, "term": term, "premium_years": paying, "deferral": deferral}
         return PolicyCells(
             {**contract.constants, **own, "lifespan": ranges.limit - age},
             contract.amounts.__getitem__,
             issue,
-            lambda label, years: put(label, MIN(issue + years, last)),
+            lambda label, years: self._put_row(label, MIN(issue + years, last)),
         )
 
     def _write_cell(

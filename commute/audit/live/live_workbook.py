@@ -29,7 +29,7 @@ from commute.audit.live.worksheets import (
 from commute.basis.basis import Basis
 from commute.basis.interest import Interest
 from commute.books.book import Band, Product, RateBook
-from commute.books.wording import product_name
+from commute.books.wording import product_facts, product_name
 from commute.contracts.products import PRODUCTS, Period, ProductKind
 from commute.errors import CommuteWarning, InputError, Mention, collected_warnings, warn
 from commute.mortality.fractional import CURVES
@@ -46,6 +46,7 @@ from commute.version import __version__
 
 # With no book, the look-up sheet offers every kind that has a sum, and starts with this.
 FIRST_KIND = "endowment"
+NOT_LOOKED_UP = ("income_protection", "pension")
 
 
 def write_live_columns(
@@ -91,7 +92,7 @@ def write_live_columns(
 
 def _kinds() -> list[ProductKind]:
     kinds = sorted(PRODUCTS.values(), key=lambda kind: kind.name != FIRST_KIND)
-    return [kind for kind in kinds if kind.benefits and not kind.needs_states]
+    return [kind for kind in kinds if kind.benefits and kind.name not in NOT_LOOKED_UP]
 
 
 def _product(kind: ProductKind, basis: Basis) -> Product:
@@ -276,6 +277,10 @@ class WorkbookWriter:
         LookUpSheet(self.lookup, workings, offers, years.count - 1)
         years.finish()
         self._write_contents(tables, facts)
+        for product in {id(own.product): own.product for own in sheets}.values():
+            self.inputs.heading(f"{product_name(product)}, as it was written")
+            for label, text in product_facts(product):
+                self.inputs.fact(label, text)
         pages = (page for cells in tables.values() for page in cells.pages)
         self.inputs.check([self.inputs.page, *pages], workings)
 
@@ -308,7 +313,10 @@ class WorkbookWriter:
             mortality, insured = lives.mortality, (lives.name, lives.mortality, lives.rating)
             if mortality not in radices:
                 radix = getattr(mortality.ultimate, "radix", RADIX)
-                name, label = f"radix{suffix(sheets.rates.number)}", f"First l of {mortality.name}"
+                name, label = (
+                    f"radix{suffix(sheets.rates.number)}",
+                    f"Radix (first l) of {mortality.name}",
+                )
                 radices[mortality] = inputs.one(name, label, radix, RADIX_LIMITS)
             if insured not in ratings and lives.rating is not None:
                 label = "Multiple of q" + f" for {lives.name}" * bool(lives.name)

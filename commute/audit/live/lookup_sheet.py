@@ -326,7 +326,8 @@ class LookUpSheet:
     def _amounts(self, name: str) -> Amounts:
         """Write a column of the chosen product's amounts by year."""
         if name == "year":
-            return self.contracts[0].amounts[name]
+            durations = self.page.column("policy_durations", DURATION, self.t, TOP)
+            return lambda pick, _: pick(durations) + 1
 
         def in_year(t: Formula) -> Formula:
             year = MIN(t + 1, self.policy["premium_years"]) if name in SO_FAR else t + 1
@@ -384,7 +385,7 @@ class LookUpSheet:
             G = self._result(3, "Gross premium", gross)
             values = [now.gross_outgo(refunded_net) - G * now.gross_income for now in balances]
             self._reserves(4, GROSS, G, values)
-            self._write_modal_premium()
+            self._write_modal_premium(G)
         if refunds := self.of_product([one.refunds("gross_premium") for one in self.contracts]):
             refunded = G if refunds.text == "1" else IF(refunds, G, 0)
         net = _balanced(issue.net_outgo(refunded), issue.net_income)
@@ -400,7 +401,7 @@ class LookUpSheet:
         gross = _balanced(issue.gross_outgo(net), issue.gross_income)
         return IF(ISNUMBER(net), gross, net) if net else gross, net
 
-    def _write_modal_premium(self) -> None:
+    def _write_modal_premium(self, unloaded: Formula) -> None:
         """With a modal loading, what is charged is a multiple of the annual gross premium."""
         loadings = [one.inputs.charges.loadings.get(one.mode) for one in self.offers]
         if not any(loadings):
@@ -414,10 +415,10 @@ class LookUpSheet:
         gross = self._gross(EquationOfValue(factors, self.constants, self.entry.size), tag)[0]
         gross = self._working("annual_gross", f"Gross premium{tag}", gross)
         loaded = [
-            IF(ISNUMBER(gross), gross * (ONE + one), gross) if one else "None" for one in loadings
+            IF(ISNUMBER(gross), gross * (ONE + one), gross) if one else unloaded for one in loadings
         ]
         self._result(5, "Modal premium", self.of_product(loaded))
-        note = "a year: the annual gross premium with the modal loading, before any fee and tax"
+        note = "a year: any modal loading is on the annual gross premium"
         self.page.text(RESULTS + 5, 2, note, "note", indent=1)
 
     def _result(self, line: int, label: str, formula: Formula) -> Formula:

@@ -160,7 +160,7 @@ def test_the_rates_of_every_mode_follow_the_inputs(name, after):
     found, book = next(after[key] for key in LOOK_UPS if key[0] == name), book_on(name, True)
     rates = cm.rate_sheet(book)
     for product in book.products:
-        for age, shown in found.grid(f"Rates {product.name}").items():
+        for age, shown in found.grid(f"Rates {product_name(product)}").items():
             own = rates[(rates["product"] == product.name) & (rates["age"] == age)]
             expected = [*own["net_rate"], *own["gross_rate"]]
             assert sorted(shown) == close(sorted(expected)), product_name(product)

@@ -206,7 +206,7 @@ def assert_rates(book, sheet, policy_at, basis, expenses):
 @pytest.mark.parametrize("number", range(len(PRODUCTS)))
 def test_rates_follow_interest_q_rating_and_expenses(number, after):
     product = rich_book().products[number]
-    sheet, policy_at = f"Rates {product.name}", PRODUCTS[product.kind][1]
+    sheet, policy_at = f"Rates {product_name(product)}", PRODUCTS[product.kind][1]
     assert_rates(after[product.kind], sheet, policy_at, *changed_basis())
     assert_rates(after["no interest"], sheet, policy_at, cm.Basis(SELECT, 0), cm.Expenses(**COSTS))
 
@@ -229,19 +229,19 @@ def test_expenses_of_0_are_live_and_equal_patterns_change_apart(after):
         return cm.Policy.endowment(age, 10, size, **patterns)
 
     book, basis, costs = after["from nil"], cm.Basis(CLOSED, 0.04), cm.Expenses(5, **FROM_NIL)
-    assert_rates(book, "Rates endowment", policy_at, basis, costs)
+    assert_rates(book, "Rates Endowment", policy_at, basis, costs)
     assert book["gross_premium"] == close(cm.gross_premium(policy_at(50, 1000), basis, costs))
 
 
 def test_rates_on_an_open_table_take_the_rest_to_die_within_a_year(after):
     with collected_warnings():
         basis, expenses = cm.Basis(OPEN, 0.01), cm.Expenses(**COSTS)
-        assert_rates(after["open"], "Rates whole_life", cm.Policy.whole_life, basis, expenses)
+        assert_rates(after["open"], "Rates Whole life", cm.Policy.whole_life, basis, expenses)
 
 
 def test_banded_rates_of_a_year_of_issue_are_rounded(after):
     basis, expenses = cm.Basis(IMPROVING, 0.02), cm.Expenses(**COSTS)
-    for age, rates in after["banded"].grid("Rates endowment").items():
+    for age, rates in after["banded"].grid("Rates Endowment").items():
         policy = cm.Policy.endowment(age, 10, np.array([5000, 50_000]), birth_year=2030 - age)
         gross = cm.gross_premium(policy, basis, expenses) / [5, 50]
         exact = np.array([cm.net_premium(policy, basis)[0] / 5, *gross])
@@ -255,7 +255,7 @@ def test_look_up_takes_the_table_and_interest_of_the_chosen_product(after):
 
 
 def test_a_bad_input_takes_every_rate_away(after):
-    assert set(np.ravel(list(after["bad rates"].grid("Rates endowment").values()))) == {"n/a"}
+    assert set(np.ravel(list(after["bad rates"].grid("Rates Endowment").values()))) == {"n/a"}
 
 
 def test_a_sum_that_falls_due_as_the_table_ends_is_the_last_reserve(after):
