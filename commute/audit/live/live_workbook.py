@@ -30,7 +30,7 @@ from commute.basis.basis import Basis
 from commute.basis.interest import Interest
 from commute.books.book import Band, Product, RateBook
 from commute.books.wording import product_facts, product_name
-from commute.contracts.products import PRODUCTS, Period, ProductKind
+from commute.contracts.products import PRODUCTS, ProductKind
 from commute.errors import CommuteWarning, InputError, Mention, collected_warnings, warn
 from commute.mortality.fractional import CURVES
 from commute.mortality.lives import HIGHEST_RATING, Life
@@ -394,11 +394,8 @@ def require_product(product: Product) -> None:
     tables = [product.table_for(risk_class) for risk_class in product.classes]
     faults = [fault for table in tables for fault in _of_basis(table, product.interest)]
     faults += ["a profit margin"] * (product.margin is not None)
-    periods = [period for plan in product.plans for period in plan]
-    periods += (getattr(rider, "term", None) for rider in product.options.get("riders", ()))
-    faults += (
-        f"a term of {one}" for one in periods if isinstance(one, Period) and one.number % 1 > 0
-    )
+    periods = (period for plan in product.plans for period in plan if period is not None)
+    faults += (f"a term of {period}" for period in periods if period.number % 1 > 0)
     by_issue_year = product.issue_year and not product.birth_year
     if (
         product.fractional == "woolhouse3"

@@ -97,9 +97,8 @@ BASES = {
 # For each look-up: the basis, the product, and the mode.
 LOOK_UPS = [
     *(("uniform deaths", kind, -1) for kind in PRODUCTS),
-    ("uniform deaths", "pure_endowment", 0),
     ("little interest", "annuity", -1),
-    ("no interest", "pure_endowment", -1),
+    ("no interest", "pure_endowment", 0),
     ("two terms", "annuity", 0),
     ("three terms", "endowment", 0),
     ("three terms, select", "whole_life", 0),

@@ -122,7 +122,6 @@ def test_a_basis_with_no_live_columns_is_refused_by_name(basis, named, path):
             {"premium_pattern": "decreasing", "refund_years": 3, "refund_interest": 0.03},
             "decreasing premiums with interest",
         ),
-        ({"riders": [{"kind": "term", "multiple": 1, "term": 2.5}]}, "a term of 2.5 years"),
     ],
 )
 def test_a_contract_that_has_no_formula_is_refused_by_name(keys, named, path):
