@@ -433,6 +433,7 @@ FIELDS = (
             Money(),
             "What a surrender pays. The reserve is at least that.",
             is_array=True,
+            on_request=True,
             in_books=None,
             wording="never below a cash value of {}",
         ),

@@ -360,6 +360,7 @@ class ColumnPlan:
             unneeded.add("payment")
         if self.by_sex is not None or not any(sex_by_word(t.name) for t in options.tables):
             unneeded.add("sex")
+        unneeded |= {name for name in COLUMNS if name != "alive" and not self._has_use(name)}
         if "pension" not in self._products:
             unneeded.add("married")
         if not options.has_reserves:

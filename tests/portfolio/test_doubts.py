@@ -147,3 +147,14 @@ def test_merged_cells_and_zeros_are_read_as_they_are_shown(tmp_path):
     assert_values(pd.read_csv(output), [direct("endowment", 40, 20, 1000, 10, q=heavy)] * 2)
     assert [row[:3:2] for row in cells(output)[1:]] == [["00123", "40"], ["00124", "40"]]
     assert summary.rows == 3 and "G5:H5 are merged" in cells(rejects)[1][-1]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [("issue_state", "TX"), ("state", "TX"), ("waiting", 0), ("cash_value", 90_000)],
+)
+def test_a_usual_column_with_the_name_of_an_unusual_field_leaves_the_reserve_alone(header, cell):
+    row = {"product": "endowment", "age": 40, "term": 20, "sum_assured": 100_000, "duration": 10}
+    basis = cm.Basis(cm.load_table("sult"), 0.05)
+    found = cm.value_portfolio(pd.DataFrame([row | {header: cell}]), basis)
+    assert found["reserve"][0] == pytest.approx(38_007.32, abs=0.005)
