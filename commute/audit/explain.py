@@ -69,7 +69,8 @@ def explain(
     Each line gives a commutation formula, the numbers in it, and a result that those numbers, as
     printed, give to the last digit. The final results are those of `net_premium`, `gross_premium`
     and `reserve`, whose options these are. With no `duration`, the reserve is that after ten
-    years, or half way through a shorter contract. On a multi-state model the factors come from the
+    years, or half way through a shorter contract; for a pension it is the liability now.
+    On a multi-state model the factors come from the
     recursion in place of columns, and the method is "net" or "gross".
 
     >>> basis = cm.Basis(cm.load_table("sult"), 0.05)
@@ -209,6 +210,8 @@ def _cells(inputs: ValuationInputs) -> Cells:
 
 
 def _midway(issue: PolicyValues) -> float:
+    if issue.policy.is_pension:
+        return 0.0
     lifespan = issue.present.statuses.alive.lifespan(issue.cells)
     return min(float(issue.terms.end), float(lifespan), 20.0) // 2
 

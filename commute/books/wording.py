@@ -17,6 +17,7 @@ from commute.books.keys import CASH_VALUE_KEYS, EXPENSE_KEYS, OFFER_KEYS, POLICY
 from commute.contracts.expenses import Expenses
 from commute.contracts.products import DEATH, LIFE, NO_TIME, PRODUCTS, SINGLE, Period, ProductKind
 from commute.mortality.table import Table
+from commute.parsing.fields import AT_YEAR_START
 from commute.parsing.spelling import mode_name, money, percent
 
 METHOD_NAMES = {
@@ -162,7 +163,7 @@ def status(product: Product) -> str:
 
 Fact = tuple[str, str]
 
-_RULES = {
+FRACTIONAL_RULES = {
     "udd": "Deaths are uniform over each year of age",
     "constant_force": "The force of mortality is constant over each year of age",
     "balducci": "Balducci's assumption",
@@ -218,20 +219,20 @@ def product_facts(product: Product) -> Iterator[Fact]:
 
 def _fractional(product: Product) -> str:
     if product.fractional:
-        return _RULES[product.fractional]
+        return FRACTIONAL_RULES[product.fractional]
     tables = {life.table.name: life.table for one in product.classes for life in one.lives.values()}
-    rules = {name: _default_rule(table) for name, table in tables.items()}
+    rules = {name: default_rule(table) for name, table in tables.items()}
     if len(set(rules.values())) == 1:
         return next(iter(rules.values()))
     return "; ".join(f"{name}: {rule}" for name, rule in rules.items())
 
 
-def _default_rule(table: Table) -> str:
+def default_rule(table: Table) -> str:
     if table.has_states:
         return "The model's own rates"
     if rule := table.fractional:
-        return _RULES.get(rule, f"The table's own rule, {rule}")
-    return "The curve of the table's own law" if table.law else _RULES["udd"]
+        return FRACTIONAL_RULES.get(rule, f"The table's own rule, {rule}")
+    return "The curve of the table's own law" if table.law else FRACTIONAL_RULES["udd"]
 
 
 def _part_of_year(m: float) -> str:
@@ -299,7 +300,10 @@ def expense_facts(expenses: Expenses) -> Iterator[Fact]:
         field for name, field in EXPENSE_KEYS.items() if getattr(expenses, name) != field.default
     ]
     for field in given:
-        yield f"Expense: {field.title.lower()}", field.stated(getattr(expenses, field.name))
+        text = field.stated(getattr(expenses, field.name))
+        if expenses.frequency != 1:
+            text = text.replace(AT_YEAR_START, "a year")
+        yield f"Expense: {field.title.lower()}", text
     if not given:
         yield "Expenses", "None"
 

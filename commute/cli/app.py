@@ -8,9 +8,10 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import wraps
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from commute.cli.commands import columns, convert, explain, rates, tables
 from commute.cli.flags import unaliased
@@ -21,7 +22,36 @@ from commute.version import __version__
 
 BAD_DATA = 1
 
+EXAMPLES = {
+    "tables": "tables --search cso",
+    "columns": "columns sult -i 5% -o columns.xlsx",
+    "convert": "convert cso2017-male -o cso2017-male.csv",
+    "rates": "rates --table sult -i 4% --product endowment --ages 30-40 --terms 10,20",
+    "value": "value policies.csv --table sult -i 4% -o valued.xlsx",
+    "explain": "explain --table sult -i 5% --product term_life --age 40 --term 20",
+}
+
+
+def _without_types(parameters: list[Any]) -> list[Any]:
+    """Typer would show "<bool>" beside a switch, and "<str>" beside an argument."""
+    for one in parameters:
+        if getattr(one, "is_flag", False) or one.param_type_name == "argument":
+            one.display_type_rich = lambda ctx: None
+    return parameters
+
+
+class PlainCommand(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
+
+
+class PlainGroup(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
+
+
 app = typer.Typer(
+    cls=PlainGroup,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -102,4 +132,5 @@ def _is_closed_pipe(error: Exception) -> bool:
 
 
 for command in (tables, columns, convert, rates, value, explain):
-    app.command()(reporting(command))
+    example = f"Example:\n\n`commute {EXAMPLES[command.__name__]}`"
+    app.command(cls=PlainCommand, epilog=example)(reporting(command))

@@ -38,6 +38,7 @@ from commute.parsing.fields import (
     BASIS,
     CALENDAR_YEAR,
     COUPLE,
+    PENSION,
     POLICY,
     PRODUCT,
     READING,
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
 _CONTRACT, _BASIS, _RESERVE = fields_of(PRODUCT, POLICY), fields_of(BASIS), fields_of(RESERVE)
 _NEEDS_WORKBOOK = "--live writes a workbook, so it needs -o FILE.xlsx."
 
+TableOption = option(TABLE_HELP, "--table", kind="TABLE", panel="The basis")
 TableArgument = Annotated[str, typer.Argument(help=TABLE_HELP, metavar="TABLE", show_default=False)]
 LiveOption = Annotated[bool, option("Write Excel formulas, which follow their inputs.", "--live")]
 
@@ -221,7 +223,7 @@ _RATES_FLAGS = (
 def rates(
     given: GivenFlags,
     book: Annotated[Path | None, typer.Argument(help="A TOML file.", metavar="[BOOK]")] = None,
-    table: Annotated[str | None, option(TABLE_HELP, "--table", kind="TABLE")] = None,
+    table: Annotated[str | None, TableOption] = None,
     output: OutputOption = None,
     factors: Annotated[
         bool, option("Print, or write to CSV, the factors in place of the rates.", "--factors")
@@ -308,7 +310,8 @@ _USUAL_SUM = 1000
 _EXPLAIN_FLAGS = (
     *_BASIS.values(),
     *(_CONTRACT | {"sum_assured": replace(_CONTRACT["sum_assured"], default=_USUAL_SUM)}).values(),
-    replace(_RESERVE["duration"], help="By default 10 years, or half a shorter term."),
+    *fields_of(PENSION).values(),
+    replace(_RESERVE["duration"], help="By default 10, or half a shorter term; 0 for a pension."),
     *(
         field
         for name, field in _RESERVE.items()
@@ -324,9 +327,7 @@ _EXPLAIN_FLAGS = (
     *LIVES_FLAGS,
     required=["interest", "product", "age"],
 )
-def explain(
-    given: GivenFlags, table: Annotated[str, option(TABLE_HELP, "--table", kind="TABLE")]
-) -> None:
+def explain(given: GivenFlags, table: Annotated[str, TableOption]) -> None:
     """Show one policy's premium and reserve: the formulas, the numbers and the result."""
     from commute.audit.explain import explain as working
 
@@ -338,6 +339,8 @@ def explain(
         )
     if kind.term == "needed" and "term" not in contract:
         raise typer.BadParameter(f"{kind.name} needs --term.")
+    if (own := given.of(PENSION)) and kind.name != "pension":
+        raise typer.BadParameter(f"{flag_of(min(own))} is for --product pension.")
     if len(amounts) > 1:
         raise typer.BadParameter("Give --sum-assured or --payment, not both.")
     if not kind.benefits and (amounts or not contract.keys() & BENEFITS):
@@ -345,6 +348,6 @@ def explain(
         raise typer.BadParameter(f"{kind.name} has no sum. Give its amounts as {flags}.")
     basis = Basis(given.table(table, "second_age" in contract), **given.of(BASIS))
     with as_usage():
-        policy = kind.policy(next(iter(amounts.values()), _USUAL_SUM), **contract)
+        policy = kind.policy(next(iter(amounts.values()), _USUAL_SUM), **contract, **own)
     text = str(working(policy, basis, expenses=given.expenses(), **given.of(RESERVE)))
     print_lines(in_plain_letters(text, sys.stdout.encoding or "utf-8"))

@@ -54,8 +54,12 @@ EXPENSE_FLAGS = tuple(fields_of(EXPENSES).values())
 _ALIASES = {alias: f.name for f in FIELDS if f.of != IN_FORCE for alias in f.aliases}
 
 
+# An actuary would take --status for that of a policy. It stays as a second name.
+_FLAG_NAMES = {"status": "lives"}
+
+
 def flag_of(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+    return f"--{_FLAG_NAMES.get(name, name).replace('_', '-')}"
 
 
 def unaliased(typed: str) -> str:
@@ -155,7 +159,7 @@ class GivenFlags:
             is_missing = name == "share" and is_shared and name not in couple
             if is_missing or (name in couple and field.only_for == SURVIVORS and not is_shared):
                 raise typer.BadParameter(
-                    f"--status joint_and_survivor and {flag_of(name)} go together."
+                    f"--lives joint_and_survivor and {flag_of(name)} go together."
                 )
         second = self._second_table(source) if self.of(SECOND) else first
         if not (first.is_single_life and second.is_single_life):

@@ -78,6 +78,10 @@ _CLASSES: dict[str, dict[str, object]] = {
 _OF_POLICIES = {name: f"policy_{name}" for name in ("sheet", "encoding", "decimal")}
 
 
+def _basis(text: str, kind: str) -> Any:
+    return option(text, kind=kind, panel="The basis")
+
+
 def _reading(text: str, *names: str, kind: str | None = None) -> Any:
     return option(text, *names, kind=kind, panel="Reading the policies")
 
@@ -100,15 +104,15 @@ def value(
     ],
     table: Annotated[
         list[str] | None,
-        option(f"{TABLE_HELP} With --by, one CLASS=TABLE for each class.", kind="TABLE"),
+        _basis(f"{TABLE_HELP} With --by, one CLASS=TABLE for each class.", "TABLE"),
     ] = None,
-    book: Annotated[Path | None, option("A TOML file with the whole basis.", kind="BOOK")] = None,
+    book: Annotated[Path | None, _basis("A TOML file with the whole basis.", "BOOK")] = None,
     draft: Annotated[
         Path | None,
-        option("Write a first book for these policies, and value nothing.", kind="BOOK"),
+        _basis("Write a first book for these policies, and value nothing.", "BOOK"),
     ] = None,
     output: OutputOption = None,
-    by: Annotated[list[str] | None, option("A column that picks the table.", kind="HEADER")] = None,
+    by: Annotated[list[str] | None, _basis("A column that picks the table.", "HEADER")] = None,
     rejects: Annotated[
         Path | None, option("Put rejected rows here, and value the rest.", kind="FILE")
     ] = None,

@@ -57,6 +57,9 @@ ANNUITIES, TWO_LIVES, GENERATIONS = "annuities", "two lives", "generational tabl
 STATES = "multi-state models"
 SURVIVORS = '"joint_and_survivor"'
 
+# When the yearly expenses fall, unless they are paid in instalments.
+AT_YEAR_START = "at the start of each year"
+
 
 @dataclass(frozen=True)
 class Field:
@@ -288,7 +291,7 @@ FIELDS = (
             "per_policy",
             _COSTS,
             "Money each year, as in 100,20.",
-            wording="{} at the start of each year",
+            wording="{} " + AT_YEAR_START,
         ),
         Field(
             "per_premium",
@@ -300,7 +303,7 @@ FIELDS = (
             "per_sum",
             _SHARES["per_sum"],
             "Of the sum assured, each year.",
-            wording="{} of the sum, at the start of each year",
+            wording="{} of the sum, " + AT_YEAR_START,
         ),
         Field(
             "per_premium_sum",
@@ -362,7 +365,7 @@ FIELDS = (
             "Instalments a year of the yearly expenses.",
             default=1,
             flags=("--expense-frequency",),
-            wording="those of each year are paid in instalments: {}",
+            wording="{}, for the yearly expenses per policy and per sum",
         ),
     ),
     *rows(
@@ -488,7 +491,9 @@ FIELDS = (
     *rows(
         COUPLE,
         "Two lives",
-        Field("status", OneOf(*STATUSES), "While which lives the contract runs."),
+        Field(
+            "status", OneOf(*STATUSES), "While which lives the contract runs.", flags=("--status",)
+        ),
         Field("share", Share(), "What the survivor keeps.", only_for=SURVIVORS),
         Field(
             "reduces_on",

@@ -10,7 +10,12 @@ import pandas as pd
 
 from commute.books.wording import Fact, capital
 from commute.portfolio.running_totals import COUNTS, ENDED, IN_FORCE, MATURED, PAID_UP, REJECTED
-from commute.portfolio.valuation_report import assumptions, basis_in_brief, bridge_to_reserve
+from commute.portfolio.valuation_report import (
+    assumptions,
+    basis_in_brief,
+    bridge_to_reserve,
+    in_report,
+)
 from commute.portfolio.valuer import Valuer
 from commute.spreadsheets.house_style import (
     INK,
@@ -62,6 +67,7 @@ class ValuationWorkbook:
 
     def finish(self, notes: Mapping[str, str]) -> None:
         self.policies.close()
+        notes = {label: in_report(text) for label, text in notes.items()}
         options, warnings = self._valuer.options, self._valuer.warnings()
         if options.is_report:
             self._summary([("Warning", str(warning)) for warning in warnings], notes)
@@ -98,7 +104,7 @@ class ValuationWorkbook:
         page.heading("Totals by product")
         page.table(totals, places=places)
         if (groups := valuer.totals.by_group()) is not None:
-            page.heading(f"Totals by {' and '.join(options.group_by)}")
+            page.heading(f"Totals by {in_report(' and '.join(options.group_by))}")
             page.table(groups, places=places)
         counted = valuer.totals.rows
         rows = {state: counted[state] for state in (IN_FORCE, MATURED, ENDED, REJECTED)}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -12,9 +13,11 @@ from commute.basis.basis import Basis
 from commute.books import keys
 from commute.books.valuation_book import ROW_KEYS, ValuationBook
 from commute.books.wording import (
+    FRACTIONAL_RULES,
     METHOD_NAMES,
     Fact,
     capital,
+    default_rule,
     every_exit,
     expense_facts,
     interest_in_full,
@@ -27,7 +30,7 @@ from commute.contracts.expenses import NO_EXPENSES, Expenses
 from commute.contracts.products import DEATH, PRODUCTS
 from commute.errors import Mention, worded
 from commute.mortality.dates import BIRTHDAYS
-from commute.parsing.fields import RESERVE
+from commute.parsing.fields import FIELDS, RESERVE
 from commute.parsing.spelling import Multiple
 from commute.portfolio.row_dates import SPANS
 from commute.portfolio.run_options import RunOptions, column_field, table_of
@@ -38,6 +41,14 @@ from commute.spreadsheets.house_style import decimals
 
 # How many different tables or rates a summary names.
 _NAMED = 6
+# A field's name, or else a header in quotes, which is the user's own and stays as it is.
+_NAMES = "|".join(field.name for field in FIELDS)
+_FIELD_NAME = re.compile(rf'"[^"]*"|(?<![\w.-])({_NAMES})(?![\w-]|\.\w)')
+
+
+def in_report(text: str) -> str:
+    """A note with its fields in words. On the terminal they keep the names that flags take."""
+    return _FIELD_NAME.sub(lambda found: found[0].replace("_", " ") if found[1] else found[0], text)
 
 
 def reading_notes(
@@ -170,7 +181,10 @@ def _book_facts(book: ValuationBook) -> Iterator[Fact]:
     for one in book.classes:
         of = f" ({one.name})" * bool(one.name)
         if one.when:
-            yield f"Class{of}", "; ".join(f"{name} is {own.text}" for name, own in one.when.items())
+            yield (
+                f"Class{of}",
+                "; ".join(f"{in_report(name)} is {own.text}" for name, own in one.when.items()),
+            )
         yield f"Table{of}", mortality(one.lives)
         yield from _setting_facts(one.settings, of)
     for product in book.products:
@@ -196,6 +210,9 @@ def _setting_facts(settings: Mapping[str, Any], of: str) -> Iterator[Fact]:
                 f"{Multiple().show(n)} of the sum{f' on {c}' * bool(c)}" for c, n in shares.items()
             )
             yield fields[key].title + of, ", ".join(texts)
+        elif key in ("fractional", "method") and value:
+            names = FRACTIONAL_RULES if key == "fractional" else METHOD_NAMES
+            yield fields[key].title + of, capital(names[value])
         elif key in fields and value is not None:
             yield (
                 fields[key].title + of,
@@ -213,13 +230,14 @@ def assumptions(options: RunOptions) -> Iterator[Fact]:
         yield from _book_facts(options.book)
         replaced = options.replaced & {"interest", "expenses", "fractional", *ROW_KEYS}
         if replaced:
-            yield "Replaced in this run", ", ".join(sorted(replaced)) + ", as follows"
+            yield "Replaced in this run", in_report(", ".join(sorted(replaced))) + ", as follows"
         if options.interest is not None:
             yield "Interest of this run", interest_in_full(options.interest)
         if options.fractional:
-            yield "Between ages", options.fractional
+            yield "Between ages", FRACTIONAL_RULES[options.fractional]
     for name, codes in options.codes.items():
-        yield f"Codes of {name}", ", ".join(f"{code}: {own}" for code, own in codes.items())
+        meanings = (f"{code}: {str(own).replace('_', ' ')}" for code, own in codes.items())
+        yield f"Codes of {in_report(name)}", ", ".join(meanings)
     for risk_class, basis in options.bases.items():
         table, of = table_of(basis), f" ({', '.join(risk_class)})" if risk_class else ""
         yield f"Table{of}", f"{table.name}. {table.source}".rstrip(". ")
@@ -227,12 +245,11 @@ def assumptions(options: RunOptions) -> Iterator[Fact]:
         if isinstance(basis, Basis):
             yield f"Interest{of}", str(basis.interest)
         rule = basis.fractional if isinstance(basis, Basis) else options.fractional
-        yield f"Between ages{of}", rule or ("the law" if table.law else "udd")
+        yield f"Between ages{of}", FRACTIONAL_RULES[rule] if rule else default_rule(table)
     yield from _expenses(options.expenses)
     if options.has_reserves and (not options.book or "method" in options.replaced):
-        method = "each row's own, or else " * ("method" in options.columns)
-        method += options.defaults["method"]
-        yield "Reserve method", ", ".join([method, *reserve_phrases(options.defaults)])
+        own = "each row's own, or else " * ("method" in options.columns)
+        yield "Reserve method", capital(own + _method(options.defaults))
     for name, value in options.defaults.items():
         field = column_field(name)
         if name == "product" and options.book:
@@ -246,4 +263,7 @@ def _expenses(by_product: Mapping[str, Expenses]) -> Iterator[Fact]:
         yield from expense_facts(next(iter(by_product.values())))
         return
     for product, expenses in by_product.items():
-        yield from ((f"{label} ({product})", text) for label, text in expense_facts(expenses))
+        yield from (
+            (f"{label} ({product.replace('_', ' ')})", text)
+            for label, text in expense_facts(expenses)
+        )

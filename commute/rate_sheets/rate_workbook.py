@@ -97,9 +97,10 @@ def _write_contents(
     made = f"From {rate_book.file.name}, by" if rate_book.file else "By"
     row = start_sheet(book, sheet, rate_book.title, (f"{made} commute {__version__}",))
     rows = [(one.sheet.name, *_described(one.grid)) for one in sheets]
-    rows += [("Charts", "Rates by age", "", ""), ("Basis", "Every assumption", "", "")]
-    header = ("Sheet", "Product", "Class", "Shows")
-    widths = [min(max(map(len, column)) + 4, 50) for column in zip(header, *rows, strict=True)]
+    rows += [("Charts", "", "", "Rates by age"), ("Basis", "", "", "Every assumption")]
+    columns = zip(("Sheet", "Product", "Class", "Shows"), *rows, strict=True)
+    header, *lines = zip(*(column for column in columns if any(column[1:])), strict=True)
+    widths = [min(max(map(len, column)) + 4, 50) for column in zip(header, *lines, strict=True)]
     for at, width in enumerate(widths):
         sheet.set_column(at, at, width)
     alert = f"There {'is a warning' if warnings == 1 else 'are warnings'} on the Basis sheet."
@@ -113,7 +114,7 @@ def _write_contents(
     sheet.write_row(row, 0, header, book.format("header", align="left"))
     set_up_printing(sheet, header_rows=(row, row), footer=rate_book.title)
     before = None
-    for at, (name, *cells) in enumerate(rows, row + 1):
+    for at, (name, *cells) in enumerate(lines, row + 1):
         rule = {"top": 1, "top_color": "#BFBFBF"} if cells[0] != before else {}
         link = book.format("text", None, font_color="#0563C1", underline=1, **rule)
         quoted = name.replace("'", "''")
@@ -161,7 +162,10 @@ def book_facts(rate_book: RateBook) -> Iterator[Fact]:
         yield "Book", f"{rate_book.file.name}, in format {FORMAT}"
         yield "SHA-256 of the book", rate_book.checksum
     if rate_book.changes:
-        yield "Changed for this run", ", ".join(rate_book.changes)
+        yield (
+            "Changed for this run",
+            wording.capital(", ".join(rate_book.changes).replace("_", " ")),
+        )
     if rate_book.notes:
         yield "Notes", rate_book.notes
 

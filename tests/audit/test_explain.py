@@ -218,3 +218,14 @@ def test_a_notebook_gets_the_same_working_with_the_users_text_escaped():
 def test_bad_arguments_are_refused(policy, basis, options, message):
     with pytest.raises(cm.InputError, match=message):
         cm.explain(policy, basis, **options)
+
+
+@pytest.mark.parametrize("duration", [0, 17.5])
+def test_a_guaranteed_pension_with_a_spouse_is_explained_with_no_premium(duration):
+    table = cm.load_table("sult")
+    basis = cm.Basis(cm.last_survivor(table, table), 0.04)
+    terms = {"spouse_share": 0.5, "married": 0.8, "increase": 0.02, "benefit_frequency": 12}
+    policy = cm.Policy.pension(50.3, 100, retirement_age=65, second_age=45.2, guarantee=5, **terms)
+    shown = check(str(cm.explain(policy, basis, duration)))
+    assert shown["P"] == 0
+    assert shown["V"] == pytest.approx(cm.reserve(policy, basis, duration), rel=1e-7)

@@ -257,5 +257,7 @@ def test_a_report_states_its_assumptions_in_words(capsys):
     succeeds(capsys, f"value in.csv {ON_SULT} {more} -o out.xlsx")
     stated = dict(openpyxl.load_workbook("out.xlsx")["Basis"].values)
     assert stated["Expense: per premium"] == "50% in year 1, then 5% of each premium"
-    assert stated["Reserve method"] == "zillmer, with an allowance of 2% of the sum, never below 0"
+    assert stated["Reserve method"] == (
+        "Zillmer method, with an allowance of 2% of the sum, never below 0"
+    )
     assert stated["Default premium pattern"] == "grows by 3% a year, on each anniversary"

@@ -43,7 +43,7 @@ def test_a_flag_replaces_a_books_key_and_the_workbook_says_so(capsys):
     run(capsys, "rates book.toml --interest 2% -o out.xlsx")
     sheets = openpyxl.load_workbook("out.xlsx")
     assert sheets["Endowment"]["B7"].value == approx(endowment_rate(40, 3, 0.02))
-    assert ("Changed for this run", "interest") in sheets["Basis"].values
+    assert ("Changed for this run", "Interest") in sheets["Basis"].values
 
 
 def test_expenses_and_a_rating_give_gross_rates(capsys):

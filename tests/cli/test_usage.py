@@ -1,10 +1,13 @@
 """Bad usage has its own status, and advice is in the user's own terms."""
 
+import re
 from pathlib import Path
 
 import openpyxl
 import pytest
+from typer.main import get_command
 
+from commute.cli.app import app
 from tests.cli.running import run
 
 RATES = "rates --table sult -i 4% --product endowment --ages 40"
@@ -78,3 +81,34 @@ def test_a_sum_that_is_paid_on_lapse_is_said_to_be(capsys, command):
     book = openpyxl.load_workbook("out.xlsx")
     sheets = [sheet.title for sheet in book if said in str(list(sheet.values))]
     assert "Basis" in sheets and len(sheets) == 1 + command.startswith("rates")
+
+
+@pytest.mark.parametrize("command", get_command(app).commands)
+def test_help_shows_no_types_and_an_example_that_runs(capsys, command):
+    Path("policies.csv").write_text(Path("p.csv").read_text())
+    shown = run(capsys, f"{command} --help").out
+    assert not re.search(r"<\w+>", shown + run(capsys, "--help").out)
+    example = " ".join(shown.split("Example:")[1].split())
+    assert example.startswith(f"commute {command} ")
+    assert run(capsys, example.removeprefix("commute ")).status == 0
+
+
+@pytest.mark.parametrize("command", get_command(app).commands.values())
+def test_only_a_few_flags_have_no_subject(command):
+    assert len([one for one in command.params if not one.rich_help_panel]) <= 6
+
+
+def test_the_status_of_two_lives_has_two_names(capsys):
+    line = "explain --table sult -i 5% --product annuity --age 60 --second-age 60 --duration 0"
+    new, old = (run(capsys, f"{line} {flag} last_survivor") for flag in ("--lives", "--status"))
+    # The SULT prints 14.9041 for one life at 60, and 13.2497 for two: twice that less this.
+    assert new == old and "Net premium 16,558.4" in " ".join(new.out.split())
+
+
+def test_a_pension_is_explained_with_no_premium(capsys):
+    line = "explain --table sult -i 5% --age 60 --retirement-age 65 --payment 1000 --product"
+    shown = " ".join(run(capsys, f"{line} pension").out.split())
+    assert "none is due on a pension" in shown
+    # The SULT prints 0.76687 for the pure endowment, and 13.5498 for the annuity at 65.
+    assert "reserve at duration 0 10,39" in shown
+    assert run(capsys, f"{line} annuity").status == 2

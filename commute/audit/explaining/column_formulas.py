@@ -237,8 +237,10 @@ class FactorFormulas:
         date, parts = max(date, self.time), self._parts(status)
         return weighted((weight, own.D(date, date > self.time) / D) for weight, own, D in parts)
 
-    def certain(self, payments: Payments, start: float, term: float, years: float) -> Expression:
-        """The first years of an annuity, which are certain once it has begun."""
+    def certain(
+        self, payments: Payments, status: Status, start: float, term: float, years: float
+    ) -> Expression:
+        """The first years of an annuity, which are certain if the status lasts until it begins."""
         begun, present = max(start, self.time), self.present
         if begun >= start + years - SNAP:
             return NOTHING
@@ -261,7 +263,7 @@ class FactorFormulas:
         certain = self.looked_up.keep(name, meaning, left, begun, float(value))
         if begun == self.time:
             return certain
-        return certain * self.survival(present.statuses.in_force, begun)
+        return certain * self.survival(status, begun)
 
     def at_interest_only(self, name: str, value: float) -> Expression:
         """The payments of a flow that are still to come, as if they were certain."""

@@ -67,7 +67,9 @@ class SymbolicValues:
         if payments.once:
             return self.factors.survival(status, start)
         if payments.guaranteed:
-            return self.factors.certain(payments._replace(guaranteed=False), start, term, stop)
+            return self.factors.certain(
+                payments._replace(guaranteed=False), status, start, term, stop
+            )
         return self.factors.value(payments, status, start, term, skip, stop)
 
     def _amount(self, flow: CashFlow) -> Given:
@@ -80,16 +82,20 @@ class SymbolicValues:
     def benefits(self) -> Expression:
         total: Expression = NOTHING
         for flows in _grouped(self.values.having(*BENEFITS), lambda flow: flow.name).values():
+            symbol, meaning = _benefit_step(flows[0])
             if len({flow.amount for flow in flows}) > 1:
                 amount, factor = Given(1), self._value(flows)
+                meaning = f"Value of the {in_words(flows[0].name)}"
             else:
                 amount, factor = self._amount(flows[0]), sum(map(self._factor, flows), NOTHING)
-            total = total + amount * self.step(*_benefit_step(flows[0]), factor)
+            total = total + amount * self.step(symbol, meaning, factor)
         return self.step("B", "Value of the benefits", total)
 
     @cached_property
     def premiums(self) -> Expression:
         flows = self.values.having(Role.PREMIUM)
+        if self.policy.is_pension:
+            return NOTHING
         paid = next(flow for flow in flows if self.values.terms.dates(flow)[3])
         return self.step(
             notation.annuity(paid.payments), "Premiums of 1 a year", self._value(flows)
@@ -185,6 +191,10 @@ def result(symbol: str, meaning: str, formula: Expression) -> NamedValue:
     return NamedValue(symbol, formula.exact, meaning, formula)
 
 
+def no_premium(symbol: str, kind: str) -> NamedValue:
+    return result(symbol, f"{kind} premium: none is due on a pension", Given(0))
+
+
 class Derivation:
     """The premiums and the reserves. `premium` is the one charged, if not the method's own."""
 
@@ -211,6 +221,8 @@ class Derivation:
     @cached_property
     def net_premium(self) -> NamedValue:
         issue = self.issue
+        if issue.policy.is_pension:
+            return no_premium("P", "Net")
         if issue.values.refunds_gross_premiums:
             return result("P", "Net premium", self._outgo(issue) / issue.premiums)
         return result("P", "Net premium", issue.benefits / _net_income(issue))
@@ -218,6 +230,8 @@ class Derivation:
     @cached_property
     def gross_premium(self) -> NamedValue:
         issue = self.issue
+        if issue.policy.is_pension:
+            return no_premium("G", "Gross")
         return result("G", "Gross premium", self._gross_outgo(issue) / _gross_income(issue))
 
     def _gross_outgo(self, now: SymbolicValues) -> Expression:

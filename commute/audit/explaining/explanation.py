@@ -12,10 +12,10 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from commute.basis.basis import Basis
-from commute.books.wording import expense_facts
+from commute.books.wording import FRACTIONAL_RULES, expense_facts
 from commute.contracts.expenses import Expenses
 from commute.contracts.policy import Policy
-from commute.parsing.fields import POLICY, fields_of
+from commute.parsing.fields import PENSION, POLICY, fields_of
 
 WIDTH = 100
 
@@ -159,7 +159,7 @@ def facts(
     yield "Checksum", table.checksum
     yield "Interest", str(basis.interest)
     if basis.fractional:
-        yield "Fractional", basis.fractional
+        yield "Between whole ages", FRACTIONAL_RULES[basis.fractional]
     if expenses is not None:
         yield from expense_facts(expenses)
     if table.has_two_lives:
@@ -188,3 +188,6 @@ def _policy_facts(policy: Policy) -> Iterator[tuple[str, str]]:
             )
         elif value is not None and value != field.default:
             yield field.title, field.stated(value)
+    for name, field in fields_of(PENSION).items():
+        if getattr(policy, name, field.default) != field.default:
+            yield field.title, field.stated(getattr(policy, name))
