@@ -24,7 +24,7 @@ from commute.basis.present_values import PartYear, PresentValues
 from commute.errors import InputError
 from commute.mortality.horizon import whole_years
 from commute.mortality.lives import LONGEST_TIME
-from commute.mortality.models import CERTAIN, Model, Status
+from commute.mortality.models import CERTAIN, Model, Status, is_after_death
 
 NO_INTEREST = Interest(0)
 MOST_PAYMENTS = 2**19
@@ -84,8 +84,12 @@ class ExpectedPayments(MonthlyCells):
             weight = weight * present.chance_of_beginning(status, start)
             payments, status = payments._replace(guaranteed=False), CERTAIN
         self._entries = []
-        first, last, parts = present.cut_into_years(skip, stop)
-        for share, model in status:
+        streams = [(np.asarray(share), model, skip) for share, model in status]
+        if present.statuses.lapses and is_after_death(status):
+            lapses = present.lapses_before(payments, start, skip, stop)
+            streams += [(-chance, CERTAIN[0][1], before) for chance, before in lapses]
+        for share, model, since in streams:
+            first, last, parts = present.cut_into_years(since, stop)
             self._enter(payments, model, (start, term, first, last), share * weight)
             for part in parts:
                 self._enter_part(payments, model, start, term, part, share * weight)
@@ -167,6 +171,8 @@ class ExpectedPayments(MonthlyCells):
                 last_date = np.minimum(next_date(until, m), term - year)
                 dated = ZERO if m == MID_YEAR else np.floor((cut + SNAP) * m) / m
                 cut = np.where(last_date < cut + SNAP, until, dated)
+            # A sliver left by rounding would take with it a payment in advance at its start.
+            cut = np.where(cut < since + SNAP, since, cut)
             cut = np.clip(np.where(cut > until - SNAP, until, cut), since, until)
             paid, value = (
                 weight * view.part_year(one_year, start, term, PartYear(year, since, cut))

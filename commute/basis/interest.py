@@ -197,11 +197,16 @@ class Curve(Interest):
     def log_discount(self, at: Keys, time: Floats, span: Real) -> Floats:
         start = at.get("curve_start", ZERO)
         if time is start:
-            return self.accumulated(np.maximum(span, ZERO))
-        before, after = (
-            self.accumulated(np.maximum(t, 0)) for t in (time - start, time - start + span)
-        )
+            return self._from_start(np.asarray(span))
+        before, after = (self._from_start(t) for t in (time - start, time - start + span))
         return np.where(before < inf, after - before, np.where(span > 0, inf, 0))
+
+    def _from_start(self, time: Floats) -> Floats:
+        """A claim at mid-year may be dated before the curve starts, and earns its first rates."""
+        later = self.accumulated(np.maximum(time, ZERO))
+        if not self.starts_at_valuation or not (time < 0).any():
+            return later
+        return later - self.accumulated(np.clip(-time, 0, 0.5))
 
     def kinks(self, at: Keys, time: Floats) -> list[Floats]:
         return [1 - split_year(time - at.get("curve_start", 0.0))[1]]

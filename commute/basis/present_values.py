@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from math import inf, log1p, prod
 from typing import NamedTuple
@@ -30,7 +30,7 @@ from commute.basis.payments import Payments
 from commute.errors import InputError, Mention
 from commute.mortality.horizon import ALWAYS_FOLLOWED, whole_years
 from commute.mortality.lives import DEADLY, Lives
-from commute.mortality.models import CERTAIN, Model, Status, Statuses
+from commute.mortality.models import CERTAIN, Model, Status, Statuses, is_after_death
 
 FEWEST_FOR_CELLS = 128
 
@@ -86,12 +86,6 @@ class PresentValues:
                 "A reversionary or joint-and-survivor status is for annuities, and has no death "
                 "benefit. Use joint_life or last_survivor, with a cause if the order matters."
             )
-        if self.statuses.lapses and not all(model.keys for _, model in status):
-            raise InputError(
-                f"{Mention('lapses', python='A table with lapses')} cannot value payments that go "
-                "on after death, as those of a term-fix or a family income policy do.",
-                fields=["lapses"],
-            )
         return status
 
     @property
@@ -109,6 +103,12 @@ class PresentValues:
         stop: Floats | None = None,
     ) -> Floats:
         """Payments from `start` for a term; or only those of its years `skip` to `stop`."""
+        if self.statuses.lapses and is_after_death(status):
+            # They are certain, but for the dates on which the life is alive or has lapsed.
+            dates = start, term, skip, term if stop is None else stop
+            certain = self.value(payments, CERTAIN, *dates)
+            living = self.value(payments, status[len(CERTAIN) :], *dates)
+            return certain + living - self.lost_by_lapses(payments, *dates)
         if payments.once:
             return self.pure_endowment(status, start, payments.moment)
         if payments.guaranteed:
@@ -123,10 +123,35 @@ class PresentValues:
             status, lambda model: self._value(payments, model, start, term, skip, years)
         )
 
+    def lapses_before(
+        self, payments: Payments, start: Floats, skip: Floats, stop: Floats
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """The chance of a lapse at each anniversary, and the years of payments before that day."""
+        end = start if payments.once else start + stop
+        for year in range(int(np.min(self.time)) + 1, whole_years(end)):
+            day = np.array(float(year))
+            leaving = (self.staying(day - 1) - self.staying(day)) * (day < end - SNAP)
+            if leaving.any():
+                chance = self._surviving(self.cover, np.maximum(day, self.time)) * leaving
+                yield chance, np.minimum(np.maximum(day - start, skip), stop)
+
+    def lost_by_lapses(
+        self, payments: Payments, start: Floats, term: Floats, skip: Floats, stop: Floats
+    ) -> Floats:
+        """The value of the payments certain that come after a lapse."""
+        lost = (
+            chance * self.value(payments, CERTAIN, start, term, before, stop)
+            for chance, before in self.lapses_before(payments, start, skip, stop)
+        )
+        return sum(lost, ZERO)
+
+    def _surviving(self, status: Status, until: Floats) -> Floats:
+        return _weighted(status, lambda model: self.lives.survival(model, self.time, until))
+
     def chance_of_beginning(self, status: Status, start: Floats) -> Floats:
         """That of being in force when some payments start, after any lapses of that day."""
         begun = np.maximum(start, self.time)
-        chance = _weighted(status, lambda model: self.lives.survival(model, self.time, begun))
+        chance = self._surviving(status, begun)
         return chance * self.staying(np.floor(begun + SNAP)) if self.statuses.lapses else chance
 
     def staying(self, anniversary: Floats) -> Floats:

@@ -8,7 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
+from math import inf
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from commute.basis.patterns import LEVEL, ByYear, Geometric, Pattern, Whenever
 from commute.basis.payments import Payments, spell_limits, state_names
@@ -112,10 +115,9 @@ def _cash_flows(policy: Policy, expenses: Expenses, table: Table) -> tuple[CashF
         paid_in = state_names("premium_states", policy.premium_states or policy.state)
         paid_in = paid_in or table.states[:1]
         premiums = [f._replace(payments=f.payments._replace(paid_in=paid_in)) for f in premiums]
-    parts, flows = [("", benefits)], [*premiums, *benefits, *_bonuses(policy, benefits)]
+    flows = [*premiums, *benefits, *_bonuses(policy, benefits)]
     for place, rider in enumerate(policy.riders):
         prefix, own = rider_prefix(place), list(_benefits(rider))
-        parts.append((prefix, own))
         flows += (_of_rider(prefix, flow) for flow in (*own, *_bonuses(rider, own)))
     if table.has_decrements:
         _refuse_after_death(flows, table)
@@ -126,7 +128,7 @@ def _cash_flows(policy: Policy, expenses: Expenses, table: Table) -> tuple[CashF
         *_refunds(policy, table),
         *_yearly_expenses(expenses),
         *_shares_of(flows, expenses),
-        *_costs_of_claims(parts, expenses),
+        *_costs_of_claims(policy, expenses),
     )
 
 
@@ -333,25 +335,74 @@ def _shares_of(flows: Iterable[CashFlow], expenses: Expenses) -> Iterator[CashFl
             yield _with_each(flow, expenses, name)._replace(name=name)
 
 
-def _costs_of_claims(
-    parts: list[tuple[str, list[CashFlow]]], expenses: Expenses
-) -> Iterator[CashFlow]:
+class Claim(NamedTuple):
+    """A death or maturity benefit, and those of other parts that bear a shared claim's cost."""
+
+    flow: CashFlow
+    before: list[CashFlow]
+
+
+def claims_of(policy: Policy) -> dict[str, Claim]:
+    """By the name of each flow. A benefit for any cause goes before one for a single cause."""
+    parts = [list(_with_profits(_benefits(policy)))]
+    for place, rider in enumerate(policy.riders):
+        own = _with_profits(_benefits(rider))
+        parts.append([_of_rider(rider_prefix(place), flow) for flow in own])
+    placed = [(place, flow) for place, own in enumerate(parts) for flow in own]
+
+    def before(place: int, flow: CashFlow) -> Iterator[CashFlow]:
+        for other_place, other in placed:
+            is_first = other_place < place or not _comes_with(flow, other)
+            if other_place != place and is_first and _comes_with(other, flow):
+                yield other
+
+    return {flow.name: Claim(flow, list(before(place, flow))) for place, flow in placed}
+
+
+def _comes_with(one: CashFlow, other: CashFlow) -> bool:
+    """Whether every event that brings the other claim brings this one, while both run."""
+    if (one.role, one.status) != (other.role, other.status):
+        return False
+    cause = other.payments.cause or DEAD
+    if one.payments.cause is None:
+        return "entry_benefit" not in other.name or cause.rpartition("->")[2] == DEAD
+    return one.payments.cause in (cause, cause.rpartition("->")[2])
+
+
+def paying_spans(flow: CashFlow) -> list[tuple[float, float]]:
+    """The runs of its own years in which a flow's pattern is above 0."""
+    pattern = flow.payments.pattern
+    if pattern.needs_term or pattern.can_fall_below_zero:
+        return [(0, inf)]
+    year = np.arange(pattern.listed_years + 2.0)
+    pays = Whenever(pattern).amount(year, 0.0, 0.0) + 0 * year
+    edges = [*year[np.diff(pays, prepend=0) != 0].tolist(), inf]
+    return list(zip(edges[::2], edges[1::2], strict=False))
+
+
+def _costs_of_claims(policy: Policy, expenses: Expenses) -> Iterator[CashFlow]:
     """Money with a claim. One claim costs it once, however many riders pay too."""
     for name, role in (("settlement", Role.DEATH), ("at_maturity", Role.MATURITY)):
         if not any(expenses.by_year(name)):
             continue
-        paying = (
-            [_of_rider(prefix, flow) for flow in benefits if flow.role is role]
-            for prefix, benefits in parts
-        )
-        for flow in next(filter(None, paying), ()):
+        for flow, before in claims_of(policy).values():
+            if flow.role is not role:
+                continue
             pattern = flow.payments.pattern
             payments = flow.payments._replace(
                 pattern=LEVEL if pattern is LEVEL else Whenever(pattern),
                 inflation=0.0 if flow.payments.once else expenses.inflation,
             )
             cost = flow._replace(name=name, payments=payments, amount=(f"any:{flow.amount[0]}",))
-            yield _with_each(cost, expenses, name)
+            cost = _with_each(cost, expenses, name)
+            if not before:
+                yield cost
+            elif flow.payments.once:
+                yield cost._replace(amount=(*cost.amount, f"matures_alone:{flow.name}"))
+            else:
+                for gap in range(1 + sum(len(paying_spans(other)) for other in before)):
+                    own = f"{gap}:{flow.name}"
+                    yield cost._replace(skip=f"alone_from:{own}", stop=f"alone_until:{own}")
 
 
 def _with_each(flow: CashFlow, expenses: Expenses, name: str) -> CashFlow:

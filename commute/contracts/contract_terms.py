@@ -17,7 +17,7 @@ from commute.arrays.types import ONE, SNAP, ZERO, Floats, Mask, Real
 from commute.basis.frequency import next_date
 from commute.basis.patterns import ByYear
 from commute.contracts.bonus import NO_BONUS, Bonus
-from commute.contracts.cash_flows import CashFlow
+from commute.contracts.cash_flows import CashFlow, Claim, claims_of, paying_spans
 from commute.contracts.expenses import MONEY, NO_EXPENSES, Expenses
 from commute.contracts.policy import Policy, rider_prefix
 
@@ -197,6 +197,43 @@ class ContractTerms:
         level = ByYear(self.expenses.by_year(expense)).at(year, 0.0, 0.0)
         return level * (1 + self.expenses.inflation) ** year if expense in MONEY else level
 
+    # Claims that a policy and its riders share. "pays:NAME" is 1 where that benefit is above 0.
+
+    @cached
+    def _claims(self) -> dict[str, Claim]:
+        return claims_of(self.policy)
+
+    def matures_alone(self, name: str) -> Floats:
+        """1 where no maturity benefit that goes before this one falls due on the same day."""
+        flow, before = self._claims[name]
+        alone = ONE
+        for other in before:
+            is_shared = np.abs(self[other.start] - self[flow.start]) < SNAP
+            alone = alone * (1 - is_shared * self[f"pays:{other.amount[0]}"])
+        return alone
+
+    def alone_from(self, gap: str) -> Floats:
+        """When "N:NAME" begins: gap N in the cover that goes before that death benefit's own."""
+        return self._gap(gap)[0]
+
+    def alone_until(self, gap: str) -> Floats:
+        return self._gap(gap)[1]
+
+    def _gap(self, gap: str) -> tuple[Floats, Floats]:
+        number, _, name = gap.partition(":")
+        flow, before = self._claims[name]
+        edges = []
+        for other in before:
+            start, term = self[other.start] - self[flow.start], self[other.term]
+            term = np.where(self[f"pays:{other.amount[0]}"] > 0, term, 0.0)
+            edges += [start + np.minimum(at, term) for span in paying_spans(other) for at in span]
+        # Nothing is covered between the Nth end of a span and the next start, in order of time.
+        spans = np.broadcast_arrays(*edges)
+        starts, ends = [*np.sort(spans[::2], axis=0), inf], [0.0, *np.sort(spans[1::2], axis=0)]
+        since, until = np.maximum(ends[int(number)], 0), np.asarray(starts[int(number)])
+        is_open = np.minimum(until, self[flow.term]) > since + SNAP
+        return np.where(is_open, since, 0.0), np.where(is_open, until, 0.0)
+
     # Bonuses
 
     @property
@@ -258,6 +295,13 @@ def amounts_for(
         if found := named(name):
             amounts[name] = found
     return amounts
+
+
+def paying_keys(policy: Policy) -> dict[str, Argument]:
+    """Whether each benefit that bears the cost of a claim for another is above 0."""
+    amounts = policy.terms.amounts | policy.terms.rider_amounts
+    names = [other.amount[0] for claim in claims_of(policy).values() for other in claim.before]
+    return {f"pays:{name}": above_zero(amounts[name]) for name in dict.fromkeys(names)}
 
 
 def shares_by_policy(

@@ -254,7 +254,7 @@ class Policy:
 
     `policy + rider` is one contract with the benefits of both, and the premium terms of the first.
     Its sum, for expenses and allowances, is that of the first. `settlement` and `at_maturity` are
-    charged once, with the first of the two that has such a benefit.
+    charged once for each claim, with the first of the two that pays it.
 
     On a table of several decrements, a plain `death_benefit` is paid on every exit, and only the
     cause "death" brings a refund.

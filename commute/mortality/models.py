@@ -146,6 +146,12 @@ class Force(Model):
 
 CERTAIN: Status = ((1.0, Force()),)
 
+
+def is_after_death(status: Status) -> bool:
+    """Whether it is `Statuses.dead`, while the cover has yet to fail."""
+    return len(status) > 1 and status[0] is CERTAIN[0]
+
+
 # The state in which every life has died. It lasts for ever, and only what is certain is still paid.
 DEAD = "dead"
 AFTER_DEATH = Statuses(Force(), (), (), (), (), ())

@@ -153,8 +153,9 @@ class Table(Frozen, ABC):
 
         `rates` is one rate, or a list by policy year whose last repeats. They apply to the year's
         survivors, after any payment in arrears and before any in advance, and not at maturity.
-        A lapse pays nothing, and a reserve is for each policy still in force. `survival` is then
-        the chance of being in force; `q` and the other measures of death are unchanged.
+        A lapse pays nothing, and a reserve is for each policy still in force. What is paid after a
+        death, as on a term-fix policy, does not lapse. `survival` is then the chance of being in
+        force; `q` and the other measures of death are unchanged.
 
         >>> table = cm.LifeTable.from_qx([0.1, 0.5, 1]).with_lapses([0.2, 0])
         >>> table.survival(0, [0.5, 1, 2]).round(2)

@@ -41,6 +41,13 @@ class SignedFlow:
     # Whether the amount is a present value already, earned by being alive at `start`.
     is_valued: bool = False
 
+    # A maturity benefit is paid before the lapses of its day.
+    is_maturity: bool = False
+
+    # For what is taken off a benefit after death: its value for 1 to one who lapses, and so never
+    # dies in force.
+    if_lapsed: Floats | None = None
+
     @property
     def is_continuous(self) -> bool:
         return CONTINUOUS in (self.payments.frequency, self.payments.refunding)
@@ -67,10 +74,11 @@ def signed_flows(
             continue
         amount = now.terms.amount(flow) * premium_behind(flow, issue, premium_basis == "gross")
         status = now.present.status(flow.status)
+        if_lapsed = None
         if flow.is_after_death:
             # The payments are certain, less those on the dates on which the life is alive.
-            certain = amount * now.present.value(payments, CERTAIN, start, term, skip, stop)
-            at_once = ((1.0, now.present.statuses.alive),)
+            if_lapsed = now.present.value(payments, CERTAIN, start, term, skip, stop)
+            at_once, certain = ((1.0, now.present.statuses.alive),), amount * if_lapsed
             yield SignedFlow(
                 Payments(), at_once, certain, now.time, ONE, ZERO, ONE, now.cells, is_valued=True
             )
@@ -83,10 +91,13 @@ def signed_flows(
             )
         elif payments.once:
             date, count = np.where(start < inf, start, 0), np.where(start < inf, 1.0, 0.0)
-            yield SignedFlow(Payments(), status, amount, date, ONE, ZERO, count, now.cells)
+            once = SignedFlow(Payments(), status, amount, date, ONE, ZERO, count, now.cells)
+            yield replace(once, is_maturity=True, if_lapsed=if_lapsed)
         else:
             amount = -amount if is_premium else amount
-            yield SignedFlow(payments, status, amount, start, term, skip, stop, now.cells)
+            yield SignedFlow(
+                payments, status, amount, start, term, skip, stop, now.cells, if_lapsed=if_lapsed
+            )
 
 
 NEVER = np.array(np.inf)

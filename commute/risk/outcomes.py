@@ -143,9 +143,11 @@ class Payoffs:
         for flow, unit in self._units:
             if flow.payments.on_death:
                 continue
-            if flow.is_continuous:
+            if flow.if_lapsed is not None:
+                unit = flow.if_lapsed
+            elif flow.is_continuous:
                 unit = gauss.ends(unit)[..., 1:]
-            elif flow.payments.immediate:
+            elif flow.payments.immediate or flow.is_maturity:
                 unit = self._instalments(flow, self._timeline.end + SNAP)
             amount = sum(weight for weight, model in flow.status if model in alive) * flow.amount
             total += (np.abs(amount) if sizes else amount) * unit

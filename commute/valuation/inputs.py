@@ -17,6 +17,7 @@ from commute.contracts.contract_terms import (
     amounts_for,
     attached_amounts,
     largest_benefit,
+    paying_keys,
     shares_by_policy,
 )
 from commute.contracts.expenses import NO_EXPENSES, Expenses
@@ -70,6 +71,8 @@ class ValuationInputs:
             self.attached_bonus = amount("attached_bonus", attached_bonus)
             self.flows += attached_flows(policy, self.expenses)
             self.amounts |= attached_amounts(policy, self.attached_bonus)
+        if policy.riders and any(flow.name in ("settlement", "at_maturity") for flow in self.flows):
+            self.keys |= paying_keys(policy)
         if self.expenses.by_policy:
             self.keys |= shares_by_policy(self.flows, self.expenses, self.amounts)
             self._keep_shape_of(self.expenses.by_policy)

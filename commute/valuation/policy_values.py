@@ -17,6 +17,7 @@ from commute.contracts.cash_flows import BENEFITS, CashFlow, Role
 from commute.contracts.contract_terms import ContractTerms
 from commute.errors import PastTableWarning
 from commute.mortality.lives import LIFE_KEYS, Lives
+from commute.mortality.models import DEAD
 
 PAST_TABLE = Check(
     "A policy in force must have an age + duration that some live to on this table",
@@ -140,10 +141,13 @@ class PolicyValues:
             total = total + share * self.terms.yearly_rate(flow, own_year, s)
         return total
 
-    def claim_in_year(self, year: Floats, s: Real) -> Floats:
-        """The death benefit for any cause, with its expenses."""
-        claims = (flow for flow in self.flows if flow.payments.on_death and not flow.per)
-        return self.in_year((flow for flow in claims if not flow.payments.cause), year, s)
+    def claim_at_year_end(self, with_expenses: bool) -> Floats:
+        """What a death for any cause costs a year from now, with all that is paid after it."""
+        roles = (*BENEFITS, Role.EXPENSE) if with_expenses else BENEFITS
+        flows = [flow for flow in self.having(*roles) if not (flow.per or flow.payments.cause)]
+        claim = self.in_year((flow for flow in flows if flow.payments.on_death), self.time, 1.0)
+        later = [flow for flow in flows if flow.is_after_death]
+        return claim + self.at(self.time + 1, DEAD).value(later) if later else claim
 
     # Lives that the table no longer has
 

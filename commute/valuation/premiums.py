@@ -90,6 +90,8 @@ def _premium(
             return evaluate_gross(inputs, lambda cells: (formula(cells),), known_as=level)
         return inputs.evaluate(formula, known_as=level)
     brought = inputs.amounts["fund"] = amount("fund", fund)
+    if inputs.policy.is_pension:
+        brought.within(0, 0, "be 0 on a pension, which has no premium for it to lower")
 
     def parts(cells: Cells) -> tuple[Floats, Floats]:
         """The premium with no fund, and what the fund takes off it."""

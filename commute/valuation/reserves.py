@@ -383,7 +383,7 @@ def _policy_year(valuation: Valuation, cells: Cells) -> Parts:
     opening = valuation.parts(issue, start)
     # In the table's last year all die, so the reserve runs up to the claim.
     # With lapses, it runs up to what is needed for those who stay.
-    staying, claim = start.staying(year + 1), start.claim_in_year(year, s=1.0)
+    staying, claim = start.staying(year + 1), start.claim_at_year_end(valuation.method.is_gross)
     closing = [
         np.where(staying > 0, staying * np.where(end.nobody_left, claim, part), 0.0)
         for part in valuation.unchecked_parts(issue, end)

@@ -267,7 +267,8 @@ def schedule(
         )
     times = np.arange(years_to_follow(inputs, years, valuation.alive) + 1.0)
     # A broken last year closes with the contract.
-    end = float(inputs.keys["deferral"].values + inputs.keys["term"].values)
+    parts = (part.terms.times for part in (policy, *policy.riders))
+    end = max(float(own["deferral"].values + own["term"].values) for own in parts)
     ends = np.where(times[:-1] < end - SNAP, np.minimum(times[1:], end), times[1:])
     opening, closing = (_reserves(valuation, key("duration", at)) for at in (times[:-1], ends))
     part = splitter(valuation, expenses, premium, key("duration", times[:-1]))

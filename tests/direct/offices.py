@@ -5,7 +5,7 @@ Every date of payment is a whole number of months from issue, so those outcomes 
 
 from dataclasses import dataclass, field
 from itertools import pairwise
-from math import ceil, floor
+from math import ceil, floor, inf
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Cover:
         return self.paid_if in ("either", "alive" if date < death else "dead")
 
     def payments(self, death, attached=None):
-        """(date, kind, amount, policy year from 0, whether it is past if due at the valuation)."""
+        """(date, kind, amount, policy year from 0, whether in arrears: None for maturity)."""
         m = self.frequency
         if self.death and self.deferral < death < self.end:
             year = floor(death)
@@ -49,7 +49,7 @@ class Cover:
             yield ceil(death * m) / m, "death", basic + bonus, year, False
         if self.maturity and self.is_paid(self.end, death):
             amount = self.maturity + self.bonus_on(self.maturity, self.end, attached)
-            yield self.end, "maturity", amount, self.end - 1, False
+            yield self.end, "maturity", amount, self.end - 1, None
         for k in range(self.term * m if self.annuity else 0):
             if self.is_paid(date := self.deferral + (k + self.arrears) / m, death):
                 amount = self.annuity / m * (1 + self.growth) ** (k // m)
@@ -68,6 +68,7 @@ class Office:
     refund_share: float = 1
     refund_interest: float = 0
     costs: dict = field(default_factory=dict)
+    lapses: tuple = (0,)
 
     @property
     def end(self):
@@ -101,16 +102,19 @@ class Office:
                 a * (1 + self.refund_interest) ** (date - t) for t, a in self.premiums(death)
             )
             yield date, "refunds", self.refund_share * paid, False
+        settled = set()
         for cover in self.covers:
             for date, kind, amount, year, late in cover.payments(death, cover is own and attached):
                 share = self.cost("per_payment" if kind == "annuity" else "per_claim", year)
-                first = next(one for one in self.covers if getattr(one, kind))
+                claim = kind, kind == "maturity" and date
+                is_first = claim not in settled
+                settled.add(claim)
                 money = {"death": "settlement", "maturity": "at_maturity"}.get(kind)
                 yield date, "benefits", amount, late
                 yield (
                     date,
                     "costs",
-                    share * amount + (cover is first) * self.cost(money, year),
+                    share * amount + is_first * self.cost(money, year),
                     late,
                 )
 
@@ -118,12 +122,21 @@ class Office:
         """The chance of each outcome, with the value at `time` of each part."""
         edges = [time, *(k / 12 for k in range(12 * self.end + 1) if k / 12 > time + 1e-9)]
         life = life.given(time)
-        deaths = [((a + b) / 2, life.alive(a) - life.alive(b)) for a, b in pairwise(edges)]
-        deaths.append((self.end + 1, life.alive(edges[-1])))
+        exits, staying = [], 1
+        for a, b in pairwise(edges):
+            exits.append(((a + b) / 2, inf, staying * (life.alive(a) - life.alive(b))))
+            if b == floor(b) < self.end:
+                rate = self.lapses[min(floor(b), len(self.lapses)) - 1]
+                exits.append((self.end + 1, b, staying * rate * life.alive(b)))
+                staying *= 1 - rate
+        exits.append((self.end + 1, inf, staying * life.alive(edges[-1])))
         attached = None if attached is None else (floor(time), attached)
-        for death, chance in [(-1, 1)] if dead else deaths:
+        for death, lapse, chance in [(-1, inf, 1)] if dead else exits:
             parts = dict.fromkeys(("premiums", "loadings", "costs", "refunds", "benefits"), 0)
             for date, part, amount, late in self.payments(death, attached):
+                # A maturity benefit is still to come on its day, but precedes that day's lapses.
+                if date > lapse + (-1e-9 if late is False else 1e-9):
+                    continue
                 if date > time + (1e-9 if late else -1e-9) and not (dead and date == 0):
                     parts[part] += amount * (1 + interest) ** (time - date)
             yield chance, parts

@@ -118,31 +118,35 @@ def losses(at, refund, P, G):
     return net, gross - G * (at["premiums"] - at["loadings"])
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(60), *range(100, 130)])
 def test_a_random_contract_agrees_with_direct_sums(seed):
     rng, office, refund = draw(seed)
+    basis = BASIS
+    if seed >= 100:
+        office = replace(office, lapses=(0.1, 0.05, 0.02))
+        basis = cm.Basis(TABLE.with_lapses(office.lapses), 0.04)
     age, time = rng.choice([35, 52, 47.3]), rng.choice([1, 2, 3, 2.5, 1.37])
     own = office.covers[0]
     attached = rng.choice([None, 0, 170]) if own.death or own.maturity else None
     person, policy = life(Q, 30, age), policy_of(office, age, refund)
     costs = cm.Expenses(**office.costs)
     P, G = premiums_of(mean(office.outcomes(person, 0.04)), refund)
-    assert cm.net_premium(policy, BASIS, costs) == close(P)
-    assert cm.gross_premium(policy, BASIS, costs) == close(G)
+    assert cm.net_premium(policy, basis, costs) == close(P)
+    assert cm.gross_premium(policy, basis, costs) == close(G)
 
     for state in ("alive", "dead"):
         outcomes = list(office.outcomes(person, 0.04, time, attached, state == "dead"))
         net, gross = losses(mean(outcomes), refund, P, G)
         now = {"attached_bonus": attached, "state": state}
         in_net = costs if refund == "gross" else None
-        assert cm.reserve(policy, BASIS, time, expenses=in_net, **now) == close(net)
-        assert cm.reserve(policy, BASIS, time, "gross", expenses=costs, **now) == close(gross)
+        assert cm.reserve(policy, basis, time, expenses=in_net, **now) == close(net)
+        assert cm.reserve(policy, basis, time, "gross", expenses=costs, **now) == close(gross)
         variance = sum(p * (losses(at, refund, P, G)[1] - gross) ** 2 for p, at in outcomes)
-        assert cm.loss(policy, BASIS, None, costs, time, **now).var() == close(variance)
-        flows = cm.cash_flows(policy, BASIS, time, expenses=costs, **now)
+        assert cm.loss(policy, basis, None, costs, time, **now).var() == close(variance)
+        flows = cm.cash_flows(policy, basis, time, expenses=costs, **now)
         assert flows["present_value"].sum() == close(gross)
         method = rng.choice(["net", "gross"])
-        shown = check(str(cm.explain(policy, BASIS, time, method, expenses=costs, **now)))
+        shown = check(str(cm.explain(policy, basis, time, method, expenses=costs, **now)))
         expected = (P, G, net if method == "net" else gross)
         assert (shown["P"], shown["G"], shown["V"]) == pytest.approx(expected, rel=1e-5, abs=1e-2)
 
@@ -406,3 +410,64 @@ GROSS_REFUND = cm.Policy.pure_endowment(40, 10, refund_years=5, refund="gross")
 def test_what_has_no_meaning_is_refused(call, message):
     with pytest.raises(cm.InputError, match=message):
         call()
+
+
+def cost_of(policy, basis=BASIS, **costs):
+    """The value at issue of some expenses."""
+    loaded = cm.reserve(policy, basis, 0, "gross", premium=0, expenses=cm.Expenses(**costs))
+    return loaded - cm.single_premium(policy, basis)
+
+
+def test_each_death_that_any_part_pays_for_is_settled_once():
+    term, cover = cm.Policy.term_life, BASIS.insurance
+    assert cost_of(ENDOWMENT + term(40, 25, 500), settlement=1) == close(cover(40, 25))
+    apart = term(40, 3, 100, deferral=9) + term(40, 2, 100, deferral=3) + term(40, 20, 100)
+    assert cost_of(apart, settlement=1) == close(cover(40, 20))
+    waiting = term(40, 10, 100, benefit_pattern=[0, 0, 1]) + term(40, 5, 10)
+    assert cost_of(waiting, settlement=1) == close(cover(40, 10))
+    some_without = term(40, 10, [0, 100]) + term(40, 5, 10)
+    assert cost_of(some_without, settlement=1) == close(cover(40, [5, 10]))
+
+
+def test_an_accident_is_settled_once_whichever_part_names_it():
+    table = cm.DecrementTable.from_rates({"death": [0.01] * 30, "accident": [0.002] * 30}, 40)
+    basis = cm.Basis(table, 0.04)
+    any_cause, accident = (cm.Policy.term_life(40, *own) for own in [(5, 9), (9, {"accident": 9})])
+    expected = basis.insurance(40, 5) + basis.insurance(40, 4, deferral=5, cause="accident")
+    for policy in (any_cause + accident, accident + any_cause):
+        assert cost_of(policy, basis, settlement=1) == close(expected)
+
+
+def test_each_day_on_which_a_part_matures_has_its_cost():
+    policy = ENDOWMENT + cm.Policy.pure_endowment(40, [5, 10], 300)
+    expected = BASIS.pure_endowment(40, 10) + np.array([BASIS.pure_endowment(40, 5), 0])
+    assert cost_of(policy, at_maturity=1) == close(expected)
+
+
+def test_a_schedule_closes_a_broken_year_only_where_the_whole_contract_ends():
+    policy = cm.Policy.endowment(40, 1.5, 1000) + cm.Policy.pure_endowment(40, 3.5, 300)
+    closing = cm.schedule(policy, BASIS)["closing_reserve"]
+    assert closing[2] == close(300 * life(Q, 30, 42).alive(1.5) / 1.04**1.5)
+    assert closing[4] == close(300)
+
+
+def test_in_the_last_year_of_the_table_an_interpolated_reserve_runs_up_to_that_after_death():
+    policy = cm.Policy.term_fix(88, 6, 1000, premium_term=1)
+    found = cm.reserve(policy, BASIS, 2.5, approximation="interpolated")
+    assert found == close((1000 / 1.04**4 + 1000 / 1.04**3) / 2)
+
+
+@pytest.mark.parametrize("month", range(12))
+def test_cash_flows_keep_a_payment_in_advance_that_opens_a_broken_last_year(month):
+    policy = cm.Policy.annuity(50, 120, term=7.5)
+    time, person = 3 + month / 12, life(Q, 30, 50).given(3 + month / 12)
+    flows = cm.cash_flows(policy, BASIS, time, frequency=12)["annuity_benefits"]
+    assert flows[48 - month + 1] == close(120 * person.alive(7))
+
+
+@pytest.mark.parametrize("count", [3, 3000])
+def test_a_past_claim_at_mid_year_earns_interest_on_a_curve_from_the_valuation(count):
+    level = cm.Basis(TABLE, cm.Interest.from_spot_rates([0.04], start="valuation"))
+    age, time = np.linspace(40, 50, count), np.linspace(4.55, 6.95, count)
+    policy = cm.Policy.term_life(age, 10, 1000, benefit_frequency=cm.MID_YEAR)
+    assert cm.reserve(policy, level, time) == close(cm.reserve(policy, BASIS, time))

@@ -216,7 +216,6 @@ def test_what_has_no_place_for_lapses_says_so(tmp_path):
         lambda: cm.cash_value(policy, LAPSING, 5),
         lambda: cm.profit_test(policy, LAPSING, lapse=0.1),
         lambda: LAPSING.annuity(65, guarantee=5),
-        lambda: cm.net_premium(cm.Policy.term_fix(40, 20), LAPSING),
         lambda: cm.joint_life(LAPSING.table, SULT.table),
         lambda: SULT.table.with_lapses([10, 5]),
         lambda: SULT.table.with_lapses([[0.1], [0.2]]),

@@ -270,6 +270,10 @@ class FactorFormulas:
         meaning = "the payments that are still to come at duration x, at interest only"
         return self.looked_up.keep(name, meaning, f"{self.time:.12g}", self.time, value)
 
+    def lost_by_lapses(self, name: str, value: float) -> Expression:
+        meaning = "the part of those certain payments that is expected to come after a lapse"
+        return self.looked_up.keep(name, meaning, f"{self.time:.12g}", self.time, value)
+
     def _parts(self, status: Status) -> list[tuple[float, ColumnReader, Expression]]:
         parts = (
             (weight, ColumnReader(self.looked_up, model, self.present)) for weight, model in status

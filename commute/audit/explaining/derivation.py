@@ -63,7 +63,11 @@ class SymbolicValues:
             letter = "v" if payments.once else notation.annuity(payments)
             name = f"{letter}ᶜ{self.factors.looked_up.mark((payments, start, term, DEAD))}"
             alive = self._factor(flow._replace(status="cover"))
-            return self.factors.at_interest_only(name, value) - alive
+            after_death = self.factors.at_interest_only(name, value) - alive
+            if not self.statuses.lapses:
+                return after_death
+            lost = float(self.values.present.lost_by_lapses(payments, *dates))
+            return after_death - self.factors.lost_by_lapses(name.replace("ᶜ", "ʷ"), lost)
         if payments.once:
             return self.factors.survival(status, start)
         if payments.guaranteed:
