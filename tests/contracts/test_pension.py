@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import commute as cm
+from tests.audit.calculator import check
 from tests.cases import mortality
 from tests.cases.mortality import seeded
 from tests.cases.terms import close, draw_interest
@@ -33,6 +34,24 @@ def test_a_deferred_member_with_a_spouse():
         assert cm.reserve(pension, basis, 0) == pytest.approx(124_278.8884, abs=5e-5)
         assert cm.single_premium(pension, basis) == pytest.approx(124_278.8884, abs=5e-5)
         assert cm.net_premium(pension, basis) == 0
+        working = cm.explain(pension, basis, 0)
+        assert check(str(working))["V"] == pytest.approx(124_278.8884, rel=1e-6)
+        assert {"Increase", "Spouse share", "Married"} <= dict(working.facts).keys()
+
+
+@pytest.mark.parametrize("duration", [0, 2.5, 17])
+def test_the_working_of_a_guaranteed_pension_goes_by_the_member(duration):
+    basis, costs = cm.Basis(cm.joint_life(SULT, SULT), 0.04), cm.Expenses(per_payment=0.01)
+    pension = cm.Policy.pension(50, 100, retirement_age=65, second_age=48, guarantee=5)
+    alone = cm.Basis(SULT, 0.04)
+    single = cm.Policy.annuity(50, 101, deferral=15, guarantee=5)
+    shown = check(str(cm.explain(pension, basis, duration, "gross", expenses=costs)))
+    assert shown["V"] == pytest.approx(cm.reserve(single, alone, duration, premium=0), rel=1e-6)
+
+
+def test_a_pension_takes_no_fund():
+    with pytest.raises(cm.InputError, match="fund must be 0 on a pension"):
+        cm.net_premium(cm.Policy.pension(70), cm.Basis(SULT, 0.04), fund=10)
 
 
 def test_a_lump_sum_on_segment_rates():

@@ -29,7 +29,8 @@ def spot(rates):
 def seen_from(v, now, start="issue"):
     """The value at `now` of 1 due at a time since issue."""
     if start == "valuation":
-        return lambda time: v(max(time - now, 0))
+        # A claim that is dated in the past has earned the curve's first rates since.
+        return lambda time: v(time - now) if time > now else 1 / v(now - time)
     return lambda time: v(time) / v(now)
 
 

@@ -471,3 +471,13 @@ def test_a_past_claim_at_mid_year_earns_interest_on_a_curve_from_the_valuation(c
     age, time = np.linspace(40, 50, count), np.linspace(4.55, 6.95, count)
     policy = cm.Policy.term_life(age, 10, 1000, benefit_frequency=cm.MID_YEAR)
     assert cm.reserve(policy, level, time) == close(cm.reserve(policy, BASIS, time))
+
+
+def test_a_survivor_s_term_fix_policy_lapses_as_one_on_that_life_alone():
+    couple = cm.Basis(cm.last_survivor(TABLE, TABLE).with_lapses(0.1), 0.04)
+    policy = cm.Policy.term_fix(40, 6, 1000, second_age=55)
+    office = Office((Cover(6, maturity=1000, paid_if="either"),), 6, lapses=(0.1,))
+    expected = mean(office.outcomes(life(Q, 30, 55), 0.04))["benefits"]
+    working = cm.explain(policy, couple, 0, premium=0, alive="second")
+    assert check(str(working))["V"] == pytest.approx(expected, rel=1e-6)
+    assert cm.loss(policy, couple, 0, alive="second").mean() == close(expected)

@@ -261,7 +261,7 @@ class FactorFormulas:
         name += f"@{self.time:.10g}" if dated else ""
         left = f"{start + years - begun:.12g}"
         certain = self.looked_up.keep(name, meaning, left, begun, float(value))
-        if begun == self.time:
+        if begun == self.time and present.share_now(status) == 1:
             return certain
         return certain * self.survival(status, begun)
 

@@ -67,7 +67,8 @@ class SymbolicValues:
             if not self.statuses.lapses:
                 return after_death
             lost = float(self.values.present.lost_by_lapses(payments, *dates))
-            return after_death - self.factors.lost_by_lapses(name.replace("ᶜ", "ʷ"), lost)
+            mark = self.factors.looked_up.mark((payments, start, term, self.statuses.alive, DEAD))
+            return after_death - self.factors.lost_by_lapses(f"{letter}ʷ{mark}", lost)
         if payments.once:
             return self.factors.survival(status, start)
         if payments.guaranteed:
