@@ -246,6 +246,8 @@ def sum_assured_for(
     """
     paid = amount("premium", premium)
     inputs = ValuationInputs(policy, basis, expenses, paid).with_sum()
+    if policy.is_pension:
+        raise InputError("A pension has no premiums. To see what they buy, use Policy.annuity.")
 
     def formula(cells: Cells) -> tuple[Floats, ...]:
         issue = inputs.at_issue(cells)

@@ -214,6 +214,8 @@ class Valuation:
                 f"A retrospective reserve has no place for {Mention('attached_bonus')}, which the "
                 "past premiums did not pay for."
             )
+        if retrospective and policy.is_pension:
+            raise InputError("A retrospective reserve comes from premiums, and a pension has none.")
         if alive == DEAD and retrospective:
             raise InputError("A retrospective reserve is shared among the living, not the dead.")
         if flag("retrospective", retrospective) and len(basis.table.statuses(None).in_force) > 1:

@@ -49,9 +49,15 @@ def test_the_working_of_a_guaranteed_pension_goes_by_the_member(duration):
     assert shown["V"] == pytest.approx(cm.reserve(single, alone, duration, premium=0), rel=1e-6)
 
 
-def test_a_pension_takes_no_fund():
-    with pytest.raises(cm.InputError, match="fund must be 0 on a pension"):
-        cm.net_premium(cm.Policy.pension(70), cm.Basis(SULT, 0.04), fund=10)
+def test_a_pension_refuses_what_needs_premiums():
+    pension, basis = cm.Policy.pension(70), cm.Basis(SULT, 0.04)
+    for call in (
+        lambda: cm.net_premium(pension, basis, fund=10),
+        lambda: cm.sum_assured_for(pension, basis, 10),
+        lambda: cm.reserve(pension, basis, 2, retrospective=True),
+    ):
+        with pytest.raises(cm.InputError, match="pension"):
+            call()
 
 
 def test_a_lump_sum_on_segment_rates():
