@@ -36,7 +36,7 @@ def test_a_deferred_member_with_a_spouse():
         assert cm.net_premium(pension, basis) == 0
         working = cm.explain(pension, basis, 0)
         assert check(str(working))["V"] == pytest.approx(124_278.8884, rel=1e-6)
-        assert {"Increase", "Spouse share", "Married"} <= dict(working.facts).keys()
+        assert [title for title, _ in working.facts].count("Increase") == 1
 
 
 @pytest.mark.parametrize("duration", [0, 2.5, 17])

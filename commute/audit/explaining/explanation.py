@@ -176,8 +176,8 @@ def facts(
 
 def _policy_facts(policy: Policy) -> Iterator[tuple[str, str]]:
     """Each argument that differs from its default, as the table of fields words it."""
-    for name, field in (fields_of(POLICY) | fields_of(PENSION)).items():
-        value = getattr(policy, name, None)
+    for name, field in fields_of(POLICY).items():
+        value = getattr(policy, name)
         if name == "term" and value in (None, inf):
             yield field.title, "for life"
         elif isinstance(value, Mapping):
