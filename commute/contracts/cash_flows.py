@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from commute.basis.patterns import LEVEL, ByYear, Geometric, Pattern, Whenever
+from commute.basis.patterns import LEVEL, Arithmetic, ByYear, Geometric, Pattern, Whenever
 from commute.basis.payments import Payments, spell_limits, state_names
 from commute.contracts.bonus import NO_BONUS, BonusSoFar
 from commute.contracts.expenses import NO_EXPENSES, Expenses
@@ -38,7 +38,7 @@ BENEFITS = (Role.DEATH, Role.MATURITY, Role.ANNUITY)
 class CashFlow(NamedTuple):
     """One stream of payments. A premium is paid in, and the others out.
 
-    All are positive, but for that which takes an assumed bonus down to the one attached.
+    All are positive, but for those that take something off another, as off an assumed bonus.
 
     name       the argument of Policy or Expenses that it comes from
     status     the part of `Statuses` while which it is paid, or on whose failure
@@ -255,7 +255,7 @@ def _of_rider(prefix: str, flow: CashFlow) -> CashFlow:
 
 def refund_of_premiums_so_far(policy: Policy, table: Table) -> Iterator[CashFlow]:
     """What is left of the refund if no premium is paid from the date of valuation on."""
-    for flow in list(_refunds(policy, table))[1:]:
+    for flow in list(_refunds(policy, table))[-1:]:
         yield flow._replace(amount=("premiums_so_far", *flow.amount[1:]), skip="zero")
 
 
@@ -276,14 +276,16 @@ def _refunds(policy: Policy, table: Table) -> Iterator[CashFlow]:
     if policy.refund_interest:
         growing = Geometric(policy.refund_interest, continuous=True)
         refund = refund._replace(payments=claim._replace(pattern=growing))
-    term, stop = "instalment_years", "refunded_years"
-    if so_far.pattern.needs_term:
-        for years in policy.terms.periods:
-            years.whole("whole years to refund decreasing premiums")
-    elif not policy.terms.are_whole_years:
+    paying = refund._replace(payments=so_far, term="instalment_years", stop="refunded_years")
+    if not policy.terms.are_whole_years:
         # A claim is paid within the term, and the end of the premiums must not bring it forward.
-        term, stop = stop, term
-    yield refund._replace(payments=so_far, term=term, stop=stop)
+        paying = paying._replace(term="refunded_years", stop="instalment_years")
+    if so_far.pattern.needs_term and not policy.terms.are_whole_years:
+        # The term is then not the pattern's. So n, n - 1, ... is taken as n less 0, 1, ...
+        for times, pattern in (("premium_years", LEVEL), ("minus_one", Arithmetic(1, first=0))):
+            yield paying._replace(payments=so_far._replace(pattern=pattern), amount=(times, *share))
+    else:
+        yield paying
     total = ("premiums_paid", *share)
     yield refund._replace(amount=total, term="refunded_years", skip="instalment_years")
 

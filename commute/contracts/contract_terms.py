@@ -35,6 +35,7 @@ class ContractTerms:
     """
 
     zero = ZERO
+    minus_one = -ONE
 
     def __init__(
         self,

@@ -3,6 +3,7 @@
 import pickle
 import random
 from dataclasses import replace
+from functools import partial
 from math import floor, inf
 
 import numpy as np
@@ -481,3 +482,19 @@ def test_a_survivor_s_term_fix_policy_lapses_as_one_on_that_life_alone():
     working = cm.explain(policy, couple, 0, premium=0, alive="second")
     assert check(str(working))["V"] == pytest.approx(expected, rel=1e-6)
     assert cm.loss(policy, couple, 0, alive="second").mean() == close(expected)
+
+
+@pytest.mark.parametrize("interest", [0, 0.03])
+def test_decreasing_premiums_are_refunded_until_a_broken_end(interest):
+    terms = {"deferral": 1.3, "refund_years": 4, "refund_interest": interest, "refund_share": 0.5}
+    falling, listed = (
+        cm.Policy.endowment(50, 2, 1000, premium_pattern=pattern, **terms)
+        for pattern in ("decreasing", [4, 3, 2, 1])
+    )
+    expected = cm.reserve(listed, BASIS, 1.5)
+    assert cm.reserve(falling, BASIS, 1.5) == close(expected)
+    assert cm.cash_flows(falling, BASIS, 1.5)["present_value"].sum() == close(expected)
+    assert check(str(cm.explain(falling, BASIS, 1.5)))["V"] == pytest.approx(expected, rel=1e-5)
+    for calculation in (cm.net_amount_at_risk, partial(cm.paid_up_sum, keep_refund=True)):
+        found, same = (calculation(own, BASIS, 2, method="net") for own in (falling, listed))
+        assert found == close(same)
