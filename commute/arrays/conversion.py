@@ -113,6 +113,8 @@ def show(number: float) -> str:
     """A number as a user would have typed it."""
     if number != number:
         return "missing (NaN)"
+    if number == np.inf:
+        return "infinite"
     return f"{number:.0f}" if abs(number) < 1e15 and number == int(number) else repr(float(number))
 
 

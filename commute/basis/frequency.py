@@ -35,9 +35,9 @@ def _is_mid_year(value: object) -> bool:
 
 
 def not_at_mid_year(name: str) -> InputError:
-    rule = f"{name} must be payments a year, or CONTINUOUS"
+    rule = f'{name} must be payments a year, or "continuous"'
     hint = "Only a death benefit is paid at mid-year, and no annuity or premium."
-    return InputError(f"{rule}, but it is MID_YEAR. {hint}", fields=[name], rule=rule, hint=hint)
+    return InputError(f"{rule}, but it is mid-year. {hint}", fields=[name], rule=rule, hint=hint)
 
 
 def checked_frequency(name: str, value: object) -> float:
@@ -48,7 +48,7 @@ def checked_frequency(name: str, value: object) -> float:
         return CONTINUOUS
     if _is_mid_year(value):
         raise not_at_mid_year(name)
-    rule = f"{name} must be one whole number from 1 to {HIGHEST_FREQUENCY:,}, or CONTINUOUS"
+    rule = f'{name} must be one whole number from 1 to {HIGHEST_FREQUENCY:,}, or "continuous"'
     if isinstance(value, str):
         raise InputError(f"{rule}, but it is {value!r}. Monthly is 12.")
     found = Argument(name, value).values

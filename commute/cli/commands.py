@@ -28,6 +28,7 @@ from commute.cli.flags import (
     as_usage,
     flag_of,
     option,
+    with_flag_names,
     with_flags,
 )
 from commute.cli.printing import figures, in_plain_letters, note, print_lines, print_table
@@ -349,5 +350,8 @@ def explain(given: GivenFlags, table: Annotated[str, TableOption]) -> None:
     basis = Basis(given.table(table, "second_age" in contract), **given.of(BASIS))
     with as_usage():
         policy = kind.policy(next(iter(amounts.values()), _USUAL_SUM), **contract, **own)
-    text = str(working(policy, basis, expenses=given.expenses(), **given.of(RESERVE)))
+    try:
+        text = str(working(policy, basis, expenses=given.expenses(), **given.of(RESERVE)))
+    except InputError as error:
+        raise InputError(with_flag_names(error), fields=error.fields) from error
     print_lines(in_plain_letters(text, sys.stdout.encoding or "utf-8"))

@@ -15,7 +15,7 @@ import typer
 from commute.books.build_table import build_table
 from commute.cli.printing import note
 from commute.contracts.expenses import Expenses
-from commute.errors import InputError, Mention, spelt_by
+from commute.errors import InputError, Mention, named, spelt_by, worded
 from commute.mortality.table import Table
 from commute.mortality.two_lives import TwoLives
 from commute.parsing.fields import (
@@ -29,6 +29,7 @@ from commute.parsing.fields import (
     SURVIVORS,
     Field,
     fields_of,
+    respelt,
     rows,
 )
 from commute.parsing.spelling import FLAG, BadValueError, Switch, TableSource
@@ -252,6 +253,11 @@ def _parsed(field: Field, typed: object) -> Any:
         raise typer.BadParameter(str(error), param_hint=f"'{flag_of(field.name)}'") from None
 
 
+def with_flag_names(error: InputError) -> str:
+    """The message of an error about flags, with each field as the running command spells it."""
+    return respelt(str(error), lambda name: worded(str(named(name))))
+
+
 @contextmanager
 def as_usage() -> Iterator[None]:
     """The block checks flags, so its errors are bad usage, unless the table has a part in them."""
@@ -260,4 +266,4 @@ def as_usage() -> Iterator[None]:
     except InputError as error:
         if "table" in error.fields:
             raise
-        raise typer.BadParameter(str(error)) from None
+        raise typer.BadParameter(with_flag_names(error)) from None

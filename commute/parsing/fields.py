@@ -6,7 +6,8 @@ their values on by name. So a new argument of Policy, Expenses or reserve is one
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -645,3 +646,16 @@ FIELDS = (
 def fields_of(*owners: str) -> dict[str, Field]:
     """The fields that are arguments of any of these, by name."""
     return {field.name: field for owner in owners for field in FIELDS if field.of == owner}
+
+
+def respelt(text: str, spell: Callable[[str], str]) -> str:
+    """Text with each field whose name has an underscore spelt another way.
+
+    What is in quotes, or is part of a file's name, is the user's own and stays.
+
+    >>> respelt('birth_date is in "birth_date" of birth_date.csv', str.upper)
+    'BIRTH_DATE is in "birth_date" of birth_date.csv'
+    """
+    names = "|".join(field.name for field in FIELDS if "_" in field.name)
+    pattern = rf'"[^"]*"|(?<![\w.-])({names})(?![\w-]|\.\w)'
+    return re.sub(pattern, lambda found: spell(found[1]) if found[1] else found[0], text)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -30,7 +29,7 @@ from commute.contracts.expenses import NO_EXPENSES, Expenses
 from commute.contracts.products import DEATH, PRODUCTS
 from commute.errors import Mention, worded
 from commute.mortality.dates import BIRTHDAYS
-from commute.parsing.fields import FIELDS, RESERVE
+from commute.parsing.fields import RESERVE, respelt
 from commute.parsing.spelling import Multiple
 from commute.portfolio.row_dates import SPANS
 from commute.portfolio.run_options import RunOptions, column_field, table_of
@@ -41,14 +40,11 @@ from commute.spreadsheets.house_style import decimals
 
 # How many different tables or rates a summary names.
 _NAMED = 6
-# A field's name, or else a header in quotes, which is the user's own and stays as it is.
-_NAMES = "|".join(field.name for field in FIELDS)
-_FIELD_NAME = re.compile(rf'"[^"]*"|(?<![\w.-])({_NAMES})(?![\w-]|\.\w)')
 
 
 def in_report(text: str) -> str:
     """A note with its fields in words. On the terminal they keep the names that flags take."""
-    return _FIELD_NAME.sub(lambda found: found[0].replace("_", " ") if found[1] else found[0], text)
+    return respelt(text, lambda name: name.replace("_", " "))
 
 
 def reading_notes(

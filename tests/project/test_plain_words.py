@@ -14,7 +14,7 @@ CODE = re.compile(
     r"\b[A-Za-z]+_\w+\b(?!\.(?:toml|csv))"  # a snake_case name that is not a file's
     r"|\b[a-z]{2,}=\S"  # a keyword argument
     r"|\b[A-Z][a-z]{2,}\w*\("  # a constructor
-    r"|\b(?:udd|woolhouse\d|inf|nan|True|False|fpt|crvm)\b"
+    r"|\b(?:udd|woolhouse\d|inf|nan|True|False|fpt|crvm|MID_YEAR|CONTINUOUS)\b"
     r"|[\[(]\d\.\d+, \d"  # a list of shares
 )
 # These sheets are data, in the spellings that programs read back.
@@ -99,3 +99,17 @@ def test_an_explanation_is_in_words(name):
     policy, table, *rule = EXPLAINED[name]
     working = cm.explain(policy, cm.Basis(table, 0.04, *rule), 3, "gross", expenses=COSTS)
     assert code_in(str(working).splitlines()) == []
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "whole_life --premium-term 5 --benefit-pattern decreasing",
+        "term_life --term 5 --premium-term life",
+        "annuity --benefit-frequency mid-year",
+        "pure_endowment --term 5 --benefit-pattern increasing",
+    ],
+)
+def test_a_message_about_flags_is_in_words(flags, capsys):
+    outcome = run(capsys, f"explain --table sult -i 4% --age 40 --product {flags}")
+    assert outcome.status and code_in(outcome.err.splitlines()) == []

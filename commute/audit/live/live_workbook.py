@@ -125,10 +125,10 @@ def write_live_rates(
     `book` and `keys` are as in `rate_sheet`: the path of a TOML file, its contents as a mapping,
     or a Basis. It takes contracts of whole years on one life, at one rate of interest: with
     modes, modal factors, bonuses, riders, refunds and every expense. Payments within a year need
-    uniform deaths or Woolhouse's formula, so a table from a law, such as "sult", needs
+    uniform deaths or Woolhouse's formula, so a table that follows a law needs
     `fractional="udd"` for them. Anything else is refused by name. Before the file is kept,
-    each formula's rate is compared with the library's. `inputs` are files that must
-    not be replaced, beside the book's own.
+    each formula's rate is compared with the library's. `inputs` are files that must not be
+    replaced, beside the book's own.
 
     >>> basis = cm.Basis(cm.load_table("sult"), 0.05)
     >>> cm.write_live_rates(basis, "rates.xlsx", product="endowment", ages="30-40", terms=[10, 20])

@@ -136,7 +136,11 @@ BAD_INPUT = "An input is empty, or no number, or out of range"
 CHECK_ROW = 3
 # More would make too long a formula.
 CHECKS_IN_A_CELL = 50
-TEXT_COLUMNS, TEXT_WIDTH = 6, 85
+LABEL_WIDTH, TEXT_COLUMNS, TEXT_WIDTH = 46, 6, 85
+
+
+def _lines_of(label: str) -> int:
+    return len(label) // LABEL_WIDTH + 1
 
 
 class WorkingSheet:
@@ -179,7 +183,7 @@ class InputSheet:
         self.page = LiveSheet(book, "Inputs", title, note)
         self.book, self.row = book, CHECK_ROW + 1
         self._heading: str | None = None
-        self.page.sheet.set_column(0, 0, 46)
+        self.page.sheet.set_column(0, 0, LABEL_WIDTH)
         self.page.sheet.set_column(1, TEXT_COLUMNS + 10, 14)
         set_up_printing(self.page.sheet, footer=title)
 
@@ -194,6 +198,7 @@ class InputSheet:
                 self.page.text(self.row + 1, column, text, "heading", bottom=1)
             self.row, self._heading = self.row + 2, None
         self.page.text(self.row, 0, label, "label", text_wrap=True)
+        self.page.sheet.set_row(self.row, 15 * _lines_of(label))
         self.row += 1
         return self.row - 1
 
@@ -223,7 +228,7 @@ class InputSheet:
         self.page.sheet.merge_range(row, 1, row, TEXT_COLUMNS, "", style)
         self.page.sheet.write(row, 1, text, style)
         lines = sum(len(line) // TEXT_WIDTH + 1 for line in text.split("\n"))
-        self.page.sheet.set_row(row, min(15 * max(lines, len(label) // 48 + 1), 400))
+        self.page.sheet.set_row(row, min(15 * max(lines, _lines_of(label)), 400))
 
     def link(self, page: LiveSheet) -> None:
         row, name = self._line(""), page.sheet.name

@@ -142,6 +142,12 @@ def test_the_premiums_paid_stop_with_the_premiums(path):
     assert Workbook(path)["policy_paid_by_year"][:11] == [*range(1, 9), 8, 8, 8]
 
 
+def test_the_contract_is_stated_as_it_was_written(path):
+    cm.write_live_rates(book_of(CLOSED, terms=10, bonus="simple 2% at start"), path)
+    stated = "2% of the basic sum, added at the start of each year"
+    assert stated in Workbook(path).all_values().values()
+
+
 def test_helper_cells_are_on_a_sheet_of_their_own(path):
     cm.write_live_rates(book_of(CLOSED, terms=10, expenses=COSTS), path)
     book = openpyxl.load_workbook(path)
