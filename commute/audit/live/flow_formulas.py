@@ -53,6 +53,9 @@ _DERIVED = ("refunded_years", "premium_sum", "premiums_paid", "first_year_premiu
 RIDER_TERM = ("years", "to_age", "to_end")
 _RIDER_DATES = ("deferral", "term", "end", "own_end")
 
+# Names made of dates: the latest of them, and 1 unless the two are the same.
+LATEST, APART, AND = "latest_of:", "apart:", " and "
+
 # The amounts of a single payment that are read from a column by year, in the year that then ends.
 AT_MATURITY = re.compile(r"bonus_at_maturity|(?:\w+\.)?in_last_year:(\w+)")
 
@@ -165,6 +168,11 @@ class PolicyDates:
         self._sums["end"] = self._sums["policy_years"] = ("contract",)
 
     def __getitem__(self, name: str) -> Formula:
+        if name.startswith((LATEST, APART)):
+            first, *others = (self[date] for date in name.partition(":")[2].split(AND))
+            if name.startswith(LATEST):
+                return MAX(first, *others)
+            return IF(first.join("=", others[0]), 0, 1)
         if name in self._sums:
             return sum((self._given[period] for period in self._sums[name]), NOTHING)
         found: Formula = getattr(self, name) if name in _DERIVED else self._given[name]
@@ -255,7 +263,8 @@ def unsupported(flow: CashFlow, constants: Collection[str]) -> Iterator[str]:
     amounts = (one for one in flow.amount if not (payments.once and AT_MATURITY.fullmatch(one)))
     names = {*amounts, flow.start, flow.term, flow.skip, flow.stop or "zero"}
     of_riders = (prefix + date for prefix in rider_prefixes(constants) for date in _RIDER_DATES)
-    unknown = names.difference(_SUMS_OF, _DERIVED, constants, of_riders)
+    made = (name for name in names if name.startswith((LATEST, APART)))
+    unknown = names.difference(_SUMS_OF, _DERIVED, constants, of_riders, made)
     parts += (f"no cell for its {in_words(one)}" for one in sorted(unknown))
     by_policy_year = payments.by_policy_year != LEVEL or payments.inflation
     if payments.once and (by_policy_year or pattern != LEVEL or flow.is_for_some_years):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,9 +13,12 @@ import numpy as np
 
 from commute.audit.flow_names import flow_title, in_words
 from commute.audit.live.flow_formulas import (
+    AND,
+    APART,
     AT_MATURITY,
     BY_MODE,
     INSTALMENT_CONSTANTS,
+    LATEST,
     LIFE,
     RIDER_TERM,
     Amounts,
@@ -56,7 +59,7 @@ from commute.basis.payments import Payments
 from commute.books.book import Product
 from commute.books.wording import claim_time, product_name
 from commute.contracts.bonus import NO_BONUS, BonusSoFar
-from commute.contracts.cash_flows import CashFlow, Role, cash_flows_of
+from commute.contracts.cash_flows import CashFlow, Role, cash_flows_of, claims_of
 from commute.contracts.contract_terms import amounts_for
 from commute.contracts.expenses import AT_ISSUE, HIGHEST_SHARE, MONEY as IN_MONEY, Expenses
 from commute.contracts.policy import Policy, rider_prefix
@@ -71,6 +74,8 @@ ALWAYS_INPUTS = (
     *("per_policy", "per_premium", "per_sum", "per_premium_sum"),
     *("settlement", "inflation", "per_sum_paid_up"),
 )
+
+_ALONE_FROM, _MATURES_ALONE = "alone_from:", "matures_alone:"
 
 # The amount in a year, from the year's position, counted from 0, and the cell with its number.
 YearFormula = Callable[[int, Formula], Formula]
@@ -96,8 +101,10 @@ class ProductFlows:
         ]
         placeholders: dict[str, Any] = dict.fromkeys(self.nil, PLACEHOLDER)
         self.padded = replace(self.expenses, **placeholders)
-        self.actual = cash_flows_of(self.policy, self.expenses, table)
-        flows = cash_flows_of(self.policy, self.padded, table)
+        self.actual, flows = (
+            list(_once_a_claim(cash_flows_of(self.policy, costs, table), self.policy))
+            for costs in (self.expenses, self.padded)
+        )
         self.money, doubled = (
             amounts_for(one, flows) for one in (self.policy, self._policy(2, mode))
         )
@@ -108,7 +115,8 @@ class ProductFlows:
         self.constants = {name: min(float(one.values), LIFE) for name, one in times.items()}
         self.constants |= {name: float(one.values) for name, one in self.money.items()}
         self.constants |= dict(_rider_terms(product))
-        self.flows = [flow for flow in flows if flow.name not in self.nil or self._is_input(flow)]
+        left_out = {f.name for f in flows if f.name in self.nil and not self._is_input(f)}
+        self.flows = [flow for flow in flows if flow.name not in left_out]
 
     def _policy(self, size: float, mode: float) -> Policy:
         """The age and the periods are cells. A deferral gives the flows that allow for one."""
@@ -129,6 +137,10 @@ class ProductFlows:
         """Why no workbook can hold it. An expense is often at fault only through what it is on."""
         found = {flow: list(unsupported(flow, self.constants)) for flow in self.actual}
         for flow in found:
+            if flow.skip.startswith(_ALONE_FROM):
+                found[flow] = [
+                    "a cost of settlement with a rider, and a benefit that may fall to 0"
+                ]
             refunds = flow.payments.refunding is not None
             if refunds and flow.payments.pattern is not self.policy.terms.premium_pattern:
                 found[flow].append(f"a refund of other payments ({in_words(flow.name)})")
@@ -139,6 +151,37 @@ class ProductFlows:
         shares = ("per_premium", "per_payment")
         flows = (flow for flow in self.actual if flow.name not in shares)
         return (fault for flow in flows for fault in needing_another_rule(flow, self.rule))
+
+
+def _once_a_claim(flows: Iterable[CashFlow], policy: Policy) -> Iterator[CashFlow]:
+    """The flows, with plain dates for the cost of a claim that only a rider pays.
+
+    Riders start at issue. So one is alone after those before it: until the policy's own cover
+    starts, and once that has ended. A benefit whose inputs may be 0 in some years has other gaps.
+    """
+    claims = claims_of(policy)
+    may_be_nil = isinstance(policy.terms.benefit_pattern, Arithmetic | ByYear)
+    for flow in flows:
+        if flow.amount and flow.amount[-1].startswith(_MATURES_ALONE):
+            before = claims[flow.amount[-1].removeprefix(_MATURES_ALONE)].before
+            apart = (APART + flow.start + AND + other.start for other in before)
+            yield flow._replace(amount=(*flow.amount[:-1], *apart))
+        elif flow.skip.startswith(_ALONE_FROM):
+            _, gap, name = flow.skip.split(":", 2)
+            terms = [other.term for other in claims[name].before]
+            riders, has_own = [term for term in terms if term != "term"], "term" in terms
+            if has_own and may_be_nil:
+                yield flow
+            elif gap == "0" and has_own:
+                yield flow._replace(skip=_latest(riders), stop="deferral")
+            elif gap == "1":
+                yield flow._replace(skip=_latest(riders + ["own_end"] * has_own), stop=None)
+        else:
+            yield flow
+
+
+def _latest(dates: Sequence[str]) -> str:
+    return LATEST + AND.join(dates) if dates[1:] else next(iter(dates), "zero")
 
 
 def _rider_terms(product: Product) -> Iterator[tuple[str, float]]:

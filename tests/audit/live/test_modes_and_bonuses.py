@@ -65,7 +65,12 @@ PRODUCTS = {
         {"refund_interest": 0.055, "expenses": NEW_COSTS | {"at_maturity": 40}},
     ),
     "term_fix": (
-        {"terms": 9, "modes": "half-yearly", "bonus": "super-compound 1% 3%"},
+        {
+            "terms": 9,
+            "modes": "half-yearly",
+            "bonus": "super-compound 1% 3%",
+            "riders": "endowment 10% to 60 + term 20% for 11",
+        },
         {"initial_commission_4": 0.5},
         {"expenses": NEW_COSTS | {"initial_commission": 0.5}},
     ),
@@ -75,6 +80,7 @@ PRODUCTS = {
             "benefit_frequency": 4,
             "bonus": "simple 2% at start",
             "deferrals": 2,
+            "riders": "term 10% for 1 + term 20% for 4",
             "refund_years": 4,
             "refund": "net",
             "refund_interest": 0.03,

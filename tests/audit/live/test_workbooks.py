@@ -117,6 +117,10 @@ def test_a_basis_with_no_live_columns_is_refused_by_name(basis, named, path):
         ({"benefit_frequency": 12, "fractional": "balducci"}, "monthly claims"),
         ({"expenses": {"per_sum": 0.001, "frequency": 12}, "fractional": "balducci"}, "expenses"),
         ({"benefit_pattern": {"growth": 0.02, "continuous": True}}, "continuous benefit pattern"),
+        (
+            {"riders": "term 50%", "benefit_pattern": [0, 1], "expenses": {"settlement": 9}},
+            "a cost of settlement with a rider",
+        ),
         ({"modes": "continuous", "refund_years": 3}, "a refund of continuous premiums"),
         (
             {"premium_pattern": "decreasing", "refund_years": 3, "refund_interest": 0.03},
