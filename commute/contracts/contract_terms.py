@@ -129,7 +129,17 @@ class ContractTerms:
             span = np.where(self.is_single_premium, 1.0, span)
         if self.policy.terms.are_whole_years and not self.policy.riders:
             return span
-        return next_date(np.minimum(span, self.end), self.policy.premium_frequency)
+        last = self.end if self.policy.riders else self._last_date
+        return next_date(np.minimum(span, last), self.policy.premium_frequency)
+
+    @cached
+    def _last_date(self) -> Floats:
+        """How far premiums and refunds may be asked to run.
+
+        That is the end of a broken term, or else of the policy year in which the cover ends.
+        """
+        term = self.cells["term"]
+        return np.where(np.floor(term) == term, np.ceil(self.own_end - SNAP), self.own_end)
 
     @cached
     def instalment_years(self) -> Floats:
@@ -148,7 +158,9 @@ class ContractTerms:
 
     @cached
     def refunded_years(self) -> Floats:
-        return np.minimum(self.cells["refund_years"], self.own_end)
+        """A refund for life is one for as long as the contract runs."""
+        years = self.cells["refund_years"]
+        return np.where(years == inf, self.own_end, np.minimum(years, self._last_date))
 
     @cached
     def premium_sum(self) -> Floats:

@@ -101,14 +101,6 @@ def contract(random, benefits=None, refunds=True):
     plain = Contract(
         v, now, **shared, **amounts, immediate=timing == "immediate", expenses=expenses
     )
-    if premium_pattern == "decreasing" and paying > plain.end:
-        # It counts down from the end of the last period for which a premium is paid.
-        m = plain.premium_frequency
-        years = plain.end if m == cm.CONTINUOUS else ceil(plain.end * m) / m
-
-        def paid(year, s):
-            return years - year
-
     plain.benefit_pattern, plain.premium_pattern = benefit, paid
     plain.premium = plain.refunded = premium
     costs = cm.Expenses(**expenses) if expenses else None

@@ -82,11 +82,6 @@ class Contract:
     refunded: float = 0
     expenses: dict = field(default_factory=dict)
 
-    @property
-    def end(self):
-        """No premium falls due after it, and no death after it brings a refund."""
-        return self.deferral + self.term
-
     def value(self, t):
         """The loss if the one life dies at t."""
         return self.claims(t) + self.annuities(t) + self.while_in_force(t) - self.premiums(t)
@@ -99,8 +94,7 @@ class Contract:
         cost = self._cost("settlement", year + self.deferral, inflates=True)
         amount = (amount + cost * (amount > 0)) * ((year >= 0) & (year < self.term))
         returned = self.refunded * self._premiums_paid(t) * (t < self.refund_years) * refund
-        returned_on = np.minimum(_next(t, self.benefit_frequency), self.end)
-        return amount * self.v(date) + returned * (t < self.end) * self.v(returned_on)
+        return amount * self.v(date) + returned * self.v(_next(t, self.benefit_frequency))
 
     def annuities(self, t):
         return self.annuity * self._annuity(t, self.guarantee, self.term)
@@ -128,7 +122,7 @@ class Contract:
         def kept(year, s):
             return self.premium_pattern(year, s) * (1 - self._cost("per_premium", year))
 
-        m, t = self.premium_frequency, self._paying_until(t)
+        m = self.premium_frequency
         return self.premium * _payments_until(t, kept, 0, self.premium_term, m, self.v, self.now)
 
     def _annuity(self, t, first, last):
@@ -139,11 +133,8 @@ class Contract:
         return _payments_until(t, amount, self.deferral, last, m, self.v, self.now, self.immediate)
 
     def _premiums_paid(self, t):
-        m, t = self.premium_frequency, self._paying_until(t)
+        m = self.premium_frequency
         return _payments_until(t, self.premium_pattern, 0, self.premium_term, m, np.ones_like, 0)
-
-    def _paying_until(self, t):
-        return np.minimum(t, self.end - 1e-14)
 
     def _cost(self, name, year, inflates=False):
         growth = 1 + self.expenses.get("inflation", 0) * inflates
