@@ -36,6 +36,8 @@ from commute.spreadsheets.output import PathLike
 
 # What a draft writes where it has no guess.
 UNDECIDED = "?"
+# The setting that `retirement_age = false` gives: the pension has started, at whatever age.
+IN_PAYMENT = "in_payment"
 _RANGE = re.compile(
     r"(?P<low>\d+(?:\.\d+)?)? ?(?:-|–|\.\.|to) ?(?P<high>\d+(?:\.\d+)?)?|(?P<least>\d+) ?\+"
 )
@@ -219,9 +221,11 @@ def _require_decided(top: BookSection) -> None:
 
 def _settings(section: BookSection, interest: Any) -> dict[str, Any]:
     """The keys of one section that bear on a policy's value. `false` gives None."""
-    off = [key for key in SHARED_KEYS if section.raw(key) is False]
+    off = [key for key in (*SHARED_KEYS, "retirement_age") if section.raw(key) is False]
     on = replace(section, values={k: v for k, v in section.values.items() if k not in off})
     found: dict[str, Any] = dict.fromkeys(off)
+    if "retirement_age" in section:
+        found[IN_PAYMENT] = "retirement_age" in off or None
     for key, (name, usual) in _OFFERED.items():
         offered: tuple[Any, ...] = on.optional(key, keys.OFFER_KEYS[key].parse) or ()
         if key in on:

@@ -373,6 +373,8 @@ class ColumnPlan:
                 f'The column "{header}" looks like {field}, which is not allowed for. To value '
                 f"without it, add {self._ignoring(header)}."
             )
+        if field == "deferral" and "income_protection" in self._products:
+            field = "waiting"  # In Britain, its "deferred period".
         advice = self._advice(field, header)
         if field == "premium_frequency":
             is_annuity = [PRODUCTS[kind].benefits == (ANNUITY,) for kind in self._products]

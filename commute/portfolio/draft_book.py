@@ -22,7 +22,7 @@ from commute.parsing.numbers import is_number, parse_number
 from commute.parsing.sexes import sexes_by_letter
 from commute.parsing.spelling import FILE, MARKS, BadValueError, Number, without_currency
 from commute.parsing.usual_codes import usual_meaning
-from commute.portfolio.header_guesses import guess_by_cells, guess_by_header
+from commute.portfolio.header_guesses import guess_by_cells, guess_by_header, is_in_payment
 from commute.portfolio.header_matching import field_in_unit, field_of, meant_by, other_unit
 from commute.portfolio.run_options import COLUMNS, meaning_of
 from commute.spreadsheets.output import PathLike, replacing
@@ -108,13 +108,30 @@ class _Draft:
     def __init__(self, columns: list[_DraftColumn], given: dict[str, Any], folder: Path) -> None:
         self.columns, self.given, self.folder = columns, given, folder
         self.found: dict[str, _DraftColumn] = {}
+        self.has_states = given.get("product") == "income_protection" or any(
+            _known("product", cell) == "income_protection"
+            for column in columns
+            if "product" in (field_of(column.header), guess_by_header(column.header))
+            for cell in column.cells
+        )
         for column in columns:
             self._take(column, field_of(column.header) or field_in_unit(column.header), True)
-        for guess in (_guess, lambda column: column.by_cells):
+        for guess in (self._guess, lambda column: column.by_cells):
             for column in columns:
                 self._take(column, guess(column), False)
         # A net premium valuation sets its own premiums.
         self.unused = {"premium"} if given.get("method") != "gross" else set()
+
+    def _guess(self, column: _DraftColumn) -> str | None:
+        """Some headers have another meaning in a file of income protection."""
+        if "state" in words_of(column.header) and not _guess(column):
+            if self.has_states:
+                return "state"
+            # Two letters are more likely a state of the USA.
+            return "policy_status" if any(len(cell) != 2 for cell in column.cells) else None
+        if self.has_states and meant_by(column.header) == "deferral":
+            return "waiting"
+        return _guess(column)
 
     def _take(self, column: _DraftColumn, name: str | None, is_sure: bool) -> None:
         if column.field is None and name in COLUMNS and name not in self.found:
@@ -163,7 +180,7 @@ class _Draft:
         yield from ("", "# The columns that do not bear on the value. Any other must be used.")
         yield "ignore = ["
         for column in self.columns:
-            name, guess = json.dumps(column.header, ensure_ascii=False), _guess(column)
+            name, guess = json.dumps(column.header, ensure_ascii=False), self._guess(column)
             if column.field in self.unused:
                 comment = f'{GUESS}: the premium charged. For method = "gross", map it to premium'
                 yield _commented(f"    {name},", comment)
@@ -194,7 +211,8 @@ class _Draft:
                 yield _commented(toml_pair(name, value), comment)
         is_aged = {"age", "attained_age", "birth_date"} & self.found.keys()
         has_amount = any(COLUMNS[name].parse.is_money for name in self.found.keys() - {"premium"})
-        for name in ["age"] * (not is_aged) + ["sum_assured"] * (not has_amount):
+        amount = "payment" if self.has_states else "sum_assured"
+        for name in ["age"] * (not is_aged) + [amount] * (not has_amount):
             yield _commented(toml_pair(name, UNDECIDED), "its header, taken out of ignore")
 
     def _unit(self, column: _DraftColumn, name: str) -> str | None:
@@ -280,6 +298,8 @@ class _Draft:
             yield from ("", "[[product]]", toml_pair("name", _one_line(code)[:200]))
             yield _commented(toml_pair("codes", [code]), f"{count:,} row{'s' * (count > 1)}")
             yield _commented(line, f"{GUESS}" if is_guess else kinds * (kind == UNDECIDED))
+            if kind == "pension" and "retirement_age" in self.found and is_in_payment(code):
+                yield _commented("retirement_age = false", f"{GUESS}: in payment, at any age")
 
 
 def _guess(column: _DraftColumn) -> str | None:
@@ -300,7 +320,8 @@ def _guess(column: _DraftColumn) -> str | None:
         return (
             name if column.has_dates else year if year in COLUMNS else f"a {year.replace('_', ' ')}"
         )
-    if isinstance(COLUMNS[name].parse, Number) and not column.numbers and name != "married":
+    is_number_only = isinstance(COLUMNS[name].parse, Number) and name not in ("married", "spell")
+    if is_number_only and not column.numbers:
         return "a date that bears on the value" if column.has_dates else f"a code for {name}"
     return name
 

@@ -61,6 +61,10 @@ _STATUS = Words(
     "*status*, stat, sts, statut, etat, estado, situacion, situacao, situation, stato, *zustand, "
     "toestand, stav, статус, 状态, 状態"
 )
+_IN_PAYMENT = Words(
+    "pen, pensioner*, retired, retiree*, in payment, pension* in payment, wid, widow*, spouse*, "
+    "dependant*, dependent*, rentner*"
+)
 
 # The first that fits is the guess. A header must have a word from each part.
 _GUESSES: tuple[tuple[str, Sequence[Words]], ...] = (
@@ -73,6 +77,11 @@ _GUESSES: tuple[tuple[str, Sequence[Words]], ...] = (
         "attached_bonus",
         [Words("*bonus*, dividend*, pua, paid up additions, *uberschuss*, *gewinn*, participa*")],
     ),
+    (
+        "spell",
+        [Words("sick*, disab*, incapac*, claim"), Words("dur*, time, years, months, weeks, days")],
+    ),
+    ("spell", [Words("spell")]),
     ("married", [Words("married, marital, verheiratet, familienstand, marie, civil")]),
     ("second_sex", [_SECOND, SEX_WORDS]),
     ("second_birth_year", [_SECOND, _BIRTH, _YEAR]),
@@ -174,6 +183,11 @@ def guess_by_header(header: str) -> str | None:
         if all(header in part for part in parts):
             return None if field in _NOT and header in _NOT[field] else field
     return None
+
+
+def is_in_payment(code: object) -> bool:
+    """Whether a member's category or status says that the pension has started."""
+    return isinstance(code, str) and _IN_PAYMENT.is_all_of(code)
 
 
 def few_codes(column: Column) -> list[object]:

@@ -79,7 +79,7 @@ class ValuationWorkbook:
         totals.table(self._valuer.totals.by_product(), in_words=False, places=2)
         basis = self._page("Basis", "Basis", 34)
         basis.sheet.set_column(1, 1, _TEXT_WIDTH)
-        basis.facts([*notes.items(), *assumptions(options)])
+        basis.facts([*notes.items(), *assumptions(self._valuer)])
         basis.facts([("Warning", str(warning)) for warning in warnings])
         basis.facts([("Written by", f"commute {__version__}")])
 

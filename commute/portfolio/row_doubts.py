@@ -6,7 +6,10 @@ import numpy as np
 
 from commute.portfolio.column_plan import ColumnPlan
 from commute.portfolio.policy_rows import PolicyRows, filled
+from commute.portfolio.run_options import table_of
 
+# A longer waiting period, in years, is more likely a number of weeks or months.
+_LONGEST_WAIT = 2
 # The fields of a pension that would change the value of an annuity too.
 _FOR_PENSIONS = ("retirement_age", "revaluation", "increase", "spouse_share")
 
@@ -15,6 +18,21 @@ def add_doubts(rows: PolicyRows, plan: ColumnPlan) -> None:
     """Raise the doubts, then leave the rows with only the fields that their products take."""
     _doubt_months(rows, plan)
     _doubt_annuities(rows, plan)
+    if "waiting" in plan.positions and not plan.units.get("waiting"):
+        header = plan.headers[plan.positions["waiting"]]
+        weeks = plan.options.offer("columns", {"waiting": f"{header}:weeks"})
+        rows.doubt(
+            rows.where("waiting", lambda years: years > _LONGEST_WAIT),
+            f'The numbers in "{header}" are read as years. Give their unit, as in {weeks}.',
+        )
+    if "method" in plan.positions:
+        has_lapses = np.array([*map(bool, rows.setting("lapses"))])[rows.assumptions.codes]
+        counts_them = rows.where("basis", lambda basis: table_of(basis).lapses)
+        rows.faults.add(
+            has_lapses & (counts_them != rows.where("method", "gross".__eq__)),
+            "Lapses count only under the gross method, so this row's method must be its "
+            "product's. Give it a product of its own in the book.",
+        )
     if "count" in plan.positions:
         default = plan.options.offer("defaults", {"count": 1})
         rows.doubt(

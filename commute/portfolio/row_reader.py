@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from commute.arrays.types import Index, Mask
-from commute.books.valuation_book import ROW_KEYS
+from commute.arrays.types import Floats, Index, Mask
+from commute.books.valuation_book import IN_PAYMENT, ROW_KEYS
 from commute.contracts.products import PERIODS, SINGLE, Period, starting_age
 from commute.parsing.cell_columns import (
     Column,
@@ -20,13 +21,15 @@ from commute.parsing.cell_columns import (
     is_untyped,
     read_cells,
 )
-from commute.parsing.column_units import INSTALMENT, UNITS, InPercent
+from commute.parsing.column_units import INSTALMENT, UNITS, ColumnUnit, InPercent
+from commute.parsing.contract_spellings import Span
 from commute.parsing.fields import DATES, PENSION, fields_of
 from commute.parsing.numbers import Mark
-from commute.parsing.spelling import BOOK, BadValueError, Multiple, Notation, Parser
+from commute.parsing.spelling import BOOK, BadValueError, Multiple, Notation, Number, Parser
 from commute.parsing.usual_codes import code_key, usual_meaning
 from commute.parsing.words import Words
 from commute.portfolio.column_plan import CHOOSERS, ColumnPlan
+from commute.portfolio.header_guesses import is_in_payment
 from commute.portfolio.policy_rows import PolicyRows, apply_products, filled, merged
 from commute.portfolio.row_classes import ClassChooser, ProductParser
 from commute.portfolio.row_dates import BORN, RowDates
@@ -57,6 +60,22 @@ class _UsualWords(Parser):
         return COLUMNS[self._name].parse(meaning, notation)
 
 
+@dataclass(frozen=True)
+class _SpanIn(Span):
+    """Gives years. A bare number is in the column's unit, but "3 months" keeps its own."""
+
+    unit: ColumnUnit = UNITS["years"]
+
+    def is_doubtful(self, values: Floats) -> Mask:
+        return ~np.isnan(values)
+
+    def read(self, value: object, notation: Notation) -> Any:
+        try:
+            return self.unit.converted(Number().read(value, notation))
+        except BadValueError:
+            return super().read(value, notation)
+
+
 class RowReader:
     """Reads the batches of one file or frame, and remembers how it writes numbers and dates."""
 
@@ -85,6 +104,8 @@ class RowReader:
         self.dates.work_out(rows, columns)
         self._classes.choose(rows, raw, columns)
         self._apply_assumptions(rows, periods)
+        if rows.is_pension.any():
+            self._settle_early_pensions(rows, raw)
         self.dates.add_birth_years(rows)
         for name in PERIODS:
             self._count_period(rows, name, periods.get(name, []), raw)
@@ -117,7 +138,8 @@ class RowReader:
             own = column_field(name)
             if own.is_array or own.of == DATES or name in ("product", *CHOOSERS):
                 continue
-            reading = read_cells(name, columns[at], _UsualWords(name))
+            parser = self._parser(name) if self.plan.units.get(name) else _UsualWords(name)
+            reading = read_cells(name, columns[at], parser)
             if name == "policy_status":
                 self._doubt_statuses(rows, reading, columns[at])
                 reading = self._reject_leavers(rows, reading, columns[at])
@@ -170,15 +192,11 @@ class RowReader:
 
     def _read_numbers(self, rows: PolicyRows, columns: Sequence[Column]) -> Periods:
         """Enter the numbers. Gives the cells that are none, such as "to 65", by field."""
-        given: dict[str, Any] = {}
-        for name, at in self.positions.items():
-            parser: Any = column_field(name).parse
-            if UNITS["percent"] in self.plan.units.get(name, ()):
-                parser = InPercent(parser=parser)
-            if UNITS["extra_percent"] in self.plan.units.get(name, ()):
-                parser = InPercent(parser=Multiple())
-            if column_field(name).is_array:
-                given[name] = columns[at], parser
+        given = {
+            name: (columns[at], self._parser(name))
+            for name, at in self.positions.items()
+            if column_field(name).is_array
+        }
         periods: Periods = {}
         for name, reading in self.numbers.read(given).items():
             if name in _WHERE_NEEDED:
@@ -187,12 +205,24 @@ class RowReader:
                 rows.faults.add_unreadable(reading)
             values = reading.values
             periods[name] = [(word, reading.codes == code) for code, word in reading.words.items()]
-            if is_untyped(given[name][0]) and self._is_stored(name):
-                rows.typed[self.positions[name]] = values
-            for unit in self.plan.units.get(name, ()):
-                values = unit.converted(values)
+            column, parser = given[name]
+            if not isinstance(parser, _SpanIn):
+                if is_untyped(column) and self._is_stored(name):
+                    rows.typed[self.positions[name]] = values
+                for unit in self.plan.units.get(name, ()):
+                    values = unit.converted(values)
             rows.numbers[name] = values
         return periods
+
+    def _parser(self, name: str) -> Any:
+        """A field's own, unless its column's unit changes how a cell is read."""
+        parser: Any = column_field(name).parse
+        units = self.plan.units.get(name, [])
+        if UNITS["percent"] in units:
+            return InPercent(parser=parser)
+        if UNITS["extra_percent"] in units:
+            return InPercent(parser=Multiple())
+        return _SpanIn(unit=units[0]) if units and isinstance(parser, Span) else parser
 
     def _is_stored(self, name: str) -> bool:
         """Whether a column of text goes to a workbook or Parquet as the numbers that were read."""
@@ -227,6 +257,22 @@ class RowReader:
                 rows.numbers[name] = filled(rows.number(name), 1) * multiples[codes]
         if rows.is_pension.any():
             self._settle_spouses(rows, has_share)
+
+    def _settle_early_pensions(self, rows: PolicyRows, raw: Sequence[Column]) -> None:
+        """Many files keep the normal retirement age of a member who retired before it."""
+        is_paid = np.array([*map(bool, rows.setting(IN_PAYMENT))])[rows.assumptions.codes]
+        starts = np.where(is_paid, np.nan, rows.number("retirement_age"))
+        rows.numbers["retirement_age"] = starts
+        products = [own and own.name for own in rows.products.levels]
+        seems_paid = np.array([*map(is_in_payment, products)])[rows.products.codes]
+        for name in self.positions.keys() & {"product", "policy_status"}:
+            codes, cells = distinct(raw[self.positions[name]])
+            seems_paid |= np.array([*map(is_in_payment, cells.tolist()), False])[codes]
+        rows.doubt(
+            rows.is_pension & seems_paid & (starts > rows.number("age")),
+            "This pension seems to be in payment, but would not start until retirement_age. "
+            "Leave that blank, or give its product in a book retirement_age = false.",
+        )
 
     def _settle_spouses(self, rows: PolicyRows, has_own_share: Mask) -> None:
         """A pension with no spouse is on one life, whatever else its row says of a second."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from commute.basis.basis import Basis
 from commute.books import keys
-from commute.books.valuation_book import ROW_KEYS, ValuationBook
+from commute.books.valuation_book import IN_PAYMENT, ROW_KEYS, ValuationBook
 from commute.books.wording import (
     FRACTIONAL_RULES,
     METHOD_NAMES,
@@ -31,6 +31,7 @@ from commute.errors import Mention, worded
 from commute.mortality.dates import BIRTHDAYS
 from commute.parsing.fields import RESERVE, respelt
 from commute.parsing.spelling import Multiple
+from commute.portfolio.row_classes import Assumptions
 from commute.portfolio.row_dates import SPANS
 from commute.portfolio.run_options import RunOptions, column_field, table_of
 from commute.portfolio.running_totals import ENDED, IN_FORCE, MATURED
@@ -38,7 +39,7 @@ from commute.portfolio.valuer import Valuer
 from commute.spreadsheets.batches import RecordFile
 from commute.spreadsheets.house_style import decimals
 
-# How many different tables or rates a summary names.
+# How many lines a summary gives to one assumption.
 _NAMED = 6
 
 
@@ -133,47 +134,63 @@ def bridge_to_reserve(
 
 def basis_in_brief(valuer: Valuer) -> Iterator[Fact]:
     """The assumptions that the rows were valued on, in a few lines."""
-    options, used = valuer.options, [(own.product, own) for own in valuer.used]
-    names = [life.name for _, own in used for life in table_of(own.basis).each_life]
-    yield "Mortality", _some(names)
-    rates = [own.basis.interest for _, own in used if isinstance(own.basis, Basis)]
+    options, used = valuer.options, valuer.used
+    yield "Mortality", _who_has({own: _life(own, 0) for own in used})
+    if couples := [own for own in used if table_of(own.basis).has_two_lives]:
+        yield "Second life", _who_has({own: _life(own, 1) for own in couples})
+    rates = {own: str(own.basis.interest) for own in used if isinstance(own.basis, Basis)}
     each = ["each policy's own"] * ("interest" in valuer.plan.given)
-    yield "Interest", capital(_some([*each, *map(str, rates)]))
+    yield "Interest", capital(", or else: ".join([*each, *filter(None, [_who_has(rates)])]))
     if options.has_reserves:
-        methods = [(name, _method({**options.defaults, **own.settings})) for name, own in used]
+        methods = {own: _method({**options.defaults, **own.settings}) for own in used}
         own_method = "Each policy's own, or else: " * ("method" in options.columns)
-        yield "Method", own_method + capital(_by_product(methods))
-    costs = [
-        (name, "; ".join(text for _, text in expense_facts(own.expenses or NO_EXPENSES)))
-        for name, own in used
-    ]
-    yield "Expenses", _by_product(costs)
+        yield "Method", own_method + capital(_who_has(methods, by_product=True))
+    costs = {
+        own: "; ".join(text for _, text in expense_facts(own.expenses or NO_EXPENSES))
+        for own in used
+    }
+    yield "Expenses", _who_has(costs, by_product=True)
+
+
+def _life(own: Assumptions, place: int) -> str:
+    name, rating = table_of(own.basis).each_life[place].name, own.ratings[place]
+    return name if rating == 1 else f"{Multiple().show(rating)} of {name}"
 
 
 def _method(settings: Mapping[str, Any]) -> str:
     return ", ".join([METHOD_NAMES[settings["method"]], *reserve_phrases(settings)])
 
 
-def _some(texts: Iterable[str]) -> str:
-    listed = list(dict.fromkeys(texts))
-    more = [f"and {len(listed) - _NAMED} more, on the sheet Basis"] * (len(listed) > _NAMED)
-    return "; ".join([*listed[:_NAMED], *more])
+def _who_has(texts: Mapping[Assumptions, str], by_product: bool = False) -> str:
+    """One text; or a line for each, with the products, the classes or the pairs that have it."""
+    if len(set(texts.values())) < 2:
+        return next(iter(texts.values()), "")
+    products = [own.product.replace("_", " ") for own in texts]
+    classes = [own.class_name for own in texts]
+    pairs = [f"{p} ({c})" if c else p for p, c in zip(products, classes, strict=True)]
+
+    def decides(names: list[str]) -> bool:
+        return len(set(zip(names, texts.values(), strict=True))) == len(set(names))
+
+    likely = (products, classes) if by_product else (classes, products)
+    # None of them need decide a spouse's table, which goes by the spouse's own sex.
+    chosen = next(filter(decides, (*likely, pairs)), classes)
+    holders: dict[str, set[str]] = {}
+    for name, text in zip(chosen, texts.values(), strict=True):
+        holders.setdefault(text, set()).add(name)
+    lines = sorted(
+        f"{capital('; '.join(sorted(own)))}: {text}".removeprefix(": ")
+        for text, own in holders.items()
+    )
+    more = [f"and {len(lines) - _NAMED} more, on the sheet Basis"] * (len(lines) > _NAMED)
+    return "\n".join([*lines[:_NAMED], *more])
 
 
-def _by_product(pairs: Iterable[tuple[str, str]]) -> str:
-    """One text; or if products differ, a line for each text with its products."""
-    products: dict[str, dict[str, None]] = {}
-    for product, text in pairs:
-        products.setdefault(text, {})[product.replace("_", " ")] = None
-    if len(products) == 1:
-        return next(iter(products))
-    return "\n".join(f"{capital(', '.join(sorted(own)))}: {text}" for text, own in products.items())
-
-
-def _book_facts(book: ValuationBook) -> Iterator[Fact]:
+def _book_facts(book: ValuationBook, used: Iterable[Assumptions]) -> Iterator[Fact]:
+    lapsing = [own for own in used if table_of(own.basis).lapses]
     if book.name:
         yield "Book", f"{book.name}, SHA-256 {book.checksum}"
-    yield from _setting_facts(book.settings, "")
+    yield from _setting_facts(book.settings, "", bool(lapsing))
     for one in book.classes:
         of = f" ({one.name})" * bool(one.name)
         if one.when:
@@ -182,18 +199,21 @@ def _book_facts(book: ValuationBook) -> Iterator[Fact]:
                 "; ".join(f"{in_report(name)} is {own.text}" for name, own in one.when.items()),
             )
         yield f"Table{of}", mortality(one.lives)
-        yield from _setting_facts(one.settings, of)
+        yield from _setting_facts(
+            one.settings, of, any(own.class_name == one.name for own in lapsing)
+        )
     for product in book.products:
         codes = f", with the codes {', '.join(product.codes).upper()}" * bool(product.codes)
         classes = f", in the classes {', '.join(product.classes)}" * bool(product.classes)
         yield f"Product ({product.name})", capital(product.kind.wording) + codes + classes
-        yield from _setting_facts(product.settings, f" ({product.name})")
+        counts_lapses = any(own.product == product.name for own in lapsing)
+        yield from _setting_facts(product.settings, f" ({product.name})", counts_lapses)
     lives = (life.table for one in book.classes for life in one.lives.lives.values())
     for table in {(own.name, own.checksum): own for own in lives}.values():
         yield from ((f"{label} ({table.name})", text) for label, text in table_facts(table))
 
 
-def _setting_facts(settings: Mapping[str, Any], of: str) -> Iterator[Fact]:
+def _setting_facts(settings: Mapping[str, Any], of: str, counts_lapses: bool) -> Iterator[Fact]:
     fields = keys.PLAIN_KEYS | ROW_KEYS
     for key, value in settings.items():
         if key == "expenses":
@@ -209,21 +229,22 @@ def _setting_facts(settings: Mapping[str, Any], of: str) -> Iterator[Fact]:
         elif key in ("fractional", "method") and value:
             names = FRACTIONAL_RULES if key == "fractional" else METHOD_NAMES
             yield fields[key].title + of, capital(names[value])
+        elif key == "lapses" and value is not None:
+            stated = f"Under the gross method only: {fields[key].stated(value)}"
+            yield fields[key].title + of, stated if counts_lapses else "Not used in this valuation"
+        elif key == IN_PAYMENT and value:
+            yield fields["retirement_age"].title + of, "None: the pensions are in payment"
         elif key in fields and value is not None:
-            yield (
-                fields[key].title + of,
-                capital(
-                    fields[key].stated(value) if key == "lapses" else fields[key].parse.show(value)
-                ),
-            )
+            yield fields[key].title + of, capital(fields[key].parse.show(value))
 
 
-def assumptions(options: RunOptions) -> Iterator[Fact]:
+def assumptions(valuer: Valuer) -> Iterator[Fact]:
     """Every assumption of a run."""
+    options = valuer.options
     if (date := options.defaults.get("valuation_date")) is not None:
         yield "Valuation date", str(date)
     if options.book:
-        yield from _book_facts(options.book)
+        yield from _book_facts(options.book, valuer.used)
         replaced = options.replaced & {"interest", "expenses", "fractional", *ROW_KEYS}
         if replaced:
             yield "Replaced in this run", in_report(", ".join(sorted(replaced))) + ", as follows"
