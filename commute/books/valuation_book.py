@@ -66,6 +66,7 @@ _OFFERED = {
     "modes": ("premium_frequency", 1),
 }
 _SETTINGS = (*SHARED_KEYS, *ROW_KEYS)
+_MAY_BE_OFF = (*SHARED_KEYS, "retirement_age", "revaluation", "increase")
 
 
 @dataclass(frozen=True)
@@ -221,7 +222,7 @@ def _require_decided(top: BookSection) -> None:
 
 def _settings(section: BookSection, interest: Any) -> dict[str, Any]:
     """The keys of one section that bear on a policy's value. `false` gives None."""
-    off = [key for key in (*SHARED_KEYS, "retirement_age") if section.raw(key) is False]
+    off = [key for key in _MAY_BE_OFF if section.raw(key) is False]
     on = replace(section, values={k: v for k, v in section.values.items() if k not in off})
     found: dict[str, Any] = dict.fromkeys(off)
     if "retirement_age" in section:

@@ -136,3 +136,11 @@ def test_a_report_says_who_has_each_assumption():
     assert summary["Method"].startswith("Savings: ")
     assert basis["Lapses (Savings)"] == "Not used in this valuation"
     assert "5%" in basis["Lapses (Term)"]
+
+
+def test_a_product_turns_off_the_schemes_growth_and_retirement_age():
+    scheme = {"increase": "2%", "revaluation": "3%", "retirement_age": 65}
+    product = {"name": "Pensioner", "kind": "pension", **dict.fromkeys(scheme, False)}
+    member = pd.DataFrame([MEMBER]).drop(columns="NRA")
+    valued = cm.value_portfolio(member, PLAIN | scheme | {"product": [product]})
+    assert valued["reserve"][0] == pytest.approx(pension(62), rel=1e-9)
