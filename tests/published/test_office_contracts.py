@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import commute as cm
+from tests.cases.extras import need_soa_tables
 
 SULT = cm.Basis(cm.load_table("sult"), 0.05, fractional="udd")
 E = cm.Expenses(per_policy=[200, 30], per_premium=0.05)
@@ -18,7 +19,7 @@ def about(*values):
 
 @pytest.fixture(scope="module")
 def am92():
-    pytest.importorskip("pymort")
+    need_soa_tables()
     return cm.load_table("soa:2360")
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import commute as cm
+from tests.cases.extras import need_soa_tables
 
 VALUES = Path(__file__).parent / "fixtures" / "values.toml"
 ROWS = [
@@ -31,7 +32,7 @@ def frequency(row, name):
 
 def table_of(group, row):
     if group["table"].startswith("soa:"):
-        pytest.importorskip("pymort")
+        need_soa_tables()
     table = load(group["table"])
     if "status" in row:
         return {"joint": cm.joint_life, "last": cm.last_survivor}[row["status"]](table, table)

@@ -183,7 +183,9 @@ def test_repeated_scalar_calls_keep_the_causes_apart(cause):
         assert basis.insurance(0, cause=cause) == close({"death": 0.3, "lapse": 0.7}[cause])
 
 
-@pytest.mark.parametrize(("age", "term"), [(59, 5), (-1, 5), (99, 5), (61, -1), (61, 2.5), (66, 1)])
+@pytest.mark.parametrize(
+    ("age", "term"), [(59, 5), (-1, 5), (99, 5), (61, -1), (61, np.nan), (66, 1)]
+)
 def test_repeated_scalar_calls_still_refuse_what_the_first_would(age, term):
     basis = cm.Basis(mortality.select(seeded("refuse")).table)
     for _ in range(6):

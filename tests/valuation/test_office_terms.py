@@ -9,6 +9,7 @@ import pytest
 
 import commute as cm
 from tests.cases import mortality
+from tests.cases.extras import need_soa_tables
 from tests.cases.mortality import seeded
 from tests.cases.policies import PRODUCTS, STEADY, Deal, draw_terms
 from tests.cases.terms import close
@@ -22,19 +23,19 @@ LAPSES = [0.10, 0.08, 0.06, 0.04, 0.02]
 LAPSING = cm.Basis(SULT.table.with_lapses(LAPSES), 0.05, "udd")
 
 
-def test_c9_a_term_policy_with_claims_at_mid_year():
+def test_a_term_policy_with_claims_at_mid_year():
     policy = cm.Policy.term_life(40, 20, 100_000, benefit_frequency=cm.MID_YEAR)
     assert cm.net_premium(policy, SULT) == pytest.approx(115.3995121, abs=5e-8)
 
 
-def test_c10_a_term_policy_with_lapses_on_a_select_table():
-    pytest.importorskip("pymort")
+def test_a_term_policy_with_lapses_on_a_select_table():
+    need_soa_tables()
     basis = cm.Basis(cm.load_table("soa:2360").with_lapses(LAPSES), 0.04)
     premium = cm.net_premium(cm.Policy.term_life(40, 10, 100_000), basis)
     assert premium == pytest.approx(129.9393878, abs=5e-8)
 
 
-def test_c15_an_annuity_for_nine_months():
+def test_an_annuity_for_nine_months():
     value = SULT.annuity(85.5, 0.75, frequency=4, timing="immediate")
     assert value == pytest.approx(0.7101225812, abs=5e-11)
 
