@@ -62,9 +62,9 @@ def short_arrays(table: cm.LifeTable) -> Iterator[Figure]:
             partial(pyliferisk_premiums, rival, rows),
         )
         np.testing.assert_allclose(ours(), loop(), rtol=1e-9)
-        own, theirs, new = seconds(
-            ours, loop, partial(_on_a_new_basis, table, Sample(*given)), rounds=500
-        )
+        own, theirs = seconds(ours, loop, rounds=500)
+        # Apart, or it would push the two contenders out of the processor's cache.
+        (new,) = seconds(partial(_on_a_new_basis, table, Sample(*given)), rounds=500)
         yield Figure(f"{count:,} premiums: time", 1e6 * own, "µs")
         yield Figure(f"{count:,} premiums: time on a new basis", 1e6 * new, "µs")
         if count == 46:
