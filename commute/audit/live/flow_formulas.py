@@ -116,10 +116,6 @@ class LiveContract:
     def decreases_over(self, term: str) -> bool:
         return any(flow.payments.pattern.needs_term and flow.term == term for flow in self.flows)
 
-    @property
-    def pays_after_death(self) -> bool:
-        return any(flow.is_after_death for flow in self.flows)
-
     def refunds(self, premium: str) -> bool:
         return any(flow.role is Role.REFUND and flow.per == premium for flow in self.flows)
 
