@@ -10,7 +10,7 @@ import numpy as np
 
 from commute.arrays.blocks import pieces
 from commute.arrays.conversion import as_numbers, first_position, refusal, show
-from commute.arrays.distinct import SAMPLE_SIZE, Axis, axis_by_sorting, axis_of
+from commute.arrays.distinct import SAMPLE_SIZE, Axis, axis_by_sorting, axis_of, whole_numbers
 from commute.arrays.frozen import cached, read_only
 from commute.arrays.labels import Labels, common_labels, place, relabel
 from commute.arrays.types import Array, Mask, Numbers, Result, Shape
@@ -70,9 +70,11 @@ class Argument:
         if self.values.size > SAMPLE_SIZE:
             return axis_of(self.values)
         low, high = self.bounds
-        if not (self.is_whole and high - low < 256):
+        if not (self.is_whole and high - low < 256 and -(2**53) < low < 2**53):
             return axis_by_sorting(self.values)
-        return Axis(np.arange(low, high + 1.0), (self.values - low).astype(np.intp))
+        codes = self.values.astype(np.intp)
+        codes -= int(low)
+        return Axis(whole_numbers(low, high), codes)
 
     @cached
     def bounds(self) -> tuple[float, float]:
@@ -170,16 +172,17 @@ def whole_number(name: str, value: Numbers, low: float, high: float) -> int:
 
 def broadcast(arguments: Iterable[Argument]) -> tuple[Shape, Labels]:
     """The shape and labels of the result that these arguments give."""
-    arrays = [argument for argument in arguments if argument.values.ndim]
+    arrays, shapes, labels = [], set(), {}
+    for argument in arguments:
+        if shape := argument.values.shape:
+            arrays.append(argument)
+            shapes.add(shape)
+            if argument.is_watched:
+                argument.require_unchanged()
+            if argument.labels:
+                labels[argument.name] = argument.labels
     if not arrays:
         return (), ()
-    shapes, labels = set(), {}
-    for argument in arrays:
-        if argument.is_watched:
-            argument.require_unchanged()
-        shapes.add(argument.values.shape)
-        if argument.labels:
-            labels[argument.name] = argument.labels
     try:
         shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     except ValueError:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from commute.arrays.blocks import pieces
+from commute.arrays.frozen import read_only
 from commute.arrays.types import Array, Floats, Index, Keys
 
 MOST_LEVELS = 512
@@ -26,6 +28,12 @@ class Axis(NamedTuple):
 def axis_of(values: Array) -> Axis | None:
     """A long array of numbers as an axis, or None if it holds too many different ones."""
     return _run_of_whole_numbers(values) or _hashed(values)
+
+
+@lru_cache(maxsize=256)
+def whole_numbers(low: float, high: float) -> Floats:
+    """The levels from `low` to `high`."""
+    return read_only(np.arange(low, high + 1.0))
 
 
 def axis_by_sorting(values: Array) -> Axis:
@@ -51,7 +59,7 @@ def _run_of_whole_numbers(values: Array) -> Axis | None:
     if high - low > 127:
         return None
     codes -= np.uint8(low % 256)
-    return Axis(np.arange(low, high + 1.0), codes)
+    return Axis(whole_numbers(low, high), codes)
 
 
 def _hashed(values: Array) -> Axis | None:

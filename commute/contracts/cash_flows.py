@@ -86,25 +86,31 @@ MATURITY = CashFlow(
 def cash_flows_of(policy: Policy, expenses: Expenses, table: Table) -> tuple[CashFlow, ...]:
     """The list for a policy. The table says which exit is death, and whether there is a spouse."""
     flows = _cash_flows(policy, expenses, table)
-    return tuple(_to_member_and_spouse(flows, policy, table)) if policy.is_pension else flows
+    has_two = policy.is_pension and table.has_two_lives
+    return tuple(_to_member_and_spouse(flows, policy)) if has_two else flows
 
 
-def _to_member_and_spouse(
-    flows: tuple[CashFlow, ...], policy: Policy, table: Table
-) -> Iterator[CashFlow]:
-    """A pension's flows go by the member's life. Payments and their upkeep go on to a spouse."""
-    share, married = (policy.terms.times[name] for name in ("spouse_share", "married"))
-    has_spouses = share.bounds[1] > 0 and married.bounds[1] > 0
-    if not table.has_two_lives:
-        if has_spouses and (both := (share.values > 0) & (married.values > 0)).any():
+def check_payees(policy: Policy, table: Table) -> None:
+    """The table must follow all who are paid: a spouse, or the heirs of one who has left."""
+    if policy.is_pension and not table.has_two_lives:
+        share, married = (policy.terms.times[name] for name in _SPOUSE)
+        if share.bounds[1] > 0 and (both := (share.values > 0) & (married.values > 0)).any():
             raise share.refuse(both, f'be 0 on "{table.name}", a table of one life')
-        yield from flows
-        return
+    if table.has_decrements:
+        _refuse_after_death(_cash_flows(policy, NO_EXPENSES, table), table)
+
+
+_SPOUSE = ("spouse_share", "married")
+
+
+def _to_member_and_spouse(flows: tuple[CashFlow, ...], policy: Policy) -> Iterator[CashFlow]:
+    """A pension's flows go by the member's life. Payments and their upkeep go on to a spouse."""
+    has_spouses = all(policy.terms.times[name].bounds[1] > 0 for name in _SPOUSE)
     for flow in flows:
         yield flow._replace(status="member")
         widowed = flow._replace(status="widowed", skip="zero")
         if has_spouses and flow.status == "annuity":
-            yield widowed._replace(amount=(*flow.amount, "spouse_share", "married"))
+            yield widowed._replace(amount=(*flow.amount, *_SPOUSE))
         elif has_spouses and flow.status == "in_force" and flow.start == "zero":
             yield widowed._replace(amount=(*flow.amount, "with_spouse"), skip=flow.skip)
 
@@ -119,8 +125,6 @@ def _cash_flows(policy: Policy, expenses: Expenses, table: Table) -> tuple[CashF
     for place, rider in enumerate(policy.riders):
         prefix, own = rider_prefix(place), list(_benefits(rider))
         flows += (_of_rider(prefix, flow) for flow in (*own, *_bonuses(rider, own)))
-    if table.has_decrements:
-        _refuse_after_death(flows, table)
     if expenses is NO_EXPENSES:
         return (*flows, *_refunds(policy, table))
     return (

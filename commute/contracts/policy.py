@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from math import inf
-from operator import attrgetter, is_not
+from operator import attrgetter, is_, is_not
 from typing import Any, cast
 
 import numpy as np
@@ -97,7 +97,8 @@ class Terms:
         for name, found in self.arguments.items():
             if found is _NO_TIME.get(name):
                 continue
-            value = found.public if found.values.ndim else float(found.bounds[0])
+            value = found.values if found.values.ndim else float(found.bounds[0])
+            value = found.public if found.labels else value
             if ":" in name:
                 benefit, _, cause = name.partition(":")
                 by_cause.setdefault(benefit, {})[cause] = value
@@ -170,10 +171,11 @@ def checked_amounts(
         base, _, cause = name.partition(":")
         if not cause and type(value) is int and not value:
             continue
-        if id(value) not in seen:
-            seen[id(value)] = amount(f"{base}[{cause!r}]" if cause else base, value)
-        if cause or not seen[id(value)].is_zero:
-            amounts[name] = seen[id(value)]
+        found = value if type(value) is Argument else seen.get(id(value))
+        if found is None:
+            found = seen[id(value)] = amount(f"{base}[{cause!r}]" if cause else base, value)
+        if cause or not found.is_zero:
+            amounts[name] = found
     return amounts
 
 
@@ -306,11 +308,11 @@ class Policy:
 
     def __post_init__(self) -> None:
         own = self.__dict__
-        lives = life_keys(
-            self.age, {name: own[name] for name in _LIFE if own[name] is not _DEFAULTS[name]}
-        )
-        for name in ("age", "second_age") if "second_age" in lives else ("age",):
-            time_key(name, lives[name])
+        is_plain = all(map(is_, _LIFE_OF(self), _PLAIN_LIFE))
+        lives = life_keys(self.age, {} if is_plain else {name: own[name] for name in _LIFE})
+        lives["age"].within(0, LONGEST_TIME)
+        if "second_age" in lives:
+            lives["second_age"].within(0, LONGEST_TIME)
         times = checked_times(self)
         amounts = checked_amounts(
             self.death_benefit, self.maturity_benefit, self.annuity_benefit, self.entry_benefit
@@ -391,7 +393,7 @@ class Policy:
         if cls is not Policy or not given.keys() <= _DEFAULTS.keys():
             return cls(**given)
         policy = object.__new__(cls)
-        policy.__dict__.update(_DEFAULTS | given)
+        policy.__dict__.update(_DEFAULTS, **given)
         policy.__post_init__()
         return policy
 
@@ -530,7 +532,7 @@ class Policy:
     @property
     def options(self) -> tuple[object, ...]:
         """The arguments that are the same for every policy in the arrays."""
-        own = cast("tuple[object, ...]", _OPTIONS(self))
+        own: tuple[object, ...] = _OPTIONS(self)
         return (*own, *(rider.options for rider in self.riders)) if self.riders else own
 
     def __repr__(self) -> str:
@@ -593,6 +595,8 @@ _NO_INTEREST = Policy.refund_interest
 _RIDER_TIMES = ("term", "deferral", "guarantee")
 _DEFAULTS = {one.name: one.default for one in fields(Policy) if one.init}
 _LIFE = tuple(Life.__annotations__)
+_LIFE_OF = attrgetter(*_LIFE)
+_PLAIN_LIFE = _LIFE_OF(Policy)
 _PERIODS = ("term", "premium_term", "deferral")
 _PATTERNS = ("benefit_pattern", "premium_pattern")
 

@@ -232,7 +232,7 @@ class SingleLife(Table):
         return np.array(float(self.max_age))
 
     def check(self, keys: Mapping[str, Argument]) -> None:
-        if extra := [name for name in keys if name.startswith("second_")]:
+        if len(keys) > 1 and (extra := [name for name in keys if name.startswith("second_")]):
             advice = " Use joint_life(first, second) or last_survivor(first, second)."
             raise InputError(
                 f'{named(extra[0])} has no meaning on "{self.name}", a table of one life.'

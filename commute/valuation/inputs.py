@@ -7,10 +7,11 @@ from collections.abc import Callable, Hashable, Mapping
 from commute.arrays.arguments import Argument, amount, instance
 from commute.arrays.cells import Cells, Formula, Parts
 from commute.arrays.evaluate import Finish, evaluate
+from commute.arrays.frozen import cached
 from commute.arrays.types import ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import dates_a_year
-from commute.contracts.cash_flows import attached_flows, cash_flows_of
+from commute.contracts.cash_flows import CashFlow, attached_flows, cash_flows_of, check_payees
 from commute.contracts.contract_terms import (
     ContractTerms,
     above_zero,
@@ -21,7 +22,7 @@ from commute.contracts.contract_terms import (
     shares_by_policy,
 )
 from commute.contracts.expenses import NO_EXPENSES, Expenses
-from commute.contracts.policy import Policy
+from commute.contracts.policy import ANNUITY, Policy
 from commute.errors import InputError, named
 from commute.mortality.lives import time_key
 from commute.mortality.models import DEAD, STATE
@@ -52,25 +53,46 @@ class ValuationInputs:
         )
         if policy.is_pension:
             self.basis = basis = basis.on_same_lives(basis.table.until_last_death)
-        self.keys = {
-            **basis.keys(policy.terms.lives),
-            **policy.terms.times,
-            **policy.terms.rider_times,
-        }
+        terms, table = policy.terms, basis.table
+        self.keys = {**basis.keys(terms.lives), **terms.times, **terms.rider_times}
         for part in (policy, *policy.riders):
-            if basis.table.has_states or part.needs_states:
+            if table.has_states or part.needs_states:
                 self._check_states(part)
-            for _, cause in part.terms.death_benefits():
-                basis.table.checked_cause(cause)
+            for name in part.terms.amounts:
+                if ":" in name and not name.startswith(ANNUITY):
+                    table.checked_cause(name.partition(":")[2])
         if policy.premiums_until is not None:
-            basis.table.check_premiums_until(policy.premiums_until, self.keys["refund_years"])
-        self.flows = self.flows_at_issue = cash_flows_of(policy, self.expenses, basis.table)
-        self.amounts = amounts_for(policy, self.flows, self.expenses)
+            table.check_premiums_until(policy.premiums_until, self.keys["refund_years"])
+        if policy.is_pension or table.has_decrements:
+            check_payees(policy, table)
+        self.amounts = terms.amounts | terms.rider_amounts
         self.attached_bonus = None
         if attached_bonus is not None:
             self.attached_bonus = amount("attached_bonus", attached_bonus)
-            self.flows += attached_flows(policy, self.expenses)
+        if self.expenses is not NO_EXPENSES:
+            self._add_expenses()
+        if self.attached_bonus is not None:
             self.amounts |= attached_amounts(policy, self.attached_bonus)
+        if premium is not None:
+            self.amounts["premium"] = amount("premium", premium)
+        if terms.may_be_single_premium:
+            self.keys["is_annuity"] = above_zero(self.amounts["annuity_benefit"])
+
+    @cached
+    def flows_at_issue(self) -> tuple[CashFlow, ...]:
+        """Listed on first use, since prices that the basis has kept need no list."""
+        return cash_flows_of(self.policy, self.expenses, self.basis.table)
+
+    @cached
+    def flows(self) -> tuple[CashFlow, ...]:
+        """With what an attached bonus adds to them."""
+        if self.attached_bonus is None:
+            return self.flows_at_issue
+        return self.flows_at_issue + attached_flows(self.policy, self.expenses)
+
+    def _add_expenses(self) -> None:
+        policy = self.policy
+        self.amounts = amounts_for(policy, self.flows_at_issue, self.expenses)
         if policy.riders and any(flow.name in ("settlement", "at_maturity") for flow in self.flows):
             self.keys |= paying_keys(policy)
         if self.expenses.by_policy:
@@ -78,11 +100,7 @@ class ValuationInputs:
             self._keep_shape_of(self.expenses.by_policy)
         if self.expenses.has_arrays:
             self.expenses.warn_if_meant_by_policy(policy.shape)
-        if premium is not None:
-            self.amounts["premium"] = amount("premium", premium)
-        if policy.terms.may_be_single_premium:
-            self.keys["is_annuity"] = above_zero(self.amounts["annuity_benefit"])
-        for flow in self.flows if expenses else ():
+        for flow in self.flows:
             if flow.start != "zero" and flow.payments.changes_by_policy_year:
                 self.keys[flow.start].whole(
                     f"whole years if the {flow.name} changes by policy year"
@@ -165,17 +183,15 @@ class ValuationInputs:
         The basis keeps the cells' prices if the formula is `known_as` something, which must tell
         it from every other formula on the same policy and expenses.
         """
-        memo = None
+        policy, memo = self.policy, None
         if known_as is not None:
             expenses = None if self.expenses is NO_EXPENSES else self.expenses.options
-            memo = self.basis.memo((known_as, self.policy.options, expenses), self.keys)
-        keys = {**self.keys, **(keys or {})}
-        steps = dates_a_year(
-            self.policy.premium_frequency,
-            self.policy.benefit_frequency,
-            self.expenses.frequency,
-            *[rider.benefit_frequency for rider in self.policy.riders],
-        )
+            memo = self.basis.memo((known_as, policy.options, expenses), self.keys)
+        keys = {**self.keys, **keys} if keys else self.keys
+        frequencies = [policy.premium_frequency, policy.benefit_frequency, self.expenses.frequency]
+        for rider in policy.riders:
+            frequencies.append(rider.benefit_frequency)
+        steps = dates_a_year(*frequencies)
         return evaluate(formula, keys, self.amounts, finish, along, memo, steps)
 
 
