@@ -33,14 +33,16 @@ class RealKey(NamedTuple):
         first, last = (floor((end + SNAP) * steps) for end in (low, high))
         return cls(argument, steps, first, last + 1 - first)
 
-    def place(self, block: Block) -> tuple[Floats, Floats]:
-        """The step that each element is in, from the first, and how far into it: 0 to 1."""
+    def place(self, block: Block) -> tuple[Array, Floats]:
+        """A moment after each element: its step, from the first, and how far into it: 0 to 1."""
         shifted = np.add(part(self.argument.values, block), SNAP, dtype=float)
-        shifted *= self.steps
+        if self.steps != 1:
+            shifted *= self.steps
         step = np.floor(shifted)
         shifted -= step
-        shifted -= SNAP * self.steps
-        return step - self.first if self.first else step, shifted
+        if self.first:
+            step -= self.first
+        return step.astype(np.uint16 if self.length < 2**16 else np.intp), shifted
 
 
 class CellGrid:
@@ -103,45 +105,49 @@ class CellGrid:
             for name, argument in self._keys.items()
         }
 
-    def numbers(self, block: Block) -> Index:
-        """The number of the cell in which each element of a block lies."""
-        cell = self._listed_numbers(block)
-        if self.real is None:
-            return cell
-        return cell * self.real.length + self.real.place(block)[0].astype(np.intp)
+    def numbers(self, block: Block, shape: Shape | None = None) -> Index:
+        """The number of the cell in which each element of a block lies.
+
+        The cells are those of the grid, or of a `shape` that has length 1 on some of its axes.
+        """
+        step = None if self.real is None else self.real.place(block)[0]
+        return self._numbered(block, step, shape or self.shape)
 
     def numbers_and_phases(self, block: Block) -> tuple[Index, Floats]:
-        """With a real key: 2 × the number, plus 1 once the step has begun; and 2 × phase - 1."""
+        """With a real key: the number, plus the grid's size at a step's very start; phase - ½."""
         assert self.real is not None
         step, phase = self.real.place(block)
-        step += step
-        step += phase > SNAP * self.real.steps
-        phase += phase
-        phase -= 1
-        return self._listed_numbers(block) * (2 * self.real.length) + step.astype(np.intp), phase
+        cell, margin = self._numbered(block, step, self.shape), SNAP * self.real.steps
+        if (at_start := phase <= 2 * margin).any():
+            cell = np.where(at_start, cell + self.size, cell)
+        phase -= 0.5 + margin
+        return cell, phase
 
-    def _listed_numbers(self, block: Block) -> Index:
+    def _numbered(self, block: Block, step: Array | None, shape: Shape) -> Index:
         cell = _ONLY_CELL
-        for axis in self._axes.values():
-            codes = part(axis.codes, block)
+        each = [part(axis.codes, block) for axis in self._axes.values()]
+        for codes, length in zip(each if step is None else [*each, step], shape, strict=True):
+            if length == 1:
+                continue
             if cell is _ONLY_CELL:
                 cell = codes
-                continue
-            if cell.dtype == np.intp:
-                cell = cell * len(axis.levels) + codes
-                continue
-            # Narrow arithmetic moves a quarter of the bytes.
-            narrow: type = np.uint16 if self.size < 2**16 else np.uint32
-            cell = np.multiply(cell, len(axis.levels), dtype=np.promote_types(cell.dtype, narrow))
-            fits = cell.shape == codes.shape and cell.itemsize >= codes.itemsize
-            cell = np.add(cell, codes, out=cell if fits else None)
+            elif cell.dtype == np.intp:
+                cell = cell * length + codes
+            else:
+                # Narrow arithmetic moves a quarter of the bytes.
+                narrow: type = np.uint16 if self.size < 2**16 else np.uint32
+                cell = np.multiply(cell, length, dtype=np.promote_types(cell.dtype, narrow))
+                fits = cell.shape == codes.shape and np.can_cast(codes.dtype, cell.dtype)
+                cell = np.add(cell, codes, out=cell if fits else None)
         return cell.astype(np.intp, copy=False)
 
-    def occupied(self, shape: Shape) -> Index:
-        """The numbers of the cells in which some element lies."""
+    def occupied(self, shape: Shape, enough: float = inf) -> Index:
+        """The numbers of the cells in which some element lies: all, or at least `enough`."""
         seen = np.zeros(self.size, bool)
         for block in blocks(whole(shape)):
             seen[self.numbers(block)] = True
+            if np.count_nonzero(seen) >= enough:
+                break
         return np.flatnonzero(seen)
 
 

@@ -70,7 +70,7 @@ class Violations:
 
     def withdraw(self, check: Check) -> Index:
         """Clear the elements that fail one check, and give their positions."""
-        positions = np.flatnonzero(self.all_flags() & self.bits[check])
+        positions = np.flatnonzero(self.all_flags() & self.bits[check] != 0)
         self.all_flags().flat[positions] = 0
         return positions
 

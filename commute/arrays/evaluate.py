@@ -39,7 +39,7 @@ Finish: TypeAlias = Callable[..., Floats]
 FEWEST_FOR_A_GRID = 2_048
 ELEMENTS_AT_ONCE = 2**15
 SORTED_AT_ONCE = 2**20
-POLYNOMIALS_AT_ONCE = 2**13
+POLYNOMIALS_AT_ONCE = 2**14
 MOST_POINTS = 3 * 2**20
 _ONE = Argument("count", 1)
 
@@ -89,7 +89,7 @@ def _fill(
         Elements(formula, keys, amounts, last, result, violations).work()
         return
     _by_cell(prices, pricer.scales, grid, last, result, violations)
-    if NOT_SMOOTH in prices.bits:
+    if NOT_SMOOTH in prices.bits and violations.flags is not None:
         rough = violations.withdraw(NOT_SMOOTH)
         Elements(formula, keys, amounts, last, result, violations).work_again(rough)
 
@@ -204,51 +204,57 @@ def _by_cell(
     parts, is_real = prices.parts, grid.real is not None
     if last.finish and len(scales) == 1 and not last.along and not is_real:
         # With one scale, the last step too can be taken once for each cell.
-        parts, last = [PartPrices(last.finish(*(rows for rows, _ in parts)), True)], LastStep()
+        finished = np.asarray(last.finish(*(rows[0] for rows, _ in parts)), order="C")
+        parts, last = [PartPrices([finished], True)], LastStep()
     if prices.flags is not None:
-        violations.bits, violations.flags = dict(prices.bits), np.empty(result.shape, np.uint16)
+        violations.bits = dict(prices.bits)
     for block in blocks(whole(result.shape), POLYNOMIALS_AT_ONCE if is_real else BLOCK_SIZE):
-        cell, phase = grid.numbers_and_phases(block) if is_real else (grid.numbers(block), None)
-        own = [None if found is None else part(found.values, block) for found in scales]
-        _gather(parts, cell, phase, own, last, block, result[block])
-        if prices.flags is not None and violations.flags is not None:
-            violations.flags[block] = prices.flags.take(cell, mode="wrap")
+        places, out = Places(grid, block), result[block]
+        if len(scales) > 1:
+            out[...] = last([places.scaled(prices, scales) for prices in parts], block)
+        else:
+            if last.finish is None:
+                places.price(parts[0].rows[0], out)
+            else:
+                out[...] = last([places.price(rows[0]) for rows, _ in parts], block)
+            if scales[0] is not None:
+                out *= part(scales[0].values, block)
+        if prices.flags is not None and np.count_nonzero(flags := places.take(prices.flags)):
+            violations.all_flags()[block] = flags
 
 
-def _gather(
-    parts: list[PartPrices],
-    cell: Index,
-    phase: Floats | None,
-    scales: list[Array | None],
-    last: LastStep,
-    block: Block,
-    out: Floats,
-) -> None:
-    # "wrap" skips a bounds check that the grid has made already.
-    if len(scales) > 1:
-        out[...] = last([_scaled(prices, cell, phase, scales) for prices in parts], block)
-        return
-    if last.finish is None and phase is None and cell.shape == out.shape:
-        parts[0].rows[0].take(cell, out=out, mode="wrap")
-    else:
-        out[...] = last([_price(prices.rows[0], cell, phase) for prices in parts], block)
-    if scales[0] is not None:
-        out *= scales[0]
+class Places:
+    """Where the elements of a block lie on a grid, and so their prices."""
 
+    def __init__(self, grid: CellGrid, block: Block) -> None:
+        self._grid, self._block = grid, block
+        self._numbers: dict[Shape, Index] = {}
+        self._real = grid.real and grid.numbers_and_phases(block)
 
-def _price(row: Floats, cell: Index, phase: Floats | None) -> Floats:
-    found = row.take(cell, axis=0, mode="wrap")
-    return found if phase is None else horner(list(np.moveaxis(found, -1, 0)), phase)
+    def take(self, row: Array, out: Array | None = None) -> Array:
+        # "wrap" skips a bounds check that the grid has made already.
+        if self._real:
+            return row.take(self._real[0], axis=0, mode="wrap")
+        if (cell := self._numbers.get(row.shape)) is None:
+            cell = self._numbers[row.shape] = self._grid.numbers(self._block, row.shape)
+        fits = out is not None and out.shape == cell.shape
+        return row.take(cell, out=out if fits else None, mode="wrap")
 
+    def price(self, row: Floats, out: Floats | None = None) -> Floats:
+        found = self.take(row, out)
+        if self._real:
+            found = horner([found[..., power] for power in range(row.shape[1])], self._real[1])
+        if out is not None and found is not out:
+            out[...] = found
+        return found
 
-def _scaled(
-    prices: PartPrices, cell: Index, phase: Floats | None, scales: list[Array | None]
-) -> Floats:
-    total = None
-    for row, scale in zip(prices.rows, scales if prices.is_money else [None], strict=True):
-        term = _price(row, cell, phase) if scale is None else _price(row, cell, phase) * scale
-        total = term if total is None else total + term
-    return np.asarray(total)
+    def scaled(self, prices: PartPrices, scales: list[Argument | None]) -> Floats:
+        total = None
+        for row, scale in zip(prices.rows, scales if prices.is_money else [None], strict=True):
+            term = self.price(row)
+            term = term if scale is None else term * part(scale.values, self._block)
+            total = term if total is None else total + term
+        return np.asarray(total)
 
 
 class Elements(NamedTuple):

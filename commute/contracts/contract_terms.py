@@ -100,9 +100,8 @@ class ContractTerms:
     @cached
     def end(self) -> Floats:
         """When the contract ends: with its cover, or with a rider that outlasts that."""
-        if not self.policy.riders:
-            return self.own_end
-        return reduce(np.maximum, (rider.end for rider in self.riders.values()), self.own_end)
+        ends = (self.riders[prefix].end for prefix in self.policy.terms.outlasting_riders)
+        return reduce(np.maximum, ends, self.own_end)
 
     @property
     def own_end(self) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 from commute.arrays.arguments import Argument, amount, broadcast, choice, instance, key, number
 from commute.arrays.cells import Cells, Check
 from commute.arrays.evaluate import evaluate
+from commute.arrays.frozen import cached
 from commute.arrays.labels import relabel
 from commute.arrays.types import SNAP, Floats, Numbers, Shape
 from commute.basis.factors import LONG_GUARANTEE
@@ -77,6 +78,17 @@ class Terms:
     @property
     def are_whole_years(self) -> bool:
         return all(years.is_whole for years in self.periods)
+
+    @cached
+    def outlasting_riders(self) -> tuple[str, ...]:
+        """The prefix of each rider that ends after the first policy's cover, in some policy."""
+
+        def end(times: dict[str, Argument], prefix: str = "") -> Floats:
+            deferral, term = times[prefix + "deferral"], times[prefix + "term"].values
+            return term if deferral.is_zero else np.add(deferral.values, term, dtype=float)
+
+        riders = [name.removesuffix("term") for name in self.rider_times if name.endswith("term")]
+        return tuple(one for one in riders if (end(self.rider_times, one) > end(self.times)).any())
 
     @property
     def may_be_single_premium(self) -> bool:
@@ -533,7 +545,9 @@ class Policy:
     def options(self) -> tuple[object, ...]:
         """The arguments that are the same for every policy in the arrays."""
         own: tuple[object, ...] = _OPTIONS(self)
-        return (*own, *(rider.options for rider in self.riders)) if self.riders else own
+        if not self.riders:
+            return own
+        return *own, self.terms.outlasting_riders, *(rider.options for rider in self.riders)
 
     def __repr__(self) -> str:
         shown = []

@@ -69,6 +69,8 @@ class PolicyValues:
         """The expected present value of some cash flows: each amount times its factor."""
         values = []
         for flow in flows:
+            if flow.amount and self.cells.get(flow.amount[0]) is ZERO:
+                continue
             start, term, skip, stop = self.terms.dates(flow)
             if flow.is_for_some_years and not (stop > skip).any():
                 continue

@@ -220,8 +220,9 @@ def gross_outgo(values: PolicyValues, issue: PolicyValues) -> Floats:
 
 def less(outgo: Floats, income: Floats) -> Floats:
     """A difference that is exactly 0 where the two sides agree to rounding, as they do at issue."""
-    difference = outgo - income
-    return np.where(np.abs(difference) <= 1e-14 * np.abs(outgo), 0.0, difference)
+    difference = np.asarray(outgo - income)
+    np.copyto(difference, 0.0, where=np.abs(difference) <= 1e-14 * np.abs(outgo))
+    return difference
 
 
 def _balance(issue: PolicyValues, outgo: Floats, income: Floats) -> Floats:
