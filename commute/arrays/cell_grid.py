@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from itertools import zip_longest
 from math import floor, inf, prod
 from typing import NamedTuple
 
@@ -79,11 +80,11 @@ class CellGrid:
     def identity(self) -> Hashable:
         """What to file prices under: all that `mesh` depends on."""
         listed = list(self._axes)
-        own = [
-            listed.index(key) if key in self._axes else key.bounds for key in self._keys.values()
-        ]
-        levels = [axis.levels.tobytes() for axis in self._axes.values()]
-        return *self._keys, *own, *levels, self.real and self.real[1:]
+        own: list[Hashable] = [*self._keys]
+        for key in self._keys.values():
+            axis = self._axes.get(key)
+            own += (listed.index(key), axis.levels.tobytes()) if axis else key.bounds
+        return *own, self.real and self.real[1:]
 
     def mesh(self) -> dict[str, Floats]:
         """The keys at every cell, as arrays that broadcast to the grid's shape."""
@@ -110,7 +111,7 @@ class CellGrid:
 
         The cells are those of the grid, or of a `shape` that has length 1 on some of its axes.
         """
-        step = None if self.real is None else self.real.place(block)[0]
+        step = _ONLY_CELL if self.real is None else self.real.place(block)[0]
         return self._numbered(block, step, shape or self.shape)
 
     def numbers_and_phases(self, block: Block) -> tuple[Index, Floats]:
@@ -123,19 +124,19 @@ class CellGrid:
         phase -= 0.5 + margin
         return cell, phase
 
-    def _numbered(self, block: Block, step: Array | None, shape: Shape) -> Index:
+    def _numbered(self, block: Block, step: Array, shape: Shape) -> Index:
         cell = _ONLY_CELL
-        each = [part(axis.codes, block) for axis in self._axes.values()]
-        for codes, length in zip(each if step is None else [*each, step], shape, strict=True):
+        for axis, length in zip_longest(self._axes.values(), shape):
             if length == 1:
                 continue
+            codes = step if axis is None else part(axis.codes, block)
             if cell is _ONLY_CELL:
                 cell = codes
             elif cell.dtype == np.intp:
                 cell = cell * length + codes
             else:
                 # Narrow arithmetic moves a quarter of the bytes.
-                narrow: type = np.uint16 if self.size < 2**16 else np.uint32
+                narrow: type = np.uint16 if prod(shape) < 2**16 else np.uint32
                 cell = np.multiply(cell, length, dtype=np.promote_types(cell.dtype, narrow))
                 fits = cell.shape == codes.shape and np.can_cast(codes.dtype, cell.dtype)
                 cell = np.add(cell, codes, out=cell if fits else None)

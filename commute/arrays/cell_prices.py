@@ -19,7 +19,6 @@ from commute.arrays.types import ONE, ZERO, Array, Floats, Index, Keys, Shape
 from commute.errors import InputError
 
 CELLS_AT_ONCE = 2**17
-CELLS_OF_A_ROW_AT_ONCE = 2**19
 
 # A formula is about this much quicker per cell on a whole grid, whose arrays broadcast.
 GRID_ADVANTAGE = 8
@@ -125,12 +124,11 @@ class Pricer:
         """
         shape, mesh = self._grid.shape, self._grid.mesh()
         violations, parts = Violations(shape), list[PartPrices]()
+        size = 2 * CELLS_AT_ONCE * len(self.scales)
         for scale in self.scales:
             units = {name: _unit(found, scale) for name, found in self._amounts.items()}
             rows: dict[int, Floats] = {}
-            for block, found in solve(
-                self._formula, mesh, whole(shape), CELLS_OF_A_ROW_AT_ONCE, violations, units
-            ):
+            for block, found in solve(self._formula, mesh, whole(shape), size, violations, units):
                 parts = parts or [PartPrices([], not isinstance(one, Unscaled)) for one in found]
                 for index, values in enumerate(found):
                     rows[index] = _filled(rows.get(index), plain(values), block, shape)
@@ -177,16 +175,12 @@ class Pricer:
     def _spread(self, used: Index | None, row: Array) -> Array:
         """A row in the order of the cells' numbers. The starts of real steps follow the steps."""
         grid = self._grid
-        if grid.real is None:
-            if used is not None:
-                row, known = np.zeros(grid.size, row.dtype), row
-                row[used] = known
-            return row.reshape(grid.shape)
-        terms = row.shape[1 + (len(grid.shape) if used is None else 1) :]
+        kinds = row[None] if grid.real is None else row
+        terms = kinds.shape[1 + (len(grid.shape) if used is None else 1) :]
         if used is not None:
-            row, known = np.zeros((2, grid.size, *terms), row.dtype), row
-            row[:, used] = known
-        return row.reshape(2 * grid.size, *terms)
+            kinds, known = np.zeros((len(kinds), grid.size, *terms), row.dtype), kinds
+            kinds[:, used] = known
+        return kinds.reshape(grid.shape if grid.real is None else (2 * grid.size, *terms))
 
 
 def _unit(amount: Argument, scale: Argument | None) -> Floats:

@@ -39,7 +39,7 @@ Finish: TypeAlias = Callable[..., Floats]
 FEWEST_FOR_A_GRID = 2_048
 ELEMENTS_AT_ONCE = 2**15
 SORTED_AT_ONCE = 2**20
-POLYNOMIALS_AT_ONCE = 2**14
+GATHERS_AT_ONCE = 2**15
 MOST_POINTS = 3 * 2**20
 _ONE = Argument("count", 1)
 
@@ -92,6 +92,12 @@ def _fill(
     if NOT_SMOOTH in prices.bits and violations.flags is not None:
         rough = violations.withdraw(NOT_SMOOTH)
         Elements(formula, keys, amounts, last, result, violations).work_again(rough)
+
+
+def has_more_cells(keys: Mapping[str, Argument], steps: float, limit: int) -> bool:
+    """Whether the grid that the keys span needs a formula at more points than this."""
+    grid = CellGrid.of(keys, steps)
+    return grid is None or grid.points > min(limit, MOST_POINTS)
 
 
 def visit(
@@ -208,7 +214,8 @@ def _by_cell(
         parts, last = [PartPrices([finished], True)], LastStep()
     if prices.flags is not None:
         violations.bits = dict(prices.bits)
-    for block in blocks(whole(result.shape), POLYNOMIALS_AT_ONCE if is_real else BLOCK_SIZE):
+    at_once = GATHERS_AT_ONCE if is_real or len(scales) > 1 else BLOCK_SIZE
+    for block in blocks(whole(result.shape), at_once):
         places, out = Places(grid, block), result[block]
         if len(scales) > 1:
             out[...] = last([places.scaled(prices, scales) for prices in parts], block)
@@ -252,9 +259,17 @@ class Places:
         total = None
         for row, scale in zip(prices.rows, scales if prices.is_money else [None], strict=True):
             term = self.price(row)
-            term = term if scale is None else term * part(scale.values, self._block)
-            total = term if total is None else total + term
+            if scale is not None:
+                term = _in_place(np.multiply, term, part(scale.values, self._block))
+            total = term if total is None else _in_place(np.add, total, term)
         return np.asarray(total)
+
+
+def _in_place(operation: np.ufunc, own: Floats, other: Array) -> Floats:
+    """The result overwrites the first array, if it fits, and so stays in the processor's cache."""
+    fits = own.ndim and own.shape == other.shape
+    found: Floats = operation(own, other, out=own if fits else None)
+    return found
 
 
 class Elements(NamedTuple):

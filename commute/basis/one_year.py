@@ -25,7 +25,7 @@ from commute.basis.frequency import CONTINUOUS, MID_YEAR, next_date
 from commute.basis.interest import Interest
 from commute.basis.payments import Payments
 from commute.mortality.fractional import split_year
-from commute.mortality.models import Model
+from commute.mortality.models import Model, YearAhead
 
 VALUES_AT_ONCE = 2**16
 
@@ -67,11 +67,15 @@ class OneYear:
         if m == 1 and not self.payments.immediate:
             return np.where(phase > 0, 0.0, self.payments.amount(at, phase, phase))
         total, margin = np.zeros(()), SNAP if self.payments.immediate else -SNAP
-        for s in _batches((np.arange(m) + self.payments.immediate) / m, at):
+        ahead, dates = self._ahead(at), (np.arange(m) + self.payments.immediate) / m
+        for s in _batches(dates, at):
             to_come = s > phase + margin
             if "until" in at:
                 to_come = to_come & (s < until + margin)
-            total = total + np.where(to_come, self._payment(at, s), 0.0).sum(axis=0)
+            paid = self._payment(at, s, ahead)
+            # Multiplying is several times as quick as choosing, but 0 × inf is not 0.
+            paid = paid * to_come if np.isfinite(paid.sum()) else np.where(to_come, paid, 0.0)
+            total = total + paid.sum(axis=0)
         return total / m
 
     def _woolhouse(self, at: Keys) -> Floats:
@@ -90,7 +94,7 @@ class OneYear:
         h = -1e-5 if s else 1e-5
         w0, w1, w2 = (self._worth(at, s + step * h, s) for step in range(3))
         mu = self.model.force(at, at["time"] + s)
-        return ((4 * w1 - 3 * w0 - w2) / (2 * h) - mu * w0) * self._alive(at, s)
+        return ((4 * w1 - 3 * w0 - w2) / (2 * h) - mu * w0) * self._ahead(at).alive(_since(at, s))
 
     def _insurance(self, at: Keys) -> Floats:
         """Σ v^(date of payment) × the chance of dying in each part of the year, or ∫ v^s dq."""
@@ -101,9 +105,9 @@ class OneYear:
         total = np.zeros(())
         if CONTINUOUS in frequencies:
             return sum((self._on_death_within(at, *part) for part in pairwise(dates)), total)
-        dead_before = np.zeros(())
+        dead_before, ahead = np.zeros(()), None if self.payments.cause else self._ahead(at)
         for s in _batches(dates[1:], at):
-            dead = self._dead(at, np.minimum(s, at["until"]) if "until" in at else s)
+            dead = self._dead(at, np.minimum(s, at["until"]) if "until" in at else s, ahead)
             dying = dead - dead_before if len(s) == 1 else _steps(dead, dead_before)
             total = total + (self._claim(at, s, s) * dying).sum(axis=0)
             dead_before = dead[-1:]
@@ -130,8 +134,8 @@ class OneYear:
             paid_at = np.minimum(paid_at, at["paid_by"])
         return self._worth(at, paid_at, died_by)
 
-    def _payment(self, at: Keys, s: Floats) -> Floats:
-        value = self._worth(at, s, s) * self._alive(at, s)
+    def _payment(self, at: Keys, s: Floats, ahead: YearAhead | None = None) -> Floats:
+        value = self._worth(at, s, s) * (ahead or self._ahead(at)).alive(_since(at, s))
         if (lapse := self._lapse_within(at)) is None:
             return value
         anniversary, rate = lapse
@@ -147,11 +151,13 @@ class OneYear:
         decay = self.interest.log_discount(at, at["time"], wait)
         return self.payments.amount(at, paid_at, died_by) * np.exp(-self.payments.moment * decay)
 
-    def _alive(self, at: Keys, s: Floats) -> Floats:
-        return np.exp(-self.model.hazard(at, at["time"], _since(at, s)))
+    def _ahead(self, at: Keys) -> YearAhead:
+        return self.model.ahead(at, at["time"])
 
-    def _dead(self, at: Keys, s: Floats) -> Floats:
+    def _dead(self, at: Keys, s: Floats, ahead: YearAhead | None = None) -> Floats:
         def by(s: Floats) -> Floats:
+            if ahead is not None:
+                return ahead.dead(_since(at, s))
             return self.model.exits(at, at["time"], _since(at, s), self.payments.cause)
 
         if (lapse := self._lapse_within(at)) is None:

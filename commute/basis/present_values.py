@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from commute.arrays.cells import Cells, Check
-from commute.arrays.distinct import distinct_rows
 from commute.arrays.frozen import cached
 from commute.arrays.types import ONE, SNAP, ZERO, Floats, Mask, Real
 from commute.basis.columns import (
@@ -257,28 +256,32 @@ class PresentValues:
 
     def part_year(self, one_year: OneYear, start: Floats, term: Floats, part: PartYear) -> Floats:
         """What is still to come of it. A claim is paid within the term."""
-        payments, (year, since, until) = one_year.payments, part
-        begins = start + year
-        passed = np.where(self.time > begins + SNAP, self.time - begins, 0.0)
-        phase = np.minimum(np.maximum(passed, since), until)
-        if not (is_left := until > phase + SNAP).any():
+        year, since, until = part
+        passed = self.time - (start + year)
+        if not (is_left := until > np.maximum(passed, since) + SNAP).any():
             return ZERO
-        time = begins + phase
-        reaching = self._endowment(one_year.model, np.maximum(time, self.time), payments.moment)
-        at = {**self._keys(one_year, term), "time": time, "year": year, "phase": phase}
-        at |= {"until": until, "paid_by": term - year, "reached": np.sign(reaching)}
-        if not payments.on_death:
-            del at["paid_by"]
-        # Instalments have few dates, so at whole ages many policies share what is left of a year.
-        ages = [self.cells[life.keys[0]] for life in one_year.model.each_life]
-        is_shared = 1 < payments.frequency < inf and not payments.on_death and reaching.size > 512
-        if is_shared and all(map(self.lives.is_whole, (start, self.time, *ages))):
-            rows = distinct_rows(at)
-            own = np.broadcast_to(one_year.value(rows.columns), (rows.size, 1)).take(rows.row)
-        else:
-            own = one_year.value(at)
-        value = reaching * own * np.exp(payments.log_growth(at))
-        return np.where(is_left & (reaching > 0), value, 0.0)
+        value = np.where(is_left, self._part_ahead(one_year, start, term, part), 0.0)
+        # Most policies have yet to reach it, and for them its own value is that of any duration.
+        if (under_way := is_left & (passed > since + SNAP)).any():
+            under_way = np.broadcast_to(under_way, value.shape)
+            dates = start, term, year, passed, until
+            some, (start, term, *rest) = self._only(under_way, one_year, *dates)
+            value[under_way] = some._part_ahead(one_year, start, term, PartYear(*rest))
+        return value
+
+    def _part_ahead(self, one_year: OneYear, start: Floats, term: Floats, part: PartYear) -> Floats:
+        """The whole of it. That means nothing once it has begun."""
+        payments, (year, since, until) = one_year.payments, part
+        time = start + year + since
+        reaching = self._endowment(one_year.model, time, payments.moment)
+        at = {**self._keys(one_year, term), "time": time, "year": year, "phase": since}
+        at["until"] = until
+        if payments.on_death:
+            at["paid_by"] = term - year
+        if not (all_reach := reaching.all()):
+            at["reached"] = np.sign(reaching)
+        value = reaching * (one_year.value(at) * np.exp(payments.log_growth(at)))
+        return value if all_reach else np.where(reaching > 0, value, 0.0)
 
     def _whole_years(
         self, one_year: OneYear, start: Floats, term: Floats, skip: Floats, stop: Floats

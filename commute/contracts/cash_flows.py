@@ -84,20 +84,19 @@ MATURITY = CashFlow(
 
 
 def cash_flows_of(policy: Policy, expenses: Expenses, table: Table) -> tuple[CashFlow, ...]:
-    """The list for a policy. The table says which exit is death, and whether there is a spouse."""
+    """The list for a policy. The table says which exit is death, and whether there is a spouse.
+
+    It is kept for all policies of the same `form`, so it must depend on no more than that.
+    """
     flows = _cash_flows(policy, expenses, table)
     has_two = policy.is_pension and table.has_two_lives
     return tuple(_to_member_and_spouse(flows, policy)) if has_two else flows
 
 
-def check_payees(policy: Policy, table: Table) -> None:
-    """The table must follow all who are paid: a spouse, or the heirs of one who has left."""
-    if policy.is_pension and not table.has_two_lives:
-        share, married = (policy.terms.times[name] for name in _SPOUSE)
-        if share.bounds[1] > 0 and (both := (share.values > 0) & (married.values > 0)).any():
-            raise share.refuse(both, f'be 0 on "{table.name}", a table of one life')
-    if table.has_decrements:
-        _refuse_after_death(_cash_flows(policy, NO_EXPENSES, table), table)
+def require_no_spouses(pension: Policy, table: Table) -> None:
+    share, married = (pension.terms.times[name] for name in _SPOUSE)
+    if share.bounds[1] > 0 and (both := (share.values > 0) & (married.values > 0)).any():
+        raise share.refuse(both, f'be 0 on "{table.name}", a table of one life')
 
 
 _SPOUSE = ("spouse_share", "married")
@@ -125,6 +124,8 @@ def _cash_flows(policy: Policy, expenses: Expenses, table: Table) -> tuple[CashF
     for place, rider in enumerate(policy.riders):
         prefix, own = rider_prefix(place), list(_benefits(rider))
         flows += (_of_rider(prefix, flow) for flow in (*own, *_bonuses(rider, own)))
+    if table.has_decrements:
+        _refuse_after_death(flows, table)
     if expenses is NO_EXPENSES:
         return (*flows, *_refunds(policy, table))
     return (

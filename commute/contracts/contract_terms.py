@@ -126,7 +126,7 @@ class ContractTerms:
         if "is_annuity" in self.cells:
             span = premium_span(self.cells["deferral"], span, self.cells["is_annuity"] > 0)
             span = np.where(self.is_single_premium, 1.0, span)
-        if self.policy.terms.are_whole_years and not self.policy.riders:
+        if self.policy.terms.are_whole_years:
             return span
         last = self.end if self.policy.riders else self._last_date
         return next_date(np.minimum(span, last), self.policy.premium_frequency)
@@ -289,24 +289,29 @@ def amounts_for(
     EXPENSE*NAME   one of these, times an expense that has a value for each policy
     """
     amounts = policy.terms.amounts | policy.terms.rider_amounts
-
-    def named(name: str) -> Argument | None:
-        if name in amounts:
-            return amounts[name]
-        if name == "sum":
-            return largest_benefit(policy)
-        if name == "one":
-            return amount(name, 1)
-        if name.startswith("any:"):
-            return above_zero(amounts[name.removeprefix("any:")])
-        expense, _, rest = name.partition("*")
-        money = named(rest) if rest and expense in expenses.by_policy else None
-        return money and _product(expenses.by_policy[expense], money)
-
-    for name in [name for flow in flows for name in flow.amount if name not in amounts]:
-        if found := named(name):
-            amounts[name] = found
+    for flow in flows:
+        for name in flow.amount:
+            if name not in amounts and (found := _money(name, amounts, policy, expenses)):
+                amounts[name] = found
     return amounts
+
+
+def _money(
+    name: str, amounts: dict[str, Argument], policy: Policy, expenses: Expenses
+) -> Argument | None:
+    if name in amounts:
+        return amounts[name]
+    if name == "sum":
+        return largest_benefit(policy)
+    if name == "one":
+        return amount(name, 1)
+    if name.startswith("any:"):
+        return above_zero(amounts[name.removeprefix("any:")])
+    expense, _, rest = name.partition("*")
+    if not rest or expense not in expenses.by_policy:
+        return None
+    money = _money(rest, amounts, policy, expenses)
+    return money and _product(expenses.by_policy[expense], money)
 
 
 def paying_keys(policy: Policy) -> dict[str, Argument]:

@@ -168,7 +168,7 @@ def checked_amounts(
 ) -> dict[str, Argument]:
     """The benefits that are not plain zeros. One array under two names is one argument."""
     given = {DEATH: death, "maturity_benefit": maturity, "annuity_benefit": annuity}
-    if not isinstance(death, Argument) and isinstance(death, Mapping):
+    if type(death) not in (Argument, int) and isinstance(death, Mapping):
         if not death or not all(isinstance(cause, str) and cause for cause in death):
             raise InputError('death_benefit must map causes to amounts, as in {"accident": 1000}.')
         del given[DEATH]
@@ -329,6 +329,23 @@ class Policy:
         amounts = checked_amounts(
             self.death_benefit, self.maturity_benefit, self.annuity_benefit, self.entry_benefit
         )
+        # Most policies take every option's default, and a short call is mostly checks.
+        if all(map(is_, _OPTIONS(self), _USUAL_OPTIONS)) and "refund_share" not in times:
+            own["terms"] = Terms(lives, times, amounts, LEVEL, LEVEL)
+        else:
+            self._check_options(lives, times, amounts)
+        if self.riders != ():
+            self._attach(self.riders)
+        term = self.term
+        own.update(self.terms.public())
+        if term is None:
+            own["term"] = None
+
+    def _check_options(
+        self, lives: dict[str, Argument], times: dict[str, Argument], amounts: dict[str, Argument]
+    ) -> None:
+        """Set the terms and the options, while the policy is being made."""
+        own = self.__dict__
         choice("timing", self.timing, ("due", "immediate"))
         choice("refund", self.refund, REFUNDS)
         if self.premiums_until is not None:
@@ -352,16 +369,10 @@ class Policy:
             _check_paid_if(self)
         if any(map(is_not, _IN_STATES(self), _NOT_IN_STATES)):
             own.update(_checked_states(self))
-        if self.riders != ():
-            self._attach(self.riders)
         own["premium_frequency"] = checked_frequency("premium_frequency", self.premium_frequency)
         own["benefit_frequency"] = claim_frequency("benefit_frequency", self.benefit_frequency)
         if self.benefit_frequency is MID_YEAR and any(ANNUITY in name for name in amounts):
             raise not_at_mid_year("benefit_frequency")
-        term = self.term
-        own.update(self.terms.public())
-        if term is None:
-            own["term"] = None
 
     def _attach(self, riders: object) -> None:
         """Set the riders, while the policy is being made."""
@@ -542,12 +553,14 @@ class Policy:
         return broadcast(self.terms.all_arguments)[0]
 
     @property
-    def options(self) -> tuple[object, ...]:
-        """The arguments that are the same for every policy in the arrays."""
-        own: tuple[object, ...] = _OPTIONS(self)
+    def form(self) -> tuple[object, ...]:
+        """The arguments that are never arrays; and of the others, which are used and are whole."""
+        terms = self.terms
+        used = [(name, key.is_whole) for name, key in terms.times.items() if key.bounds[1] > 0]
+        own = _OPTIONS(self), *terms.amounts, *terms.times, *used
         if not self.riders:
             return own
-        return *own, self.terms.outlasting_riders, *(rider.options for rider in self.riders)
+        return *own, terms.outlasting_riders, *(rider.form for rider in self.riders)
 
     def __repr__(self) -> str:
         shown = []
@@ -596,13 +609,14 @@ class Pension(Policy):
         self.__dict__.update(shown, terms=terms, increase=increase.public, premium_term=None)
 
     @property
-    def options(self) -> tuple[object, ...]:
-        return *super().options, Pension, self.terms.benefit_pattern
+    def form(self) -> tuple[object, ...]:
+        return *super().form, Pension, self.terms.benefit_pattern
 
 
 # Only what is known to be an array is left out, so that a new option cannot be forgotten.
 _ARRAYS = ("Numbers", "Terms", "tuple[Policy, ...]")
 _OPTIONS = attrgetter(*(one.name for one in fields(Policy) if one.type not in _ARRAYS))
+_USUAL_OPTIONS = _OPTIONS(Policy)
 _IN_STATES = attrgetter("state", "premium_states", "waiting", "longest")
 _NOT_IN_STATES = _IN_STATES(Policy)
 _NO_INTEREST = Policy.refund_interest

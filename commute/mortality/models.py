@@ -7,7 +7,9 @@ since issue. It checks nothing, and gives some number even for a life that its t
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial, reduce
 from math import inf
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -21,6 +23,17 @@ from commute.mortality.laws import Law, Rated, rated
 
 # Where a span ends this near a birthday, the difference is rounding.
 ROUNDING = 1e-13
+
+
+class YearAhead(NamedTuple):
+    """From one time, the chances of lasting for a span of up to a year, and of failing in it."""
+
+    alive: Callable[[Real], Floats]
+    dead: Callable[[Real], Floats]
+
+    @classmethod
+    def of(cls, hazard: Callable[[Real], Floats]) -> YearAhead:
+        return cls(lambda span: np.exp(-hazard(span)), lambda span: -np.expm1(-hazard(span)))
 
 
 class Model(ABC):
@@ -60,9 +73,13 @@ class Model(ABC):
     def hazard(self, life: Keys, time: Floats, span: Real) -> Floats:
         """-ln of the chance of lasting for `span`, a year at most, if alive at `time`."""
 
+    def ahead(self, life: Keys, time: Floats) -> YearAhead:
+        """For several spans from one time, so that what they share is worked once."""
+        return YearAhead.of(partial(self.hazard, life, time))
+
     def exits(self, life: Keys, time: Floats, span: Real, cause: str | None = None) -> Floats:
         """The chance of failing within `span`, by one cause or by any."""
-        return -np.expm1(-self.hazard(life, time, span))
+        return self.ahead(life, time).dead(span)
 
     def rate(self, life: Keys, time: Floats, cause: str | None = None) -> Floats:
         """q: the chance of failing within a year."""
@@ -192,6 +209,21 @@ class OneLife(Model):
         first, *rest = (self._within(life, *piece) for piece in self._pieces(life, time, span))
         return sum(rest, first)
 
+    def ahead(self, life: Keys, time: Floats) -> YearAhead:
+        if (plain := self.rule_on_rates) is None:
+            return super().ahead(life, time)
+        year, start = self._position(life, time)
+        rates = [self._q(life, year + later) for later in range(1 + bool(start.any()))]
+
+        def hazard(span: Real) -> Floats:
+            pieces = zip(rates, _cut_at_birthday(start, span), strict=True)
+            return reduce(np.add, (plain[1](q, *piece) for q, piece in pieces))
+
+        if plain[1] is not udd:
+            return YearAhead.of(hazard)
+        dead = _uniform_deaths(start, *rates)
+        return YearAhead(lambda span: 1 - dead(span), dead)
+
     def rate(self, life: Keys, time: Floats, cause: str | None = None) -> Floats:
         year, start = self._position(life, time)
         if cause is not None:
@@ -234,11 +266,8 @@ class OneLife(Model):
     def _pieces(self, life: Keys, time: Floats, span: Real) -> list[tuple[Floats, Real, Real]]:
         """A span cut at the birthday in it: each piece's year, start in that year, and length."""
         year, start = self._position(life, time)
-        if not start.any():
-            return [(year, 0.0, span)]
-        over = span - (1 - start)
-        before = np.where(over > -ROUNDING, 1 - start, span)
-        return [(year, start, before), (year + 1, 0.0, np.maximum(over, 0.0))]
+        first, *rest = _cut_at_birthday(start, span)
+        return [(year, *first), *((year + 1, *piece) for piece in rest)]
 
     def _q(self, life: Keys, year: Floats) -> Floats:
         age, birth_year, rating = (life.get(name) for name in self.keys)
@@ -268,6 +297,30 @@ class OneLife(Model):
         return np.where(np.isfinite(mean), mean, 1.0)
 
 
+def _cut_at_birthday(start: Floats, span: Real) -> list[tuple[Real, Real]]:
+    """The start within its year of age, and the length, of each piece of a span."""
+    if not start.any():
+        return [(0.0, span)]
+    over = span - (1 - start)
+    return [(start, np.where(over > -ROUNDING, 1 - start, span)), (0.0, np.maximum(over, 0.0))]
+
+
+def _uniform_deaths(
+    start: Floats, q: Floats, next_q: Floats | None = None
+) -> Callable[[Real], Floats]:
+    """Under UDD they are a straight line to the next birthday, and another after it."""
+    if next_q is None:
+        return lambda span: np.minimum(span * q, 1)
+    alive, birthday = 1 - start * q, 1 - start
+    later = (1 - q) * next_q
+
+    def dead(span: Real) -> Floats:
+        before = np.minimum(span, birthday)
+        return np.asarray((before * q + (span - before) * later) / alive)
+
+    return dead
+
+
 @dataclass(frozen=True)
 class Competing(Model):
     """A status that fails at the first of several independent causes, as a joint life does."""
@@ -294,6 +347,17 @@ class Competing(Model):
 
     def hazard(self, life: Keys, time: Floats, span: Real) -> Floats:
         return sum((model.hazard(life, time, span) for _, model in self.causes), np.zeros(()))
+
+    def ahead(self, life: Keys, time: Floats) -> YearAhead:
+        each = [model.ahead(life, time) for _, model in self.causes]
+
+        def alive(span: Real) -> Floats:
+            return reduce(np.multiply, (one.alive(span) for one in each))
+
+        def dead(span: Real) -> Floats:
+            return reduce(lambda q, other: q + (1 - q) * other, (one.dead(span) for one in each))
+
+        return YearAhead(alive, dead)
 
     def exits(self, life: Keys, time: Floats, span: Real, cause: str | None = None) -> Floats:
         """By one cause: ∫ (the chance of escaping the others) d(failing by this one)."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from commute.arrays.arguments import instance
 from commute.arrays.cells import Cells, Check
-from commute.arrays.frozen import read_only
-from commute.arrays.types import Floats, Keys, Mask, Numbers
+from commute.arrays.frozen import cached, read_only
+from commute.arrays.types import Floats, Index, Keys, Mask, Numbers
 from commute.errors import InputError
 from commute.mortality.one_life import Adjustment, LifeTable, PeriodTable, SingleLife
 from commute.mortality.rates import by_age, positions, require_probabilities, spans, whole_age
@@ -18,6 +18,8 @@ from commute.mortality.source import Source
 
 if TYPE_CHECKING:
     import pandas as pd
+
+MOST_LISTED = 2**16
 
 
 class SelectTable(PeriodTable):
@@ -95,6 +97,22 @@ class SelectTable(PeriodTable):
         return frame
 
     def lookup(self, age: Floats, years: Floats, birth_year: Floats | None = None) -> Floats:
+        if (listed := self._by_duration) is None:
+            return self._select_or_ultimate(age, years)
+        rows, length = listed.shape
+        index: Index = positions(age - self.min_age, rows) * length + positions(years + 1, length)
+        return listed.take(index)
+
+    @cached
+    def _by_duration(self) -> Floats | None:
+        """q by age at issue, from a year before it to one after the table, if those are few."""
+        rows, years = len(self.select_rates), self.max_age + 2 - self.min_age
+        if self.ultimate.law is not None or rows * years > MOST_LISTED:
+            return None
+        ages = self.min_age + np.arange(float(rows))[:, None]
+        return self._select_or_ultimate(ages, np.arange(-1.0, years))
+
+    def _select_or_ultimate(self, age: Floats, years: Floats) -> Floats:
         rows, period = self.select_rates.shape
         select = self.select_rates[positions(age - self.min_age, rows), positions(years, period)]
         later = (years >= period) | np.isnan(select)

@@ -7,11 +7,10 @@ from collections.abc import Callable, Hashable, Mapping
 from commute.arrays.arguments import Argument, amount, instance
 from commute.arrays.cells import Cells, Formula, Parts
 from commute.arrays.evaluate import Finish, evaluate
-from commute.arrays.frozen import cached
 from commute.arrays.types import ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import dates_a_year
-from commute.contracts.cash_flows import CashFlow, attached_flows, cash_flows_of, check_payees
+from commute.contracts.cash_flows import CashFlow, attached_flows, cash_flows_of, require_no_spouses
 from commute.contracts.contract_terms import (
     ContractTerms,
     above_zero,
@@ -22,11 +21,20 @@ from commute.contracts.contract_terms import (
     shares_by_policy,
 )
 from commute.contracts.expenses import NO_EXPENSES, Expenses
-from commute.contracts.policy import ANNUITY, Policy
+from commute.contracts.policy import Policy
 from commute.errors import InputError, named
 from commute.mortality.lives import time_key
 from commute.mortality.models import DEAD, STATE
 from commute.valuation.policy_values import PolicyValues
+
+
+class Listed:
+    """The cash flows of one form of contract, which a basis keeps, and files its prices under."""
+
+    nbytes = 0
+
+    def __init__(self, flows: tuple[CashFlow, ...]) -> None:
+        self.flows = flows
 
 
 class ValuationInputs:
@@ -58,41 +66,33 @@ class ValuationInputs:
         for part in (policy, *policy.riders):
             if table.has_states or part.needs_states:
                 self._check_states(part)
-            for name in part.terms.amounts:
-                if ":" in name and not name.startswith(ANNUITY):
-                    table.checked_cause(name.partition(":")[2])
+            for _, cause in part.terms.death_benefits():
+                table.checked_cause(cause)
+        if policy.is_pension and not table.has_two_lives:
+            require_no_spouses(policy, table)
         if policy.premiums_until is not None:
             table.check_premiums_until(policy.premiums_until, self.keys["refund_years"])
-        if policy.is_pension or table.has_decrements:
-            check_payees(policy, table)
-        self.amounts = terms.amounts | terms.rider_amounts
+        costs = None if self.expenses is NO_EXPENSES else self.expenses.options
+        self._listed = basis.cache.get((table, policy.form, costs), self._list)
+        self.flows = self.flows_at_issue = self._listed.flows
+        self.amounts = amounts_for(policy, self.flows, self.expenses)
         self.attached_bonus = None
         if attached_bonus is not None:
             self.attached_bonus = amount("attached_bonus", attached_bonus)
+            self.flows += attached_flows(policy, self.expenses)
+            self.amounts |= attached_amounts(policy, self.attached_bonus)
         if self.expenses is not NO_EXPENSES:
             self._add_expenses()
-        if self.attached_bonus is not None:
-            self.amounts |= attached_amounts(policy, self.attached_bonus)
         if premium is not None:
             self.amounts["premium"] = amount("premium", premium)
         if terms.may_be_single_premium:
             self.keys["is_annuity"] = above_zero(self.amounts["annuity_benefit"])
 
-    @cached
-    def flows_at_issue(self) -> tuple[CashFlow, ...]:
-        """Listed on first use, since prices that the basis has kept need no list."""
-        return cash_flows_of(self.policy, self.expenses, self.basis.table)
-
-    @cached
-    def flows(self) -> tuple[CashFlow, ...]:
-        """With what an attached bonus adds to them."""
-        if self.attached_bonus is None:
-            return self.flows_at_issue
-        return self.flows_at_issue + attached_flows(self.policy, self.expenses)
+    def _list(self) -> Listed:
+        return Listed(cash_flows_of(self.policy, self.expenses, self.basis.table))
 
     def _add_expenses(self) -> None:
         policy = self.policy
-        self.amounts = amounts_for(policy, self.flows_at_issue, self.expenses)
         if policy.riders and any(flow.name in ("settlement", "at_maturity") for flow in self.flows):
             self.keys |= paying_keys(policy)
         if self.expenses.by_policy:
@@ -183,16 +183,18 @@ class ValuationInputs:
         The basis keeps the cells' prices if the formula is `known_as` something, which must tell
         it from every other formula on the same policy and expenses.
         """
-        policy, memo = self.policy, None
-        if known_as is not None:
-            expenses = None if self.expenses is NO_EXPENSES else self.expenses.options
-            memo = self.basis.memo((known_as, policy.options, expenses), self.keys)
+        memo = None if known_as is None else self.basis.memo((known_as, self._listed), self.keys)
         keys = {**self.keys, **keys} if keys else self.keys
+        return evaluate(formula, keys, self.amounts, finish, along, memo, self.dates_a_year)
+
+    @property
+    def dates_a_year(self) -> int:
+        """Between these dates a value is smooth in a real age or time."""
+        policy = self.policy
         frequencies = [policy.premium_frequency, policy.benefit_frequency, self.expenses.frequency]
         for rider in policy.riders:
             frequencies.append(rider.benefit_frequency)
-        steps = dates_a_year(*frequencies)
-        return evaluate(formula, keys, self.amounts, finish, along, memo, steps)
+        return dates_a_year(*frequencies)
 
 
 def refuse_model(basis: object, what: str) -> None:

@@ -120,10 +120,12 @@ class Method:
             outgo, income = now.benefits, now.premiums
             if now.refunds.any():
                 outgo = outgo + refunded_in_net(issue, net(issue)[0].beta) * now.refunds
-        return tuple(
-            less(outgo + gap * now.first_year_premiums if gap is not ZERO else outgo, beta * income)
-            for beta, gap in self.premiums(issue)
-        )
+
+        def reserve(beta: Floats, gap: Floats) -> Floats:
+            due = outgo if gap is ZERO else outgo + gap * now.first_year_premiums
+            return due if beta is ZERO else less(due, beta * income)
+
+        return tuple(reserve(*premium) for premium in self.premiums(issue))
 
 
 METHODS = {

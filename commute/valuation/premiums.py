@@ -15,7 +15,7 @@ from commute.basis.basis import Basis
 from commute.contracts.cash_flows import CashFlow
 from commute.contracts.expenses import NO_EXPENSES, ON_PREMIUMS, Expenses
 from commute.contracts.policy import Policy
-from commute.errors import InputError, Mention
+from commute.errors import InputError, Mention, collected_warnings
 from commute.valuation.inputs import ValuationInputs, without
 from commute.valuation.policy_values import PolicyValues
 
@@ -77,6 +77,16 @@ def gross_premium(policy: Policy, basis: Basis, expenses: Expenses, *, fund: Num
     """
     inputs = ValuationInputs(policy, basis, instance("expenses", expenses, Expenses))
     return _premium(inputs, gross_level, fund)
+
+
+def premium_if_sound(inputs: ValuationInputs, is_gross: bool) -> Argument | None:
+    """Each policy's own premium, unless working it gives an error or a warning."""
+    try:
+        with collected_warnings() as warnings:
+            premium = _premium(inputs, gross_level if is_gross else net_level, 0)
+            return None if warnings else amount("premium", premium)
+    except InputError:
+        return None
 
 
 def _premium(

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from commute.arrays.arguments import Argument, amount, broadcast, choice, flag, instance, key
 from commute.arrays.cells import Cells, Check, Parts, Unscaled
+from commute.arrays.evaluate import has_more_cells
 from commute.arrays.labels import relabel, unlabel
 from commute.arrays.types import SNAP, ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
@@ -32,8 +35,9 @@ from commute.valuation.methods import (
     require_level_insurance,
 )
 from commute.valuation.policy_values import PolicyValues
-from commute.valuation.premiums import evaluate_gross
+from commute.valuation.premiums import evaluate_gross, premium_if_sound
 
+FEWEST_FOR_TWO_STEPS = 2**14
 APPROXIMATIONS = ("interpolated", "mean", "mid_terminal")
 NO_SURVIVORS = Check("A retrospective reserve needs survivors to share the fund", ("duration",))
 
@@ -169,6 +173,7 @@ class Valuation:
     cash_value_floor: bool = False
     tabular_cost_floor: bool = False
     cash_value: Argument | None = None
+    has_own_premium: bool = False  # Whether the premium among the inputs is the method's own.
 
     @classmethod
     def of(
@@ -231,18 +236,51 @@ class Valuation:
         return cls(inputs, METHODS[method], floor, retrospective, alive, *floors, cash)
 
     def at(self, duration: Argument) -> Result:
+        own, keys = self._with_premium(duration), {"duration": duration}
         finish = self.finish if self.floor or self.method.choose else None
-        known_as = self.method, self.retrospective, self.alive, self.cash_value_floor
-        keys = {"duration": duration}
+        options = self.retrospective, self.alive, self.cash_value_floor, own.has_own_premium
+        known_as = self.method, *options
         if self.method.is_gross and self.inputs.expenses.by_policy:
-            held = evaluate_gross(self.inputs, self._formula, keys, finish, known_as)
+            held = evaluate_gross(own.inputs, own._formula, keys, finish, known_as)
         else:
-            held = self.inputs.evaluate(self._formula, keys, finish, known_as=known_as)
+            held = own.inputs.evaluate(own._formula, keys, finish, known_as=known_as)
         return held if self.cash_value is None else _larger(held, self.cash_value)
+
+    def _with_premium(self, duration: Argument) -> Valuation:
+        """The same case with its premiums worked first, where that is quicker.
+
+        Policies that share no cell at their durations may still share one at issue. And once the
+        premium is an amount, a rider's term counts only in the rider's own price.
+        """
+        inputs, policy = self.inputs, self.inputs.policy
+        if duration.values.size < FEWEST_FOR_TWO_STEPS or not self._is_nil_at_issue:
+            return self
+        if (size := prod(policy.shape)) < FEWEST_FOR_TWO_STEPS:
+            return self
+        limit = size // 8 if policy.riders else 2 * size
+        if not has_more_cells({**inputs.keys, "duration": duration}, inputs.dates_a_year, limit):
+            return self
+        if (premium := premium_if_sound(inputs, self.method.is_gross)) is None:
+            return self
+        inputs = copy(inputs)
+        inputs.amounts = {**inputs.amounts, "premium": premium}
+        return replace(self, inputs=inputs, has_own_premium=True)
+
+    @property
+    def _is_nil_at_issue(self) -> bool:
+        """Whether it is a prospective reserve on the equivalence premium, with nothing changed."""
+        inputs = self.inputs
+        is_level = self.method in (METHODS["net"], METHODS["gross"]) and not self.retrospective
+        is_given = "premium" in inputs.amounts or inputs.attached_bonus is not None
+        return is_level and self.alive == "both" and not (is_given or inputs.policy.is_pension)
 
     def _formula(self, cells: Cells) -> tuple[Floats, ...]:
         issue = self.inputs.at_issue(cells)
-        return self.parts(issue, issue.at(cells["duration"], self.alive))
+        held, *others = self.parts(issue, issue.at(cells["duration"], self.alive))
+        if self.has_own_premium and (is_new := cells["duration"] <= SNAP).any():
+            # A premium that was worked apart would leave some rounding.
+            held = np.where(is_new, 0.0, held)
+        return held, *others
 
     def parts(self, issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
         """The reserve, in parts that are linear in the amounts."""

@@ -145,3 +145,25 @@ def test_shapes_that_do_not_fit_or_would_explode_are_refused():
         add([1, 2], [1, 2, 3])
     with pytest.raises(InputError, match="would hold 10,000,000,000 values"):
         add(np.zeros((100_000, 1)), np.zeros(100_000))
+
+
+def test_the_rows_of_a_large_grid_span_only_their_own_keys():
+    x, y, z = random.integers(0, 100, (3, 600_000))
+    a, b = random.random((2, 600_000))
+    keys = {"x": key("x", x), "y": key("y", y), "z": key("z", z)}
+    amounts = {"a": amount("a", a), "b": amount("b", b), "c": amount("c", 7)}
+    sizes = []
+
+    def formula(cells):
+        terms = {"a": cells["x"] * cells["y"], "b": cells["z"], "c": np.ones(())}
+        if (cells["x"] > 90).any():
+            # The last block alone depends on y here.
+            terms["b"] = terms["b"] + (cells["x"] > 90) * cells["y"]
+        total = sum(cells[name] * term for name, term in terms.items() if cells[name])
+        sizes.append(total.size)
+        return total, Unscaled(cells["z"] + 1)
+
+    found = evaluate(formula, keys, amounts, np.multiply)
+    expected = (a * x * y + b * (z + (x > 90) * y) + 7) * (z + 1)
+    np.testing.assert_allclose(found, expected, rtol=1e-12)
+    assert sum(sizes) < 300_000
