@@ -77,6 +77,12 @@ class Argument:
         return Axis(whole_numbers(low, high), codes)
 
     @cached
+    def tight_axis(self) -> Axis:
+        """The axis with no unused level, which costs two more passes if there was one."""
+        assert self.axis is not None
+        return self.axis.without_gaps()
+
+    @cached
     def bounds(self) -> tuple[float, float]:
         """The lowest and highest value: NaN if any is, and (inf, -inf) if there are none."""
         if self.values.size and (axis := self.__dict__.get("axis")):

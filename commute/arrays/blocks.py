@@ -48,6 +48,6 @@ def part(array: Array, block: Block) -> Array:
     return array[tuple(side if length > 1 else slice(None) for side, length in sides)]
 
 
-def pieces(array: Array) -> Iterator[tuple[Block, Array]]:
+def pieces(array: Array, size: int = BLOCK_SIZE) -> Iterator[tuple[Block, Array]]:
     """Each block of one array, with its values."""
-    return ((block, array[block]) for block in blocks(whole(array.shape)))
+    return ((block, array[block]) for block in blocks(whole(array.shape), size))

@@ -15,7 +15,7 @@ from commute.arrays.distinct import Axis
 from commute.arrays.polynomials import NODES, phase_nodes
 from commute.arrays.types import SNAP, Array, Floats, Index, Shape
 
-LARGEST_GRID = 2**22
+LARGE_GRID, LARGEST_GRID = 2**17, 2**22
 
 
 class RealKey(NamedTuple):
@@ -74,6 +74,8 @@ class CellGrid:
             elif real is not None or not steps or not (real := RealKey.of(argument, steps)):
                 return None
         grid = cls(keys, axes, real)
+        if grid.points > LARGE_GRID:
+            grid = cls(keys, {argument: argument.tight_axis for argument in axes}, real)
         return grid if grid.size <= LARGEST_GRID else None
 
     @property

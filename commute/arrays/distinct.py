@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -23,6 +23,19 @@ class Axis(NamedTuple):
 
     levels: Floats
     codes: Array
+
+    def without_gaps(self) -> Axis:
+        """With no unused level, as terms of 5, 10 and 15 years would leave."""
+        seen = np.zeros(len(self.levels), bool)
+        for _, piece in pieces(self.codes, 4 * SAMPLE_SIZE):
+            seen[piece] = True
+            if seen.all():
+                return self
+        renumbered = (seen.cumsum() - 1).astype(self.codes.dtype)
+        codes = np.empty_like(self.codes)
+        for block, piece in pieces(self.codes):
+            codes[block] = renumbered.take(piece, mode="wrap")
+        return Axis(self.levels[seen], codes)
 
 
 def axis_of(values: Array) -> Axis | None:
@@ -138,7 +151,7 @@ class RowFinder:
         return DistinctRows(fixed | columns, row)
 
 
-def distinct_rows(keys: Keys) -> DistinctRows:
+def distinct_rows(keys: Mapping[str, Array]) -> DistinctRows:
     return RowFinder()(keys)
 
 
@@ -151,14 +164,14 @@ def _distinct_rows(keys: Keys) -> DistinctRows:
     return DistinctRows(dict(zip(keys, columns, strict=True)), row)
 
 
-def _coded(key: Floats) -> tuple[Floats, Index]:
+def _coded(key: Array) -> tuple[Floats, Index]:
     """Sorted levels, of which some may be unused, and each element's place among them."""
     if key.size > 64:
         low, high = key.min(), key.max()
         if high - low < SAMPLE_SIZE:
-            codes = (key - low).astype(np.intp)
-            levels = low + np.arange(int(high - low) + 1)
-            if (levels.take(codes, mode="wrap") == key).all():
+            codes = (key - low).astype(np.intp, copy=False)
+            levels = low + np.arange(int(high - low) + 1.0)
+            if key.dtype.kind == "i" or (codes + low == key).all():
                 return levels, codes
     levels, codes = np.unique(key, return_inverse=True)
     return levels, codes.reshape(key.shape)

@@ -289,7 +289,7 @@ class Elements(NamedTuple):
             _in_blocks(self.formula, inputs, self.last, self.result, self.violations)
             return
         for first in range(0, size, SORTED_AT_ONCE):
-            self._at(np.arange(first, min(first + SORTED_AT_ONCE, size)))
+            self._at(slice(first, first + SORTED_AT_ONCE))
 
     def work_again(self, positions: Index) -> None:
         for first in range(0, len(positions), SORTED_AT_ONCE):
@@ -299,34 +299,47 @@ class Elements(NamedTuple):
         """The real key to sort by, so that the elements of a block share their months."""
         if self.result.size < FEWEST_FOR_A_GRID:
             return None
-        keys = [self.keys.get("duration"), *self.keys.values()]
+        # A real term changes only where a sum stops.
+        keys = [self.keys.get("duration"), *(k for n, k in self.keys.items() if "term" not in n)]
         full = [key for key in keys if key is not None and key.values.size == self.result.size]
         return next((key.values for key in full if not key.is_whole), None)
 
-    def _at(self, positions: Index) -> None:
-        shape = self.result.shape
+    def _at(self, positions: Index | slice) -> None:
+        """Work the elements at these flat positions, in order of their leading key."""
+        shape, leading = self.result.shape, self._leading_key()
+
+        def unsorted(values: Array) -> Array:
+            full = np.broadcast_to(values, shape)
+            return np.asarray(full[positions] if len(shape) == 1 else full.flat[positions])
+
+        count = len(unsorted(self.result))
+        rank = np.arange(count) if leading is None else _ranks(unsorted(leading) * 12)
 
         def pick(values: Array) -> Array:
             if values.size == 1:
                 return values.reshape(())
-            if len(shape) == 1 and values.flags.contiguous:
-                return values.take(at[0], mode="wrap")
-            return np.asarray(np.broadcast_to(values, shape)[at])
+            # Reading in order and scattering is twice as quick as gathering.
+            picked = np.empty(count)
+            picked[rank] = unsorted(values)
+            return picked
 
-        at = (positions,) if len(shape) == 1 else np.unravel_index(positions, shape)
-        if (leading := self._leading_key()) is not None:
-            order = np.argsort((pick(leading) * 12).astype(np.uint16), kind="stable")
-            at = tuple(index.take(order) for index in at)
         arguments = {**self.keys, **self.amounts}
         picked = {found: pick(found.values) for found in set(arguments.values())}
         inputs = {name: picked[found] for name, found in arguments.items()}
         last = self.last._replace(along=tuple(map(pick, self.last.along)))
-        values, failed = np.empty(len(positions)), Violations(positions.shape)
+        values, failed = np.empty(count), Violations((count,))
         failed.bits = self.violations.bits
         _in_blocks(self.formula, inputs, last, values, failed)
-        self.result[at] = values
+        self.result.reshape(-1)[positions] = values.take(rank, mode="wrap")
         if failed.flags is not None:
-            self.violations.all_flags()[at] = failed.flags
+            self.violations.all_flags().reshape(-1)[positions] = failed.flags.take(rank)
+
+
+def _ranks(months: Floats) -> Index:
+    """The place of each element, once they are in order of their whole months."""
+    ranks = np.empty(len(months), np.intp)
+    ranks[np.argsort(months.astype(np.uint16), kind="stable")] = np.arange(len(months))
+    return ranks
 
 
 def _in_blocks(

@@ -86,7 +86,7 @@ class ExpectedPayments(MonthlyCells):
         self._entries = []
         streams = [(np.asarray(share), model, skip) for share, model in status]
         if present.statuses.lapses and is_after_death(status):
-            lapses = present.lapses_before(payments, start, skip, stop)
+            lapses = present.lapses_before(start, skip, stop)
             streams += [(-chance, CERTAIN[0][1], before) for chance, before in lapses]
         for share, model, since in streams:
             first, last, parts = present.cut_into_years(since, stop)

@@ -199,6 +199,8 @@ class Curve(Interest):
         if time is start:
             return self._from_start(np.asarray(span))
         before, after = (self._from_start(t) for t in (time - start, time - start + span))
+        if np.max(before, initial=0) < inf:
+            return after - before
         return np.where(before < inf, after - before, np.where(span > 0, inf, 0))
 
     def _from_start(self, time: Floats) -> Floats:

@@ -22,7 +22,7 @@ import numpy as np
 
 from commute.arrays.distinct import DistinctRows, distinct_rows
 from commute.arrays.polynomial_sums import Multiplicand, Stops, sums_by_element
-from commute.arrays.types import ONE, SNAP, ZERO, Floats, Index, Keys, Mask
+from commute.arrays.types import ONE, SNAP, ZERO, Array, Floats, Index, Keys, Mask
 from commute.basis.frequency import CONTINUOUS, MID_YEAR, dates_a_year, next_date
 from commute.basis.interest import Interest
 from commute.basis.monthly_curves import DiscountCurve, LifeCurve, Misfit, Polynomials, gauss_points
@@ -57,8 +57,8 @@ class OnCurve(NamedTuple):
         step = np.floor(scaled + SNAP * steps)
         phase = scaled - step
         phase = 2 * phase - 1 if phase.max() > SNAP * steps else ON_STEP
-        cells = distinct_rows({"row": row.astype(float), "step": step})
-        return cls(row, step.astype(np.intp), phase, cells)
+        number = step.astype(np.intp)
+        return cls(row, number, phase, distinct_rows({"row": row, "step": number}))
 
     @property
     def is_moving(self) -> bool:
@@ -304,7 +304,9 @@ class MonthlyCells:
         place = lives.once(
             lambda: OnCurve.of(tracks.row, since_birthday + start, steps), (life, steps), start
         )
-        years = min(place.years_to(years, steps), whole_years(lives.years_left(life, ZERO)) + 2)
+        years, lifetime = place.years_to(years, steps), lives.longest_left(life) + 2
+        # One curve to the table's end serves a life alone and in a couple, and the next block too.
+        years = lifetime if 2 * years > lifetime else years
         return place, LifeCurve(lives.cache, life, tracks, steps, years)
 
     def _schedules(
@@ -320,12 +322,16 @@ class MonthlyCells:
         """Policies share a row if they agree in their payments, their discount and `apart`."""
         lives, origin = self._lives, self._origin(start)
 
-        def placed() -> tuple[OnCurve, Floats]:
-            place = OnCurve.of(self._rates.row, ZERO if origin is start else start - origin, steps)
-            return place, place.cells.row.astype(float)
+        def placed() -> OnCurve:
+            return OnCurve.of(self._rates.row, ZERO if origin is start else start - origin, steps)
 
-        place, cell = lives.once(placed, ("discount", steps), start, origin)
-        keys = {"cell": cell, "first": first, **apart, **payments.own_keys(lives.cells, term)}
+        place = lives.once(placed, ("discount", steps), start, origin)
+        keys: dict[str, Array] = {
+            "cell": place.cells.row,
+            "first": first,
+            **apart,
+            **payments.own_keys(lives.cells, term),
+        }
         if payments.changes_by_policy_year:
             keys["start"] = np.floor(start + SNAP)
         if payments.lapses and not lives.is_whole(start):

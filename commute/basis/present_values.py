@@ -122,27 +122,44 @@ class PresentValues:
             status, lambda model: self._value(payments, model, start, term, skip, years)
         )
 
-    def lapses_before(
-        self, payments: Payments, start: Floats, skip: Floats, stop: Floats
-    ) -> Iterator[tuple[Floats, Floats]]:
-        """The chance of a lapse at each anniversary, and the years of payments before that day."""
-        end = start if payments.once else start + stop
+    def _lapses(self, end: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Each anniversary before an end, and the chance of a lapse on it."""
+        lapses = self.statuses.lapses
+        assert lapses is not None
         for year in range(int(np.min(self.time)) + 1, whole_years(end)):
             day = np.array(float(year))
-            leaving = (self.staying(day - 1) - self.staying(day)) * (day < end - SNAP)
-            if leaving.any():
-                chance = self._surviving(self.cover, np.maximum(day, self.time)) * leaving
-                yield chance, np.minimum(np.maximum(day - start, skip), stop)
+            share = lapses.rate(day - 1) * np.exp(lapses.log_staying(day - 1))
+            if share and (is_ahead := (self.time < day - SNAP) & (end > day + SNAP)).any():
+                # For a day that is past the chance of surviving means nothing, and may be infinite.
+                alive = np.fmin(self._surviving(self.cover, day), 1)
+                yield day, share * self.per_policy_in_force * is_ahead * np.fmax(alive, 0)
+
+    def lapses_before(
+        self, start: Floats, skip: Floats, stop: Floats
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """The chance of a lapse at each anniversary, and the years of payments before that day."""
+        for day, chance in self._lapses(start + stop):
+            yield chance, np.minimum(np.maximum(day - start, skip), stop)
 
     def lost_by_lapses(
         self, payments: Payments, start: Floats, term: Floats, skip: Floats, stop: Floats
     ) -> Floats:
         """The value of the payments certain that come after a lapse."""
-        lost = (
-            chance * self.value(payments, CERTAIN, start, term, before, stop)
-            for chance, before in self.lapses_before(payments, start, skip, stop)
-        )
-        return sum(lost, ZERO)
+        if payments.once:
+            lapsing = sum((chance for _, chance in self._lapses(start)), ZERO)
+            return lapsing * self.value(payments, CERTAIN, start, term)
+
+        def after(day: Floats) -> Floats:
+            dates = start, term, np.maximum(day - start, skip), stop
+            if self.interest.starts_at_valuation:
+                return self.value(payments, CERTAIN, *dates)
+            # Seen from that day, they are the same for every date of valuation.
+            then = copy(self)
+            then.time = day
+            discount = self.interest.log_discount(self.rate_keys, self.time, day - self.time)
+            return then.value(payments, CERTAIN, *dates) * np.exp(-payments.moment * discount)
+
+        return sum((chance * after(day) for day, chance in self._lapses(start + stop)), ZERO)
 
     def _surviving(self, status: Status, until: Floats) -> Floats:
         return _weighted(status, lambda model: self.lives.survival(model, self.time, until))

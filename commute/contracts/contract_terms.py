@@ -79,9 +79,10 @@ class ContractTerms:
 
     def dates(self, flow: CashFlow) -> tuple[Floats, Floats, Floats, Floats]:
         """Its start and term, and the first of its years that is paid and the first that is not."""
-        term = self[flow.term]
+        start, term = self[flow.start], self[flow.term]
         stop = term if flow.stop is None else np.minimum(self[flow.stop], term)
-        return self[flow.start], term, self[flow.skip], stop
+        # Flows that have the very same arrays of dates share the work on them.
+        return start if start.ndim or start else ZERO, term, self[flow.skip], stop
 
     def yearly_rate(
         self, flow: CashFlow, year: Floats, s: Real, died_by: Real = 0.0, at: Floats | None = None
@@ -112,7 +113,8 @@ class ContractTerms:
     @cached
     def policy_years(self) -> Floats:
         """The policy years that the contract touches."""
-        return np.ceil(self.end - SNAP)
+        is_whole = self.policy.terms.are_whole_years and not self.policy.riders
+        return self.end if is_whole else np.ceil(self.end - SNAP)
 
     @cached
     def is_single_premium(self) -> Mask:

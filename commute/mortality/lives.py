@@ -123,6 +123,10 @@ class Lives:
         """The whole years from a time until each has surely failed."""
         return self.once(lambda: np.ceil(self.lifespan(model) - start - SNAP), model, start)
 
+    def longest_left(self, model: Model) -> int:
+        """The whole years from issue until all have surely failed."""
+        return self.once(lambda: whole_years(self.years_left(model, ZERO)), ("longest", model))
+
     def last_anniversary(self, status: Status) -> Floats:
         """The policy anniversary by which a status has surely failed."""
         spans = (self.lifespan(model) for _, model in status)
@@ -134,7 +138,7 @@ class Lives:
         if not start.ndim and not start:
             return after
         before = self._since_issue(model, start)
-        return np.where(before < inf, after - before, inf)
+        return after - before if before.max() < inf else np.where(before < inf, after - before, inf)
 
     def survival(self, model: Model, start: Floats, end: Floats) -> Floats:
         return np.exp(-self.hazard(model, start, end))
@@ -203,7 +207,7 @@ class Lives:
             since = time if part_year is ZERO else part_year + time
             latest = whole_years(since if since.max() < inf else np.where(since < inf, since, 0))
             # Rounded up, so that later questions find the same years worked already.
-            needed = min(32 * (latest // 32 + 1), whole_years(self.years_left(life, ZERO)) + 1)
+            needed = min(32 * (latest // 32 + 1), self.longest_left(life) + 1)
             summed, q = self._yearly(life, tracks, needed)
             years, rest = split_year(np.minimum(since, needed + 1))
             index = tracks.row * (needed + 2) + years.astype(np.intp)

@@ -22,6 +22,7 @@ KEYS = {
     "a late wrap-around": (np.append(np.full(N - 1, 4), 260), random.integers(0, 3, N)),
     "many newcomers": (np.append(np.full(N - 300, 0.5), random.random(300)), 2),
     "sparse grid": (sparse := random.integers(0, 500, N), sparse * 3),
+    "gaps": (random.choice([0, 3, 120], N), random.random(N)),
     "all different": (random.random(N), random.integers(0, 9, N)),
     "rows by columns": (random.integers(0, 9, 9_000), np.arange(7)[:, None]),
     "columns by rows": (random.integers(0, 9, (9_000, 1)), np.arange(7)),
@@ -167,3 +168,16 @@ def test_the_rows_of_a_large_grid_span_only_their_own_keys():
     expected = (a * x * y + b * (z + (x > 90) * y) + 7) * (z + 1)
     np.testing.assert_allclose(found, expected, rtol=1e-12)
     assert sum(sizes) < 300_000
+
+
+def test_a_large_grid_leaves_out_the_values_that_nobody_has():
+    x, y, z = random.choice([5, 10, 100], (3, N))
+    x[-1], sizes = 7, []
+
+    def formula(cells):
+        sizes.append((total := cells["x"] * cells["y"] + cells["z"]).size)
+        return total
+
+    found = evaluate(formula, {"x": key("x", x), "y": key("y", y), "z": key("z", z)})
+    np.testing.assert_array_equal(found, x * y + z)
+    assert sizes == [4 * 3 * 3]
