@@ -29,7 +29,6 @@ from commute.mortality.lives import running_total
 from commute.mortality.rates import positions
 
 SHORT_TERM = 32
-MOST_CANCELLING = 2**10
 ONLY_ROW = np.zeros((), np.intp)
 
 
@@ -110,19 +109,11 @@ class Sums:
         before: Floats = self._before.take(end)
         if not (earlier := self._before.take(start)).any():
             return before
-        onward = self.values.take(start)
-        if self._keeps_digits:
-            return np.maximum(onward - self.values.take(end), 0)
         # A difference keeps its digits if it is taken from the end with the smaller sums. At a
         # negative rate, net of growth, that is the young end.
+        onward = self.values.take(start)
         between = np.where(before >= onward, onward - self.values.take(end), before - earlier)
         return np.maximum(between, 0)
-
-    @cached
-    def _keeps_digits(self) -> bool:
-        """Whether no term is so small, beside the later ones, that a difference would lose it."""
-        terms = self._terms
-        return bool(((self.values[:, :-1] <= MOST_CANCELLING * terms) | (terms == 0)).all())
 
     @cached
     def _before(self) -> Floats:
