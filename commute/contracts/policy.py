@@ -72,7 +72,7 @@ class Terms:
 
     @property
     def periods(self) -> list[Argument]:
-        """The times at which the cover and the premiums start and stop."""
+        """The times at which the cover, the premiums and any refund start and stop."""
         return [self.times[name] for name in _PERIODS if name in self.times]
 
     @property
@@ -152,7 +152,6 @@ def checked_times(policy: Any) -> dict[str, Argument]:
     for name, check in _OPTIONAL_TIMES.items():
         value = getattr(policy, name)
         times[name] = _NO_TIME[name] if type(value) is int and not value else check(name, value)
-    times["refund_years"].whole()
     if policy.premium_term is not None:
         same = policy.premium_term is policy.term
         given = times["term"] if same else policy.premium_term
@@ -625,7 +624,7 @@ _DEFAULTS = {one.name: one.default for one in fields(Policy) if one.init}
 _LIFE = tuple(Life.__annotations__)
 _LIFE_OF = attrgetter(*_LIFE)
 _PLAIN_LIFE = _LIFE_OF(Policy)
-_PERIODS = ("term", "premium_term", "deferral")
+_PERIODS = ("term", "premium_term", "deferral", "refund_years")
 _PATTERNS = ("benefit_pattern", "premium_pattern")
 
 

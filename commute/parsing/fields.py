@@ -175,7 +175,7 @@ FIELDS = (
         Field(ANNUITY, Money(), "Paid each year, likewise.", default=0, in_books=ANNUITY),
         Field(
             "refund_years",
-            Years(whole=True, words=FOR_LIFE),
+            Years(words=FOR_LIFE),
             "Death in these first years returns the premiums.",
             default=0,
         ),

@@ -13,7 +13,7 @@ BASIS = cm.Basis(cm.load_table("sult"), 0.05)
     ("options", "message"),
     [
         ({"term": 0}, "term must be 1 or more"),
-        ({"refund_years": 1.5}, "refund_years must be a whole number of years"),
+        ({"refund_years": -1.5}, "refund_years must be 0 or more"),
         ({"term": [10, 20], "premium_term": 15}, r"premium_term is 15 and term\[0\] is 10"),
         ({"term": 10, "premium_term": np.inf}, "premium_term must be no longer"),
         ({"premium_term": 0}, "premium_term must be 1 or more"),

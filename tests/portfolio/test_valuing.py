@@ -234,7 +234,7 @@ def test_dates_that_cannot_be_right_are_bad_rows(cells, reason):
         ({"duration": -1}, "duration is -1"),
         ({"term": None}, "term is blank"),
         ({"term": np.inf}, "needs an end"),
-        ({"refund_years": 2.5}, "whole number of years, but refund_years is 2.5"),
+        ({"guarantee": 2.5}, "whole number of years, but guarantee is 2.5"),
         ({"product": "whole_life"}, "term must be blank for whole_life"),
         ({"product": "whole_life", "term": None, "duration": 60}, "an age + duration that some"),
         ({"product": "endowmnt"}, 'Did you mean "endowment"?'),

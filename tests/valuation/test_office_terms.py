@@ -40,6 +40,18 @@ def test_an_annuity_for_nine_months():
     assert value == pytest.approx(0.7101225812, abs=5e-11)
 
 
+def test_a_pension_from_65_refunds_its_premiums_on_death_before_then():
+    ages = np.array([62.5, 63])
+    policy = cm.Policy.annuity(ages, 1000, deferral=65 - ages, refund_years=65 - ages)
+    l = np.cumprod(np.append(1, 1 - SULT.table.q([62, 63, 64])))
+    alive = np.interp([0.5, 1.5, 2.5, 3], range(4), l) / np.interp(0.5, range(4), l)
+    v = 1.05 ** -np.array([0, 1, 2, 2.5])
+    # The last claims are paid at 65, half a year after the third premium.
+    income = alive[:3] @ v[:3] - (-np.diff(alive) * [1, 2, 3]) @ v[1:]
+    expected = 1000 * 13.549790037743 * alive[3] * v[3] / income
+    assert cm.net_premium(policy, SULT)[0] == pytest.approx(expected, rel=1e-9)
+
+
 def draw(kind, *labels):
     """A policy with any mix of the three, at a real age, on any interest."""
     rng = seeded(kind, *labels)
@@ -54,7 +66,9 @@ def draw(kind, *labels):
     if terms["deferral"] and rng.random() < 0.5:
         terms["deferral"] -= rng.random()
     if kind in mortality.INSURABLE and kind is not mortality.decrements and rng.random() < 0.4:
-        terms["refund_years"] = rng.choice([1, math.inf])
+        terms["refund_years"] = rng.choice([1, math.inf, rng.random()])
+        if terms["deferral"] and rng.random() < 0.5:
+            terms["refund_years"] = terms["deferral"]
     lapses = rng.choice([None, [0.2, 0.1, 0, 0.05], [0.07]])
     if lapses or kind is mortality.reversionary:
         terms["guarantee"] = 0

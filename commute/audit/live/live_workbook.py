@@ -396,6 +396,8 @@ def require_product(product: Product) -> None:
     faults += ["a profit margin"] * (product.margin is not None)
     periods = (period for plan in product.plans for period in plan if period is not None)
     faults += (f"a term of {period}" for period in periods if period.number % 1 > 0)
+    if (refunded := product.options.get("refund_years", 0)) % 1 > 0:
+        faults.append(f"a refund for {refunded:g} years")
     by_issue_year = product.issue_year and not product.birth_year
     if (
         product.fractional == "woolhouse3"

@@ -121,6 +121,7 @@ def test_a_basis_with_no_live_columns_is_refused_by_name(basis, named, path):
             {"riders": "term 50%", "benefit_pattern": [0, 1], "expenses": {"settlement": 9}},
             "a cost of settlement with a rider",
         ),
+        ({"refund_years": 2.5}, "a refund for 2.5 years"),
         ({"modes": "continuous", "refund_years": 3}, "a refund of continuous premiums"),
         (
             {"premium_pattern": "decreasing", "refund_years": 3, "refund_interest": 0.03},
