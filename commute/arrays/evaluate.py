@@ -17,7 +17,7 @@ import numpy as np
 
 from commute.arrays.arguments import Argument, broadcast
 from commute.arrays.blocks import BLOCK_SIZE, Block, blocks, part, shape_of, whole
-from commute.arrays.cell_grid import CellGrid
+from commute.arrays.cell_grid import LARGE_GRID, CellGrid
 from commute.arrays.cell_prices import (
     CELLS_AT_ONCE,
     GRID_ADVANTAGE,
@@ -94,10 +94,15 @@ def _fill(
         Elements(formula, keys, amounts, last, result, violations).work_again(rough)
 
 
-def has_more_cells(keys: Mapping[str, Argument], steps: float, limit: int) -> bool:
-    """Whether the grid that the keys span needs a formula at more points than this."""
-    grid = CellGrid.of(keys, steps)
-    return grid is None or grid.points > min(limit, MOST_POINTS)
+def cells_hardly_repeat(keys: Mapping[str, Argument], size: int, steps: float) -> bool:
+    """Whether `evaluate` is likely to work on the elements themselves."""
+    grid = _grid_if_it_pays(keys, size, None, steps)
+    return grid is None or (grid.real is not None and grid.points > 2 * size)
+
+
+def spans_a_large_grid(keys: Mapping[str, Argument]) -> bool:
+    grid = CellGrid.of(keys)
+    return grid is not None and grid.size > LARGE_GRID
 
 
 def visit(

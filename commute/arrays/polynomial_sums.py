@@ -49,19 +49,21 @@ def sums_by_element(factors: Sequence[Multiplicand], times: Index, stops: Stops)
     """For each element, the sum over the dates whose `times` are before its stop."""
     matrices = _Matrices(factors, range(len(factors)), times, stops)
     others, alone, rows, columns = matrices.others, matrices.alone, *matrices.shape
-    left, right = matrices.product(len(others)).reshape(rows, -1), matrices.right()
+    left, (powers, cells) = matrices.product(len(others)).reshape(rows, -1), alone.terms.shape[:2]
+    # By date, and then with the powers of one cell side by side, which are gathered together.
+    right = np.ascontiguousarray(matrices.right().reshape(powers, cells, -1).T).reshape(-1, columns)
     sums = np.empty((len(stops.distinct), rows, columns))
     for done, dates in enumerate(matrices.segments):
-        np.matmul(left[:, dates], right[:, dates].T, out=sums[done])
+        np.matmul(left[:, dates], right[dates], out=sums[done])
         if done:
             sums[done] += sums[done - 1]
     row = matrices.cell + stops.place * rows if len(sums) > 1 else matrices.cell
-    strides, stride = [alone.terms.shape[1]], columns * len(matrices.cells[0])
+    strides, stride = [1], columns * len(matrices.cells[0])
     for factor in reversed(others):
         strides.insert(0, stride)
         stride *= len(factor.terms)
     strided = list(zip([*others, alone], strides, strict=True))
-    return _gathered(sums.ravel(), row * columns + alone.cell, strided)
+    return _gathered(sums.ravel(), row * columns + alone.cell * powers, strided)
 
 
 def totals_by_date(
@@ -97,7 +99,26 @@ def totals_by_date(
 
 def at_points(terms: Floats, points: int) -> Floats:
     """A factor with fewer points than the others repeats them."""
-    return terms if terms.shape[-1] == points else np.tile(terms, points // terms.shape[-1])
+    times = points // terms.shape[-1]
+    return terms if times == 1 else np.concatenate([terms] * times, axis=-1)
+
+
+class _Order(NamedTuple):
+    """With each element's combination of the others' cells, and each one's cell in those."""
+
+    others: list[Multiplicand]
+    alone: Multiplicand
+    cell: Index
+    cells: list[Index]
+
+    @classmethod
+    def of(cls, others: list[Multiplicand], alone: Multiplicand) -> _Order:
+        counts = [factor.terms.shape[1] for factor in others]
+        if sum(count > 1 for count in counts) > 1:
+            return cls(others, alone, *combinations([factor.cell for factor in others], counts))
+        cell = others[counts.index(max(counts))].cell if others else ONLY_CELL
+        every = np.arange(prod(counts))
+        return cls(others, alone, cell, [every % count for count in counts] or [every])
 
 
 class _Matrices:
@@ -112,21 +133,15 @@ class _Matrices:
         self.segments = [slice(*ends) for ends in pairwise(edges)]
         width, depth = self._dates * self._points, len(self.segments)
 
-        def cost(order: list[Multiplicand]) -> float:
-            *others, alone = (factor.terms.shape for factor in order)
-            cells = min(elements, prod(shape[1] for shape in others))
-            rows = cells * prod(shape[0] for shape in others)
+        def cost(order: _Order) -> float:
+            rows = len(order.cells[0]) * prod(len(factor.terms) for factor in order.others)
             # A step of a matrix product costs about a fortieth of any other.
-            return float(rows * (width + alone[0] * alone[1] * (depth + width / 40)))
+            return float(rows * (width + prod(order.alone.terms.shape[:2]) * (depth + width / 40)))
 
-        orders = ([*factors[:at], *factors[at + 1 :], factors[at]] for at in may_be_alone)
-        *self.others, self.alone = min(orders, key=cost)
-        counts = [factor.terms.shape[1] for factor in self.others]
-        if len(counts) > 1:
-            self.cell, self.cells = combinations([factor.cell for factor in self.others], counts)
-        else:
-            self.cell = self.others[0].cell if counts else ONLY_CELL
-            self.cells = [np.arange(prod(counts))]
+        orders = (
+            _Order.of([*factors[:at], *factors[at + 1 :]], factors[at]) for at in may_be_alone
+        )
+        self.others, self.alone, self.cell, self.cells = min(orders, key=cost)
         rows = prod(len(factor.terms) for factor in self.others) * len(self.cells[0])
         self.shape = rows, prod(self.alone.terms.shape[:2])
         if rows * max(self.shape[1] * depth, width) > MOST_VALUES and elements > FEWEST_TO_SPLIT:

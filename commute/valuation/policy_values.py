@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import reduce
 from typing import Any
 
@@ -12,7 +12,7 @@ from commute.arrays.cells import Check
 from commute.arrays.frozen import cached
 from commute.arrays.types import SNAP, ZERO, Floats, Mask, Real
 from commute.basis.basis import Basis
-from commute.basis.patterns import ByYear
+from commute.basis.patterns import LEVEL, ByYear
 from commute.contracts.cash_flows import BENEFITS, CashFlow, Role
 from commute.contracts.contract_terms import ContractTerms
 from commute.errors import PastTableWarning
@@ -55,6 +55,7 @@ class PolicyValues:
         self.flows, self.terms, self.basis = flows, terms, basis
         self.policy, self.cells, self.time = terms.policy, terms.cells, time
         self.present = basis.present(lives, time, alive)
+        self._factors: dict[Hashable, Floats] = {}
 
     def at(self, time: Floats, alive: str = "both") -> PolicyValues:
         """The same policies at another time since issue."""
@@ -71,13 +72,25 @@ class PolicyValues:
         for flow in flows:
             if flow.amount and self.cells.get(flow.amount[0]) is ZERO:
                 continue
+            if (factor := self._factor(flow)) is not None:
+                values.append(self.terms.amount(flow) * factor if flow.amount else factor)
+        return reduce(np.add, values) if values else ZERO
+
+    def _factor(self, flow: CashFlow) -> Floats | None:
+        """The value of its payments, or None if no policy has any of its years."""
+        payments, by_year = flow.payments, flow.payments.by_policy_year
+        if isinstance(by_year, ByYear) and self.time.min() >= len(by_year.values) - 1:
+            # Once its list has run out, a commission is a plain share of the premiums.
+            level = self._factor(flow._replace(payments=payments._replace(by_policy_year=LEVEL)))
+            return None if level is None else by_year.values[-1] * level
+        asked = payments, flow.status, flow.start, flow.term, flow.skip, flow.stop
+        if asked not in self._factors:
             start, term, skip, stop = self.terms.dates(flow)
             if flow.is_for_some_years and not (stop > skip).any():
-                continue
+                return None
             status = self.present.status(flow.status)
-            factor = self.present.value(flow.payments, status, start, term, skip, stop)
-            values.append(self.terms.amount(flow) * factor if flow.amount else factor)
-        return reduce(np.add, values) if values else ZERO
+            self._factors[asked] = self.present.value(payments, status, start, term, skip, stop)
+        return self._factors[asked]
 
     def having(self, *roles: Role) -> list[CashFlow]:
         return [flow for flow in self.flows if flow.role in roles]

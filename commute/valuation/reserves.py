@@ -13,7 +13,7 @@ import numpy as np
 
 from commute.arrays.arguments import Argument, amount, broadcast, choice, flag, instance, key
 from commute.arrays.cells import Cells, Check, Parts, Unscaled
-from commute.arrays.evaluate import has_more_cells
+from commute.arrays.evaluate import cells_hardly_repeat, spans_a_large_grid
 from commute.arrays.labels import relabel, unlabel
 from commute.arrays.types import SNAP, ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
@@ -257,8 +257,9 @@ class Valuation:
             return self
         if (size := prod(policy.shape)) < FEWEST_FOR_TWO_STEPS:
             return self
-        limit = size // 8 if policy.riders else 2 * size
-        if not has_more_cells({**inputs.keys, "duration": duration}, inputs.dates_a_year, limit):
+        keys = {**inputs.keys, "duration": duration}
+        has_many_riders = bool(policy.riders) and spans_a_large_grid(keys)
+        if not (has_many_riders or cells_hardly_repeat(keys, size, inputs.dates_a_year)):
             return self
         if (premium := premium_if_sound(inputs, self.method.is_gross)) is None:
             return self

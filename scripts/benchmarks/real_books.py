@@ -215,7 +215,7 @@ def run() -> Iterator[Figure]:
         ratio = projection * COUNT / PROJECTED / own
         yield Figure(f"{name}: faster than the projection", ratio, "×", at_least=target)
         for what, options in variants.items():
-            time, usual = seconds(partial(ours, book, **options), partial(ours, book), rounds=2)
+            time, usual = seconds(partial(ours, book, **options), partial(ours, book), rounds=4)
             yield Figure(f"{name} {what}: over the plain book", time / usual, "×", at_most=5)
         flows, usual = seconds(partial(ours, book, by_year=True), partial(ours, book), rounds=3)
         yield Figure(f"{name}: yearly cash flows over their value", flows / usual, "×", at_most=10)

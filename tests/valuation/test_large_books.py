@@ -124,3 +124,13 @@ def test_a_basis_that_has_priced_other_contracts_gives_what_a_new_one_does():
     for policy in each:
         new = cm.net_premium(policy, cm.Basis(SULT, 0.04))
         np.testing.assert_array_equal(cm.net_premium(policy, used), new)
+
+
+def test_a_commission_by_year_is_counted_until_its_list_has_run_out():
+    basis, policy = cm.Basis(SULT, 0.04), cm.Policy.term_life(40, 5, 0)
+    shares = np.array([0.6, 0.3, 0.2, 0.05, 0.05])
+    D = np.append(1, np.cumprod((1 - SULT.q(np.arange(40, 44))) / 1.04))
+    for now in range(5):
+        costs = cm.Expenses(per_premium=shares[:4].tolist())
+        found = cm.reserve(policy, basis, now, "gross", expenses=costs, premium=100)
+        assert found == pytest.approx(100 * (shares - 1)[now:] @ D[now:] / D[now], rel=1e-12)
