@@ -163,6 +163,8 @@ class Number(Parser):
         """The value whatever its range, which for a policy file is checked a column at a time."""
         if isinstance(value, Real | Decimal) and not isinstance(value, bool):
             return float(value) if not isinstance(value, int) or abs(value) < 1e300 else inf
+        if isinstance(value, bool | np.bool_) and str(value).lower() in self.words:
+            return self.words[str(value).lower()]
         if not isinstance(value, str):
             raise must("a number", value)
         word = value.strip() if value.strip() in ("∞", "-inf") else plain(value)

@@ -347,3 +347,13 @@ def test_the_users_own_reserve_column_is_never_overwritten():
     valued = cm.value_portfolio(one(reserve=1.0), BASIS, prefix="new_")
     assert valued["reserve"].item() == 1
     assert valued["new_reserve"].item() == pytest.approx(direct("endowment", 40, 20, 1000, 10)[1])
+
+
+@pytest.mark.parametrize("married", [[True, False], [True, "no"], ["TRUE", "FALSE"]])
+def test_married_may_be_true_or_false(married):
+    # At no interest: 1 now, and 0.5 + 0.5 × 0.5 × 0.4 a year on.
+    table = cm.LifeTable.from_qx([0.5, 1], start_age=70)
+    member = {"product": "pension", "age": 70, "second_age": 70, "payment": 1, "duration": 0}
+    frame = pd.DataFrame({**member, "spouse_share": 0.4, "married": married})
+    found = cm.value_portfolio(frame, cm.Basis(cm.joint_life(table, table), 0))
+    assert found["reserve"].tolist() == pytest.approx([1.6, 1.5], rel=1e-12)
