@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import product, repeat
 from math import prod
 from typing import TypeAlias
 
@@ -16,7 +16,7 @@ BLOCK_SIZE = 65_536
 
 def whole(shape: Shape) -> Block:
     """The block that covers all of a shape."""
-    return tuple([slice(0, length) for length in shape])
+    return tuple(map(slice, repeat(0), shape))
 
 
 def shape_of(block: Block) -> Shape:

@@ -79,14 +79,14 @@ class CellGrid:
         return grid if grid.size <= LARGEST_GRID else None
 
     @property
-    def identity(self) -> Hashable:
+    def identity(self) -> list[Hashable]:
         """What to file prices under: all that `mesh` depends on."""
         listed = list(self._axes)
-        own: list[Hashable] = [*self._keys]
+        own: list[Hashable] = [self.real and self.real[1:], *self._keys]
         for key in self._keys.values():
             axis = self._axes.get(key)
             own += (listed.index(key), axis.levels.tobytes()) if axis else key.bounds
-        return *own, self.real and self.real[1:]
+        return own
 
     def mesh(self) -> dict[str, Floats]:
         """The keys at every cell, as arrays that broadcast to the grid's shape."""

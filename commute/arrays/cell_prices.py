@@ -107,11 +107,10 @@ class Pricer:
 
     def _name(self, memo: Memo) -> Hashable:
         """What the prices of the whole grid are kept under."""
-        amounts = [
-            self.scales.index(found) if found.values.ndim else found.bounds
-            for found in self._amounts.values()
-        ]
-        return memo.formula, self._grid.identity, *self._amounts, *amounts
+        name = [memo.formula, *self._grid.identity, *self._amounts]
+        for found in self._amounts.values():
+            name.append(self.scales.index(found) if found.values.ndim else found.bounds)
+        return tuple(name)
 
     def _on_whole_grid(self) -> Prices:
         grid = self._grid

@@ -61,14 +61,12 @@ class Terms:
             )
 
     @property
-    def arguments(self) -> dict[str, Argument]:
-        return {**self.lives, **self.times, **self.amounts}
-
-    @property
     def all_arguments(self) -> list[Argument]:
         """With those of the riders."""
         own = [*self.lives.values(), *self.times.values(), *self.amounts.values()]
-        return [*own, *self.rider_times.values(), *self.rider_amounts.values()]
+        if self.rider_times:
+            own += [*self.rider_times.values(), *self.rider_amounts.values()]
+        return own
 
     @property
     def periods(self) -> list[Argument]:
@@ -106,8 +104,8 @@ class Terms:
         """The arguments as the policy shows them."""
         shown = _NOTHING_SHOWN.copy()
         by_cause: dict[str, dict[str, Any]] = {}
-        for name, found in self.arguments.items():
-            if found is _NO_TIME.get(name):
+        for name, found in {**self.lives, **self.times, **self.amounts}.items():
+            if found in _UNUSED:
                 continue
             value = found.values if found.values.ndim else float(found.bounds[0])
             value = found.public if found.labels else value
@@ -140,18 +138,18 @@ class ByCause(Mapping[str, Any]):
 
 _OPTIONAL_TIMES = {"deferral": time_key, "guarantee": guarantee_key, "refund_years": term_key}
 _NO_TIME = {name: Argument(name, 0) for name in _OPTIONAL_TIMES}
-
+_UNUSED = frozenset(_NO_TIME.values())
 
 _NOTHING_SHOWN: dict[str, Any] = dict.fromkeys((DEATH, "maturity_benefit", ANNUITY, *_NO_TIME), 0.0)
 
 
 def checked_times(policy: Any) -> dict[str, Argument]:
-    times = {"term": term_key("term", policy.term, above_zero=True)}
+    times = {"term": term_key("term", policy.term, above_zero=True), **_NO_TIME}
     if policy.refund_years is None:
         raise InputError("refund_years must be a number of years: 0 for none, or inf for all.")
     for name, check in _OPTIONAL_TIMES.items():
-        value = getattr(policy, name)
-        times[name] = _NO_TIME[name] if type(value) is int and not value else check(name, value)
+        if type(value := getattr(policy, name)) is not int or value:
+            times[name] = check(name, value)
     if policy.premium_term is not None:
         same = policy.premium_term is policy.term
         given = times["term"] if same else policy.premium_term
@@ -179,13 +177,13 @@ def checked_amounts(
     amounts: dict[str, Argument] = {}
     seen: dict[int, Argument] = {}
     for name, value in given.items():
-        base, _, cause = name.partition(":")
-        if not cause and type(value) is int and not value:
+        if type(value) is int and not value and ":" not in name:
             continue
         found = value if type(value) is Argument else seen.get(id(value))
         if found is None:
+            base, _, cause = name.partition(":")
             found = seen[id(value)] = amount(f"{base}[{cause!r}]" if cause else base, value)
-        if cause or not found.is_zero:
+        if ":" in name or not found.is_zero:
             amounts[name] = found
     return amounts
 
@@ -317,6 +315,9 @@ class Policy:
 
     is_pension = False
 
+    # The arguments that are never arrays, unless all have their defaults.
+    _options = ()
+
     def __post_init__(self) -> None:
         own = self.__dict__
         is_plain = all(map(is_, _LIFE_OF(self), _PLAIN_LIFE))
@@ -333,6 +334,7 @@ class Policy:
             own["terms"] = Terms(lives, times, amounts, LEVEL, LEVEL)
         else:
             self._check_options(lives, times, amounts)
+            own["_options"] = _OPTIONS(self)
         if self.riders != ():
             self._attach(self.riders)
         term = self.term
@@ -553,13 +555,15 @@ class Policy:
 
     @property
     def form(self) -> tuple[object, ...]:
-        """The arguments that are never arrays; and of the others, which are used and are whole."""
+        """All that shapes its cash flows: its options, its benefits, and which times it has."""
         terms = self.terms
-        used = [(name, key.is_whole) for name, key in terms.times.items() if key.bounds[1] > 0]
-        own = _OPTIONS(self), *terms.amounts, *terms.times, *used
-        if not self.riders:
-            return own
-        return *own, terms.outlasting_riders, *(rider.form for rider in self.riders)
+        form: list[object] = [self._options, *terms.amounts]
+        for name, time in terms.times.items():
+            if time not in _UNUSED:
+                form += name, time.bounds[1] > 0, time.is_whole
+        if self.riders:
+            form += terms.outlasting_riders, *(rider.form for rider in self.riders)
+        return tuple(form)
 
     def __repr__(self) -> str:
         shown = []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 
 from commute.arrays.arguments import Argument, amount, instance
 from commute.arrays.cells import Cells, Formula, Parts
@@ -10,7 +11,7 @@ from commute.arrays.evaluate import Finish, evaluate
 from commute.arrays.types import ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import dates_a_year
-from commute.contracts.cash_flows import CashFlow, attached_flows, cash_flows_of, require_no_spouses
+from commute.contracts.cash_flows import attached_flows, cash_flows_of, require_no_spouses
 from commute.contracts.contract_terms import (
     ContractTerms,
     above_zero,
@@ -25,6 +26,7 @@ from commute.contracts.policy import Policy
 from commute.errors import InputError, named
 from commute.mortality.lives import time_key
 from commute.mortality.models import DEAD, STATE
+from commute.mortality.table import Table
 from commute.valuation.policy_values import PolicyValues
 
 
@@ -33,8 +35,11 @@ class Listed:
 
     nbytes = 0
 
-    def __init__(self, flows: tuple[CashFlow, ...]) -> None:
-        self.flows = flows
+    def __init__(self, policy: Policy, expenses: Expenses, table: Table) -> None:
+        self.flows = cash_flows_of(policy, expenses, table)
+        benefits = (part.benefit_frequency for part in (policy, *policy.riders))
+        # Between these dates a value is smooth in a real age or time.
+        self.dates_a_year = dates_a_year(policy.premium_frequency, expenses.frequency, *benefits)
 
 
 class ValuationInputs:
@@ -73,8 +78,9 @@ class ValuationInputs:
         if policy.premiums_until is not None:
             table.check_premiums_until(policy.premiums_until, self.keys["refund_years"])
         costs = None if self.expenses is NO_EXPENSES else self.expenses.options
-        self._listed = basis.cache.get((table, policy.form, costs), self._list)
-        self.flows = self.flows_at_issue = self._listed.flows
+        listing = partial(Listed, policy, self.expenses, table)
+        self.listed = basis.cache.get((table, policy.form, costs), listing)
+        self.flows = self.flows_at_issue = self.listed.flows
         self.amounts = amounts_for(policy, self.flows, self.expenses)
         self.attached_bonus = None
         if attached_bonus is not None:
@@ -87,9 +93,6 @@ class ValuationInputs:
             self.amounts["premium"] = amount("premium", premium)
         if terms.may_be_single_premium:
             self.keys["is_annuity"] = above_zero(self.amounts["annuity_benefit"])
-
-    def _list(self) -> Listed:
-        return Listed(cash_flows_of(self.policy, self.expenses, self.basis.table))
 
     def _add_expenses(self) -> None:
         policy = self.policy
@@ -183,18 +186,9 @@ class ValuationInputs:
         The basis keeps the cells' prices if the formula is `known_as` something, which must tell
         it from every other formula on the same policy and expenses.
         """
-        memo = None if known_as is None else self.basis.memo((known_as, self._listed), self.keys)
+        memo = None if known_as is None else self.basis.memo((known_as, self.listed), self.keys)
         keys = {**self.keys, **keys} if keys else self.keys
-        return evaluate(formula, keys, self.amounts, finish, along, memo, self.dates_a_year)
-
-    @property
-    def dates_a_year(self) -> int:
-        """Between these dates a value is smooth in a real age or time."""
-        policy = self.policy
-        frequencies = [policy.premium_frequency, policy.benefit_frequency, self.expenses.frequency]
-        for rider in policy.riders:
-            frequencies.append(rider.benefit_frequency)
-        return dates_a_year(*frequencies)
+        return evaluate(formula, keys, self.amounts, finish, along, memo, self.listed.dates_a_year)
 
 
 def refuse_model(basis: object, what: str) -> None:
