@@ -29,14 +29,12 @@ class Argument:
     values: Array
     labels: Labels
     is_watched = False
-    is_zero = False  # Whether it is the plain number 0, so that what it multiplies can be left out.
 
     def __init__(self, name: str, value: Numbers, is_amount: bool = False) -> None:
         self.name = name
         if type(value) is float or (type(value) is int and abs(value) < 2**63):
             self.values, self.labels = np.array(value, float), ()
             self.bounds, self.is_whole = (value, value), value % 1 == 0 or value == inf
-            self.is_zero = not value
         else:
             values, self.labels = as_numbers(name, value, is_amount=is_amount)
             self.values = values.astype(float) if values.size <= LONGEST_COPY else values[:]
@@ -48,7 +46,6 @@ class Argument:
                 # On a short array, argmin is several times as quick as min. It too finds a NaN.
                 own = self.values
                 self.bounds = own.item(own.argmin()), own.item(own.argmax())
-                self.is_zero = not own.ndim and not self.bounds[0]
         self.values.setflags(write=False)
 
     def _sampled(self) -> bytes:
@@ -99,6 +96,11 @@ class Argument:
         axis = self.__dict__.get("axis")
         parts = pieces(self.values if axis is None else axis.levels)
         return all((np.floor(piece) == piece).all() for _, piece in parts)
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether this is the plain number 0, so that what it multiplies can be left out."""
+        return not self.values.ndim and not self.bounds[0]
 
     @property
     def public(self) -> Result:

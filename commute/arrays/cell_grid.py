@@ -79,6 +79,15 @@ class CellGrid:
         return grid if grid.size <= LARGEST_GRID else None
 
     @property
+    def is_large(self) -> bool:
+        """Whether it has no real key, and so many cells that it is priced one amount at a time."""
+        return self.real is None and self.size > LARGE_GRID
+
+    def has_too_many_nodes(self, elements: int) -> bool:
+        """Whether fitting all its polynomials is more work than these elements themselves."""
+        return self.real is not None and self.points > 2 * elements
+
+    @property
     def identity(self) -> list[Hashable]:
         """What to file prices under: all that `mesh` depends on."""
         listed = list(self._axes)

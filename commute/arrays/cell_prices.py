@@ -12,7 +12,7 @@ import numpy as np
 from commute.arrays.arguments import Argument
 from commute.arrays.blocks import Block, part, shape_of, whole
 from commute.arrays.cache import Cache
-from commute.arrays.cell_grid import LARGE_GRID, CellGrid
+from commute.arrays.cell_grid import CellGrid
 from commute.arrays.cells import Check, Formula, Unscaled, Violations, plain, solve
 from commute.arrays.polynomials import FIT, NODES, chebyshev, powers
 from commute.arrays.types import ONE, ZERO, Array, Floats, Index, Keys, Shape
@@ -76,7 +76,6 @@ class Pricer:
     def __init__(self, formula: Formula, amounts: Mapping[str, Argument], grid: CellGrid) -> None:
         self._formula, self._amounts, self._grid = formula, amounts, grid
         self.scales = scales_of(amounts)
-        self._goes_by_rows = grid.real is None and grid.size > LARGE_GRID
 
     def prices(self, shape: Shape, memo: Memo | None) -> Prices | None:
         """On the whole grid if that is quick, or else on the cells that the result uses.
@@ -85,10 +84,10 @@ class Pricer:
         """
         grid, size = self._grid, prod(shape)
         dense = grid.real is None and grid.size <= max(SMALL_GRID, size // 4)
-        enough = grid.size / GRID_ADVANTAGE / (len(self.scales) if self._goes_by_rows else 1)
+        enough = grid.size / GRID_ADVANTAGE / (len(self.scales) if grid.is_large else 1)
         used = None if dense else grid.occupied(shape, enough)
         if used is None or len(used) >= enough:
-            if grid.real is not None and grid.points > 2 * size:
+            if grid.has_too_many_nodes(size):
                 return None
             try:
                 work = self._on_whole_grid
@@ -114,7 +113,7 @@ class Pricer:
 
     def _on_whole_grid(self) -> Prices:
         grid = self._grid
-        return self._row_by_row() if self._goes_by_rows else self._work(grid.mesh(), grid.shape)
+        return self._row_by_row() if grid.is_large else self._work(grid.mesh(), grid.shape)
 
     def _row_by_row(self) -> Prices:
         """One scale at a time, so that each row spans only the keys that it depends on.

@@ -17,7 +17,7 @@ import numpy as np
 
 from commute.arrays.arguments import Argument, broadcast
 from commute.arrays.blocks import BLOCK_SIZE, Block, blocks, part, shape_of, whole
-from commute.arrays.cell_grid import LARGE_GRID, CellGrid
+from commute.arrays.cell_grid import CellGrid
 from commute.arrays.cell_prices import (
     CELLS_AT_ONCE,
     GRID_ADVANTAGE,
@@ -97,12 +97,12 @@ def _fill(
 def cells_hardly_repeat(keys: Mapping[str, Argument], size: int, steps: float) -> bool:
     """Whether `evaluate` is likely to work on the elements themselves."""
     grid = _grid_if_it_pays(keys, size, None, steps)
-    return grid is None or (grid.real is not None and grid.points > 2 * size)
+    return grid is None or grid.has_too_many_nodes(size)
 
 
 def spans_a_large_grid(keys: Mapping[str, Argument]) -> bool:
     grid = CellGrid.of(keys)
-    return grid is not None and grid.size > LARGE_GRID
+    return grid is not None and grid.is_large
 
 
 def visit(

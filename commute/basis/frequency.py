@@ -27,8 +27,7 @@ MID_YEAR: float = _MidYear(-0.5)
 
 def claim_frequency(name: str, value: object) -> float:
     """The frequency of a death benefit, which may also be MID_YEAR."""
-    is_mid_year = type(value) is not int and _is_mid_year(value)
-    return MID_YEAR if is_mid_year else checked_frequency(name, value)
+    return MID_YEAR if _is_mid_year(value) else checked_frequency(name, value)
 
 
 def _is_mid_year(value: object) -> bool:

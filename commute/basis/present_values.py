@@ -128,7 +128,7 @@ class PresentValues:
         assert lapses is not None
         for year in range(int(np.min(self.time)) + 1, whole_years(end)):
             day = np.array(float(year))
-            share = lapses.rate(day - 1) * np.exp(lapses.log_staying(day - 1))
+            share = lapses.rate(day - 1) * lapses.staying(ZERO, day - 1)
             if share and (is_ahead := (self.time < day - SNAP) & (end > day + SNAP)).any():
                 # For a day that is past the chance of surviving means nothing, and may be infinite.
                 alive = np.fmin(self._surviving(self.cover, day), 1)

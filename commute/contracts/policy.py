@@ -107,8 +107,7 @@ class Terms:
         for name, found in {**self.lives, **self.times, **self.amounts}.items():
             if found in _UNUSED:
                 continue
-            value = found.values if found.values.ndim else float(found.bounds[0])
-            value = found.public if found.labels else value
+            value = found.public if found.values.ndim else float(found.bounds[0])
             if ":" in name:
                 benefit, _, cause = name.partition(":")
                 by_cause.setdefault(benefit, {})[cause] = value
@@ -322,9 +321,8 @@ class Policy:
         own = self.__dict__
         is_plain = all(map(is_, _LIFE_OF(self), _PLAIN_LIFE))
         lives = life_keys(self.age, {} if is_plain else {name: own[name] for name in _LIFE})
-        lives["age"].within(0, LONGEST_TIME)
-        if "second_age" in lives:
-            lives["second_age"].within(0, LONGEST_TIME)
+        for name in ("age", "second_age") if "second_age" in lives else ("age",):
+            time_key(name, lives[name])
         times = checked_times(self)
         amounts = checked_amounts(
             self.death_benefit, self.maturity_benefit, self.annuity_benefit, self.entry_benefit

@@ -258,8 +258,8 @@ class Valuation:
         if (size := prod(policy.shape)) < FEWEST_FOR_TWO_STEPS:
             return self
         keys = {**inputs.keys, "duration": duration}
-        has_many_riders = bool(policy.riders) and spans_a_large_grid(keys)
-        if not (has_many_riders or cells_hardly_repeat(keys, size, inputs.listed.dates_a_year)):
+        has_rider_cells = bool(policy.riders) and spans_a_large_grid(keys)
+        if not (has_rider_cells or cells_hardly_repeat(keys, size, inputs.listed.dates_a_year)):
             return self
         if (premium := premium_if_sound(inputs, self.method.is_gross)) is None:
             return self

@@ -48,7 +48,8 @@ def test_a_pension_from_65_refunds_its_premiums_on_death_before_then():
     v = 1.05 ** -np.array([0, 1, 2, 2.5])
     # The last claims are paid at 65, half a year after the third premium.
     income = alive[:3] @ v[:3] - (-np.diff(alive) * [1, 2, 3]) @ v[1:]
-    expected = 1000 * 13.549790037743 * alive[3] * v[3] / income
+    annuity = 1 + np.cumprod((1 - SULT.table.q(np.arange(65, 130))) / 1.05).sum()
+    expected = 1000 * annuity * alive[3] * v[3] / income
     assert cm.net_premium(policy, SULT)[0] == pytest.approx(expected, rel=1e-9)
 
 
