@@ -435,6 +435,11 @@ class TableWithLapses(Table):
     def until_first_death(self) -> Table:
         return TableWithLapses(self._table.until_first_death, self.lapses)
 
+    @cached
+    def until_last_death(self) -> Table:
+        table = self._table.until_last_death
+        return self if table is self._table else TableWithLapses(table, self.lapses)
+
     def _ultimate_only(self) -> Table:
         return TableWithLapses(self._table.without_selection(), self.lapses)
 

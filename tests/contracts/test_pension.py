@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -189,3 +190,21 @@ def test_one_table_follows_another_at_an_age(before, after):
             assert q(joined, age, t) == q(first if age + t < 63 else second, age, t)
     assert joined.is_closed
     assert joined.max_age == second.max_age
+
+
+@pytest.mark.parametrize("status", [cm.joint_life, cm.reversionary])
+def test_the_status_plays_no_part_on_a_table_with_lapses(status):
+    table = cm.LifeTable.from_qx([0.5, 0.5, 1])
+    basis = cm.Basis(status(table, table).with_lapses(0.2), 0)
+    policy = cm.Policy.pension(0, 100, second_age=0, spouse_share=0.5)
+    # A widow has 50 now, and another 50 if she neither dies nor lapses.
+    assert cm.reserve(policy, basis, 1, alive="second") == pytest.approx(50 + 50 * 0.5 * 0.8)
+    lives, stays = list(enumerate([0.5, 0.25, 0.25])), list(enumerate([0.2, 0.16, 0.64]))
+    totals, chances = np.transpose(
+        [
+            (sum(100 if t <= member else 50 * (t <= spouse) for t in range(last + 1)), p * q * r)
+            for (member, p), (spouse, q), (last, r) in product(lives, lives, stays)
+        ]
+    )
+    variance = chances @ totals**2 - (chances @ totals) ** 2
+    assert cm.loss(policy, basis).var() == pytest.approx(variance)
