@@ -205,8 +205,10 @@ class Curve(Interest):
 
     def _from_start(self, time: Floats) -> Floats:
         """A claim at mid-year may be dated before the curve starts, and earns its first rates."""
+        if not (time < 0).any():
+            return self.accumulated(time)
         later = self.accumulated(np.maximum(time, ZERO))
-        if not self.starts_at_valuation or not (time < 0).any():
+        if not self.starts_at_valuation:
             return later
         return later - self.accumulated(np.clip(-time, 0, 0.5))
 

@@ -246,7 +246,8 @@ class MonthlyCells:
 
     def _discount_to_now(self, start: Floats) -> Floats:
         """-ln v at the date of valuation, on the scale of its curve."""
-        origin = self._origin(start)
+        if (origin := self._origin(start)) is self._time:
+            return ZERO
         return self._interest.log_discount(self._rate_keys, origin, self._time - origin)
 
     def _origin(self, start: Floats) -> Floats:

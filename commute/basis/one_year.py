@@ -126,10 +126,9 @@ class OneYear:
 
     def _claim(self, at: Keys, death: Floats, part_end: Floats) -> Floats:
         """The value of the claim for a death in the part of the year that ends at `part_end`."""
-        paid_at, died_by = (
-            death if m == CONTINUOUS else next_date(part_end, m)
-            for m in (self.payments.frequency, self.payments.refunding or 1)
-        )
+        m, refunding = self.payments.frequency, self.payments.refunding
+        paid_at = death if m == CONTINUOUS else next_date(part_end, m)
+        died_by = death if refunding in (None, CONTINUOUS) else next_date(part_end, refunding)
         if "paid_by" in at:
             paid_at = np.minimum(paid_at, at["paid_by"])
         return self._worth(at, paid_at, died_by)

@@ -17,7 +17,8 @@ from commute.arrays.types import SNAP, Floats, Real
 
 def udd(q: Floats, start: Real, span: Real) -> Floats:
     """Deaths are uniform: l is a straight line."""
-    return -np.log1p(-np.minimum(span * q / (1 - start * q), 1))
+    dying = span * q / (1 - start * q) if np.ndim(start) or start else span * q
+    return -np.log1p(-np.minimum(dying, 1))
 
 
 def constant_force(q: Floats, start: Real, span: Real) -> Floats:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from math import inf
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -213,15 +213,15 @@ class OneLife(Model):
         if (plain := self.rule_on_rates) is None:
             return super().ahead(life, time)
         year, start = self._position(life, time)
-        rates = [self._q(life, year + later) for later in range(1 + bool(start.any()))]
+        q = cache(lambda later: self._q(life, year + later if later else year))
 
         def hazard(span: Real) -> Floats:
-            pieces = zip(rates, _cut_at_birthday(start, span), strict=True)
-            return reduce(np.add, (plain[1](q, *piece) for q, piece in pieces))
+            pieces = enumerate(_cut_at_birthday(start, span))
+            return reduce(np.add, (plain[1](q(later), *piece) for later, piece in pieces))
 
         if plain[1] is not udd:
             return YearAhead.of(hazard)
-        dead = _uniform_deaths(start, *rates)
+        dead = _uniform_deaths(start, q)
         return YearAhead(lambda span: 1 - dead(span), dead)
 
     def rate(self, life: Keys, time: Floats, cause: str | None = None) -> Floats:
@@ -305,18 +305,18 @@ def _cut_at_birthday(start: Floats, span: Real) -> list[tuple[Real, Real]]:
     return [(start, np.where(over > -ROUNDING, 1 - start, span)), (0.0, np.maximum(over, 0.0))]
 
 
-def _uniform_deaths(
-    start: Floats, q: Floats, next_q: Floats | None = None
-) -> Callable[[Real], Floats]:
+def _uniform_deaths(start: Floats, q: Callable[[int], Floats]) -> Callable[[Real], Floats]:
     """Under UDD they are a straight line to the next birthday, and another after it."""
-    if next_q is None:
-        return lambda span: np.minimum(span * q, 1)
-    alive, birthday = 1 - start * q, 1 - start
-    later = (1 - q) * next_q
+    if not start.any():
+        return lambda span: np.minimum(span * q(0), 1)
+    alive, birthday = 1 - start * q(0), 1 - start
+    later = cache(lambda: (1 - q(0)) * q(1))
 
     def dead(span: Real) -> Floats:
         before = np.minimum(span, birthday)
-        return np.asarray((before * q + (span - before) * later) / alive)
+        after = span - before
+        dying = before * q(0) + after * later() if (after > ROUNDING).any() else before * q(0)
+        return np.asarray(dying / alive)
 
     return dead
 

@@ -95,7 +95,7 @@ def spans(grid: Floats, name: str, start: int) -> tuple[Index, Index]:
 
 def positions(values: Floats | Index, length: int) -> Index:
     """Whole numbers as indices into an array, clipped to its first and last."""
-    return np.minimum(np.maximum(values, 0.0), length - 1.0).astype(np.intp)
+    return np.asarray(values).clip(0.0, length - 1.0).astype(np.intp)
 
 
 def survivors(q: Floats, radix: float) -> Floats:
