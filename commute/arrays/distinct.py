@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -77,8 +77,8 @@ def _run_of_whole_numbers(values: Array) -> Axis | None:
 
 def _hashed(values: Array) -> Axis | None:
     """Guess the levels from a sample, look each value up by a hash of its bits, and check it."""
-    sample = values.flat[:: values.size // SAMPLE_SIZE]
-    levels = np.unique(_bits(sample))
+    sample = np.sort(_bits(values.flat[:: values.size // SAMPLE_SIZE]))
+    levels = sample[np.append(True, sample[1:] != sample[:-1])]
     if len(levels) > MOST_LEVELS:
         return None
     multiplier, table = _perfect_hash(levels)
@@ -153,6 +153,20 @@ class RowFinder:
 
 def distinct_rows(keys: Mapping[str, Array]) -> DistinctRows:
     return RowFinder()(keys)
+
+
+def once_for_each_row(work: Callable[[Keys], Floats], keys: Keys) -> Floats:
+    """What `work` gives for the keys, worked only on their distinct combinations."""
+    rows = distinct_rows(keys)
+    return np.broadcast_to(work(rows.columns), (rows.size, 1)).take(rows.row)
+
+
+def without_repeats(values: Floats, *axes: int) -> Floats:
+    """With length 1 on each of these axes of a grid along which they do not change."""
+    for axis in axes if values.ndim > 1 else ():
+        first = values.take([0], axis)
+        values = first if (values == first).all() else values
+    return values
 
 
 def _distinct_rows(keys: Keys) -> DistinctRows:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from copy import copy
+from dataclasses import replace
 from math import inf, log1p, prod
 from typing import NamedTuple
 
 import numpy as np
 
 from commute.arrays.cells import Cells, Check
+from commute.arrays.distinct import once_for_each_row, without_repeats
 from commute.arrays.frozen import cached
 from commute.arrays.types import ONE, SNAP, ZERO, Floats, Mask, Real
 from commute.basis.columns import (
@@ -23,8 +25,10 @@ from commute.basis.columns import (
 )
 from commute.basis.frequency import next_date
 from commute.basis.interest import Interest
+from commute.basis.lapsed_cells import LapsedCells
 from commute.basis.monthly_cells import MonthlyCells
 from commute.basis.one_year import OneYear
+from commute.basis.patterns import LEVEL, Decreasing
 from commute.basis.payments import Payments
 from commute.errors import InputError, Mention
 from commute.mortality.horizon import ALWAYS_FOLLOWED, whole_years
@@ -128,7 +132,7 @@ class PresentValues:
         assert lapses is not None
         for year in range(int(np.min(self.time)) + 1, whole_years(end)):
             day = np.array(float(year))
-            share = lapses.rate(day - 1) * lapses.staying(ZERO, day - 1)
+            share = lapses.leaving(day)
             if share and (is_ahead := (self.time < day - SNAP) & (end > day + SNAP)).any():
                 # For a day that is past the chance of surviving means nothing, and may be infinite.
                 alive = np.fmin(self._surviving(self.cover, day), 1)
@@ -148,6 +152,19 @@ class PresentValues:
         if payments.once:
             lapsing = sum((chance for _, chance in self._lapses(start)), ZERO)
             return lapsing * self.value(payments, CERTAIN, start, term)
+        lapses, dates = self.statuses.lapses, (start, term, skip, stop)
+        assert lapses is not None
+        one_year, found = OneYear(self.cover[0][1], self.interest, payments), None
+        if len(self.cover) == 1 and self._has_many_dates(one_year, start):
+            cells = LapsedCells(self.lives, self.interest, self.rate_keys, self.time, lapses)
+            if found := cells.value(one_year, *dates):
+                found = found[0] * self.per_policy_in_force, found[1]
+        return self._sound(found, one_year, dates, PresentValues._lost_at_each_lapse)
+
+    def _lost_at_each_lapse(
+        self, one_year: OneYear, start: Floats, term: Floats, skip: Floats, stop: Floats
+    ) -> Floats:
+        payments = one_year.payments
 
         def after(day: Floats) -> Floats:
             dates = start, term, np.maximum(day - start, skip), stop
@@ -261,15 +278,24 @@ class PresentValues:
         """The whole years from `skip` to `stop`, and any parts of a year on either side."""
         parts, last = [], stop
         if not self.lives.is_whole(stop):
-            last, until = self.lives.once(lambda: _broken(stop), "broken", stop)
+            last, until = self._broken(stop)
             since = ZERO if skip is ZERO else np.minimum(np.maximum(skip - last, 0), until)
-            parts.append(PartYear(np.where(until > 0, last, 0), np.nan_to_num(since), until))
+            parts.append(PartYear(np.where(last < inf, last, 0), np.nan_to_num(since), until))
         if skip is not ZERO and not self.lives.is_whole(skip):
-            year, since = _broken(skip)
+            year, since = self._broken(skip)
             is_cut = (since > 0) & (year < last)
             parts.append(PartYear(np.where(is_cut, year, 0), since * is_cut, ONE * is_cut))
             skip = year + (since > 0)
         return skip, last, parts
+
+    def _broken(self, years: Floats) -> tuple[Floats, Floats]:
+        """The whole years, which may be infinite, and the part of a year after them."""
+
+        def work() -> tuple[Floats, Floats]:
+            whole = without_repeats(np.floor(years + SNAP), -1)
+            return whole, np.where(years > whole + SNAP, years - whole, 0.0)
+
+        return self.lives.once(work, "broken", years)
 
     def part_year(self, one_year: OneYear, start: Floats, term: Floats, part: PartYear) -> Floats:
         """What is still to come of it. A claim is paid within the term."""
@@ -291,28 +317,54 @@ class PresentValues:
         payments, (year, since, until) = one_year.payments, part
         time = start + year + since
         reaching = self._endowment(one_year.model, time, payments.moment)
-        at = {**self._keys(one_year, term), "time": time, "year": year, "phase": since}
-        at["until"] = until
+        at = {"time": time, "year": year, "phase": since, "until": until}
+        at |= self._keys(one_year, term)
         if payments.on_death:
             at["paid_by"] = term - year
         if not (all_reach := reaching.all()):
             at["reached"] = np.sign(reaching)
-        value = reaching * (one_year.value(at) * np.exp(payments.log_growth(at)))
+        # On a grid, many cells have the same instalments.
+        has_instalments = not payments.on_death and 1 < payments.frequency < inf
+        is_shared = has_instalments and until.ndim > 1 and until.size < reaching.size
+        own = once_for_each_row(one_year.value, at) if is_shared else one_year.value(at)
+        value = reaching * (own * np.exp(payments.log_growth(at)))
         return value if all_reach else np.where(reaching > 0, value, 0.0)
 
     def _whole_years(
         self, one_year: OneYear, start: Floats, term: Floats, skip: Floats, stop: Floats
     ) -> Floats:
+        dates, payments = (start, term, skip, stop), one_year.payments
+        is_linear = payments.moment == 1 and not payments.refunding
+        is_decreasing = is_linear and isinstance(payments.pattern, Decreasing)
+        if is_decreasing and term.size > 1 and not self.lives.is_whole(term):
+            # Each broken term would need columns of its own, but its fraction is a level amount.
+            whole, fraction = self._broken(term)
+            level = replace(one_year, payments=payments._replace(pattern=LEVEL))
+            steps, flat = (
+                self._whole_years(of, start, whole, skip, stop) for of in (one_year, level)
+            )
+            return steps + fraction * flat
         if not self._has_many_dates(one_year, start):
-            return self._from_columns(one_year, start, term, skip, stop)
+            return self._from_columns(one_year, *dates)
         cells = MonthlyCells(self.lives, self.interest, self.rate_keys, self.time)
-        if (found := cells.value(one_year, start, term, skip, stop)) is None:
-            return self._from_columns(one_year, start, term, skip, stop)
+        found = cells.value(one_year, *dates)
+        return self._sound(found, one_year, dates, PresentValues._from_columns)
+
+    def _sound(
+        self,
+        found: tuple[Floats, Mask] | None,
+        one_year: OneYear,
+        dates: tuple[Floats, ...],
+        slowly: Callable[..., Floats],
+    ) -> Floats:
+        """What monthly cells have found, with all that they did not serve worked the slow way."""
+        if found is None:
+            return slowly(self, one_year, *dates)
         value, unsound = found
         if unsound.any():
             value, unsound = (np.array(array) for array in np.broadcast_arrays(value, unsound))
-            some, dates = self._only(unsound, one_year, start, term, skip, stop)
-            value[unsound] = some._from_columns(one_year, *dates)
+            some, own = self._only(unsound, one_year, *dates)
+            value[unsound] = slowly(some, one_year, *own)
         return value
 
     def _from_columns(
@@ -431,12 +483,6 @@ class PresentValues:
         if by_woolhouse:
             force = model.force(self.lives.keys_of(model), self.time)
             self.cells.flag_invalid((force > 3) & (self.time < last_payment), UNSOUND_WOOLHOUSE)
-
-
-def _broken(years: Floats) -> tuple[Floats, Floats]:
-    """The whole years, which may be infinite, and the part of a year after them."""
-    whole = np.floor(years + SNAP)
-    return whole, np.where(years > whole + SNAP, years - whole, 0.0)
 
 
 def _weighted(status: Status, value: Callable[[Model], Floats]) -> Floats:

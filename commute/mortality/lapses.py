@@ -52,6 +52,11 @@ class LapseRates:
         share = np.exp(self.log_staying(anniversary) - np.where(before > -inf, before, 0.0))
         return np.where(anniversary > year, share, 1.0)
 
+    def leaving(self, anniversary: Floats) -> Floats:
+        """The share of the policies issued that lapses on an anniversary, if nobody dies."""
+        before = np.maximum(anniversary - 1, 0)
+        return self.rate(before) * np.exp(self.log_staying(before)) * (anniversary > 0)
+
     def __str__(self) -> str:
         *first, last = (f"{100 * rate:.10g}%" for rate in self.rates)
         return f"{', '.join(first)}, then {last}" if first else f"{last} a year"

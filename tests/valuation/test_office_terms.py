@@ -295,3 +295,30 @@ def test_many_broken_terms_at_whole_ages_are_those_taken_one_by_one():
         return cm.reserve(policy, LAPSING, time[rows])
 
     assert reserves(slice(None))[:20] == close([reserves(row) for row in range(20)], size=1)
+
+
+@pytest.mark.parametrize("is_real", [False, True])
+@pytest.mark.parametrize(
+    ("name", "options"), [("insurance", {"moment": 2}), ("insurance", {}), ("annuity", {})]
+)
+def test_decreasing_amounts_over_many_broken_terms(name, options, is_real):
+    random = np.random.default_rng(6)
+    age = random.integers(30, 80, 300) + is_real * random.random(300)
+    term = np.append([0.4, 3, 5 - 1e-12], random.uniform(0.5, 9, 297))
+    found = getattr(SULT, name)(age, term, pattern="decreasing", frequency=4, **options)
+    q = SULT.table.q(np.arange(20, 111))
+    for x, n, value in zip(age[:12], term.round(11), found, strict=False):
+        dates = life(q, 20, x), lambda t: 1.05**-t, 0, 0, n, 4
+        direct = getattr(factors, name)(*dates, lambda year, _, n=n: n - year, **options)
+        assert value == close(direct)
+
+
+def test_a_cost_of_settlement_stays_level_on_decreasing_cover_with_broken_terms():
+    term = np.array([2.5, 6.8, 9.25])
+    policy = cm.Policy.term_life(60, term, 1000, benefit_pattern="decreasing")
+    found = cm.gross_premium(policy, SULT, cm.Expenses(settlement=25))
+    status = life(SULT.table.q(np.arange(20, 111)), 20, 60)
+    for n, premium in zip(term, found, strict=True):
+        dates = status, lambda t: 1.05**-t, 0, 0, n, 1
+        claims = factors.insurance(*dates, lambda year, _, n=n: 1000 * (n - year) + 25)
+        assert premium == close(claims / factors.annuity(*dates))
