@@ -43,12 +43,17 @@ def test_every_way_through_gives_the_formula(case):
     found = evaluate(lambda c: c["a"] * c["x"] + c["b"] * c["y"] ** 2 + c["c"], keys, amounts)
     np.testing.assert_allclose(found, a * x + b * y**2 + 7, rtol=1e-12)
 
+    def of_either_sign(x, y):
+        # It has no root in a real key, beside which rounding would be a large share of the value.
+        return (x + 1) * (1.5 - y % 3)
+
     def parts(c):
-        return c["a"] * (c["x"] - c["y"]), Unscaled(c["y"] + 1)
+        return c["a"] * of_either_sign(c["x"], c["y"]), Unscaled(c["y"] + 1)
 
     for used in (amounts, {"a": amounts["a"]}):
         found = evaluate(parts, keys, used, lambda money, factor: np.maximum(money, 0) * factor)
-        np.testing.assert_allclose(found, np.maximum(a * (x - y), 0) * (y + 1), rtol=1e-12)
+        floored = np.maximum(a * of_either_sign(x, y), 0)
+        np.testing.assert_allclose(found, floored * (y + 1), rtol=1e-12)
 
 
 def test_a_million_elements_are_worked_as_their_few_cells():
