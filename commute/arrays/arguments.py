@@ -83,6 +83,17 @@ class Argument:
         return self.axis.without_gaps()
 
     @cached
+    def narrow(self) -> Array:
+        """The values, in one byte each if they are small whole numbers that have been coded."""
+        axis, (low, high) = self.__dict__.get("axis"), self.bounds
+        is_run = (
+            axis and 0 <= low <= high < 128 and axis.levels is whole_numbers(int(low), int(high))
+        )
+        if not (axis and is_run and axis.codes.dtype == np.uint8):
+            return self.values
+        return np.asarray(axis.codes + np.uint8(low)) if low else axis.codes
+
+    @cached
     def bounds(self) -> tuple[float, float]:
         """The lowest and highest value: NaN if any is, and (inf, -inf) if there are none."""
         if self.values.size and (axis := self.__dict__.get("axis")):

@@ -7,7 +7,9 @@ from itertools import product, repeat
 from math import prod
 from typing import TypeAlias
 
-from commute.arrays.types import Array, Shape
+import numpy as np
+
+from commute.arrays.types import Array, Index, Shape
 
 Block: TypeAlias = tuple[slice, ...]
 
@@ -46,6 +48,12 @@ def part(array: Array, block: Block) -> Array:
         return array[block[-1]]
     sides = zip(block[-array.ndim :], array.shape, strict=True)
     return array[tuple(side if length > 1 else slice(None) for side, length in sides)]
+
+
+def at_positions(array: Array, shape: Shape, positions: Index | slice) -> Array:
+    """The values of an array at some flat positions of the shape that it broadcasts to."""
+    full = np.broadcast_to(array, shape)
+    return np.asarray(full[positions] if len(shape) == 1 else full.flat[positions])
 
 
 def pieces(array: Array, size: int = BLOCK_SIZE) -> Iterator[tuple[Block, Array]]:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from itertools import zip_longest
+from itertools import chain, repeat, zip_longest
 from math import floor, inf, prod
-from typing import NamedTuple
+from operator import is_
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from commute.arrays.types import SNAP, Array, Floats, Index, Shape
 
 LARGE_GRID, LARGEST_GRID = 2**17, 2**22
 
+# Four coefficients usually serve a sixteenth of a year. So many pieces fit the processor's cache.
+FINEST_STEPS, MOST_PIECES = 16, 2**15
+
 
 class RealKey(NamedTuple):
     """A key with too many values to list, such as a duration in days, cut into equal steps."""
@@ -25,6 +29,7 @@ class RealKey(NamedTuple):
     steps: float  # To each 1 of the key.
     first: int
     length: int
+    cuts: int = 1  # The pieces of each step that have polynomials of their own: a power of 2.
 
     @classmethod
     def of(cls, argument: Argument, steps: float) -> RealKey | None:
@@ -34,16 +39,26 @@ class RealKey(NamedTuple):
         first, last = (floor((end + SNAP) * steps) for end in (low, high))
         return cls(argument, steps, first, last + 1 - first)
 
-    def place(self, block: Block) -> tuple[Array, Floats]:
+    def step(self, block: Block, cuts: int = 1) -> tuple[Array, Floats]:
         """A moment after each element: its step, from the first, and how far into it: 0 to 1."""
         shifted = np.add(part(self.argument.values, block), SNAP, dtype=float)
-        if self.steps != 1:
-            shifted *= self.steps
-        step = np.floor(shifted)
-        shifted -= step
+        if self.steps * cuts != 1:
+            shifted *= self.steps * cuts
+        passed = np.floor(shifted)
+        shifted -= passed
+        is_narrow = self.first >= 0 and (self.first + 2 * self.length) * cuts < 2**16
+        step: Array = passed.astype(np.uint16 if is_narrow else np.intp)
         if self.first:
-            step -= self.first
-        return step.astype(np.uint16 if self.length < 2**16 else np.intp), shifted
+            step -= self.first * cuts
+        return step, shifted
+
+    def place(self, block: Block) -> tuple[Array, Floats]:
+        """The same by pieces of steps. Their very starts are numbered after all the pieces."""
+        piece, phase = self.step(block, self.cuts)
+        if (at_start := phase <= 2 * SNAP * self.steps * self.cuts).any():
+            count = self.length * self.cuts
+            piece += np.multiply(at_start.view(np.uint8), count, dtype=piece.dtype)
+        return piece, phase
 
 
 class CellGrid:
@@ -65,6 +80,14 @@ class CellGrid:
     @classmethod
     def of(cls, keys: Mapping[str, Argument], steps: float | None = None) -> CellGrid | None:
         """The grid of the keys, if it is not too large. With `steps`, one key may be real."""
+        grid = cls.spanned(keys, steps)
+        if grid and grid.is_large:
+            grid = cls(keys, {argument: argument.tight_axis for argument in grid._axes}, grid.real)
+        return grid if grid and grid.size <= LARGEST_GRID else None
+
+    @classmethod
+    def spanned(cls, keys: Mapping[str, Argument], steps: float | None) -> CellGrid | None:
+        """The same at any size, and with any unused levels."""
         axes, real = {}, None
         for argument in keys.values():
             if argument.values.size == 1:
@@ -73,15 +96,25 @@ class CellGrid:
                 axes[argument] = axis
             elif real is not None or not steps or not (real := RealKey.of(argument, steps)):
                 return None
-        grid = cls(keys, axes, real)
-        if grid.points > LARGE_GRID:
-            grid = cls(keys, {argument: argument.tight_axis for argument in axes}, real)
-        return grid if grid.size <= LARGEST_GRID else None
+        return cls(keys, axes, real)
 
     @property
     def is_large(self) -> bool:
-        """Whether it has no real key, and so many cells that it is priced one amount at a time."""
-        return self.real is None and self.size > LARGE_GRID
+        return self.points > LARGE_GRID
+
+    def refined(self, elements: int) -> CellGrid:
+        """With its steps cut into pieces, for shorter polynomials, if the elements repay it."""
+        if (real := self.real) is None:
+            return self
+        cuts, most = 1, min(MOST_PIECES, elements // NODES)
+        while 2 * cuts * real.steps <= FINEST_STEPS and 2 * cuts * self.size <= most:
+            cuts *= 2
+        return CellGrid(self._keys, self._axes, real._replace(cuts=cuts))
+
+    def extends(self, other: CellGrid) -> bool:
+        """Whether it is the other grid with more axes after its own, and neither has a real key."""
+        are_same = all(map(is_, other._axes.values(), chain(self._axes.values(), repeat(None))))
+        return are_same and not (self.real or other.real)
 
     def has_too_many_nodes(self, elements: int) -> bool:
         """Whether fitting all its polynomials is more work than these elements themselves."""
@@ -101,6 +134,13 @@ class CellGrid:
         """The keys at every cell, as arrays that broadcast to the grid's shape."""
         return self._at(np.indices(self.shape, sparse=True))
 
+    def corners(self) -> dict[str, Floats]:
+        """The same at the lowest and highest level of each key."""
+        ends = [axis.levels.argsort()[[0, -1]] for axis in self._axes.values()]
+        if self.real is not None:
+            ends.append(np.array([0, self.real.length - 1]))
+        return {name: np.asarray(key, float) for name, key in self._at(np.ix_(*ends)).items()}
+
     def keys_at(self, cells: Index) -> dict[str, Floats]:
         """The keys at the numbered cells."""
         return self._at(np.unravel_index(cells, self.shape or (1,)))
@@ -117,30 +157,18 @@ class CellGrid:
             for name, argument in self._keys.items()
         }
 
-    def numbers(self, block: Block, shape: Shape | None = None) -> Index:
+    def numbers(self, block: Block, shape: Shape | None = None, step: Array | None = None) -> Index:
         """The number of the cell in which each element of a block lies.
 
-        The cells are those of the grid, or of a `shape` that has length 1 on some of its axes.
+        The cells are those of the grid; or those of a row's `shape`, given the real key's `step`.
         """
-        step = _ONLY_CELL if self.real is None else self.real.place(block)[0]
-        return self._numbered(block, step, shape or self.shape)
-
-    def numbers_and_phases(self, block: Block) -> tuple[Index, Floats]:
-        """With a real key: the number, plus the grid's size at a step's very start; phase - ½."""
-        assert self.real is not None
-        step, phase = self.real.place(block)
-        cell, margin = self._numbered(block, step, self.shape), SNAP * self.real.steps
-        if (at_start := phase <= 2 * margin).any():
-            cell = np.where(at_start, cell + self.size, cell)
-        phase -= 0.5 + margin
-        return cell, phase
-
-    def _numbered(self, block: Block, step: Array, shape: Shape) -> Index:
+        if shape is None:
+            shape, step = self.shape, self.real and self.real.step(block)[0]
         cell = _ONLY_CELL
         for axis, length in zip_longest(self._axes.values(), shape):
             if length == 1:
                 continue
-            codes = step if axis is None else part(axis.codes, block)
+            codes = cast(Array, step) if axis is None else part(axis.codes, block)
             if cell is _ONLY_CELL:
                 cell = codes
             elif cell.dtype == np.intp:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from math import ceil, prod
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -39,7 +39,11 @@ class Cells(dict[str, Floats]):
 
     A cell may be a combination that no caller asked about, so a formula does not raise on a bad
     one. It flags it, and the check counts only if some element really lies in that cell.
+
+    Where the formula is called again with other amounts, it may keep its other work in `shared`.
     """
+
+    shared: dict[Hashable, Any] | None = None
 
     def __init__(self, values: Mapping[str, Floats]) -> None:
         super().__init__(values)
@@ -63,10 +67,12 @@ class Violations:
             self.flags = np.zeros(self.shape, np.uint16)
         return self.flags
 
+    def bit(self, check: Check) -> np.uint16:
+        return np.uint16(self.bits.setdefault(check, 1 << len(self.bits)))
+
     def add(self, block: Block, cells: Cells) -> None:
         for check, where in cells.failed:
-            bit = self.bits.setdefault(check, 1 << len(self.bits))
-            self.all_flags()[block] |= where * np.uint16(bit)
+            self.all_flags()[block] |= where * self.bit(check)
 
     def withdraw(self, check: Check) -> Index:
         """Clear the elements that fail one check, and give their positions."""

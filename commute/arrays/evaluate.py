@@ -16,31 +16,28 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from commute.arrays.arguments import Argument, broadcast
-from commute.arrays.blocks import BLOCK_SIZE, Block, blocks, part, shape_of, whole
+from commute.arrays.blocks import BLOCK_SIZE, Block, at_positions, blocks, part, shape_of, whole
 from commute.arrays.cell_grid import CellGrid
 from commute.arrays.cell_prices import (
     CELLS_AT_ONCE,
     GRID_ADVANTAGE,
+    MOST_POINTS,
     NOT_SMOOTH,
     SMALL_GRID,
     Memo,
-    PartPrices,
     Pricer,
     Prices,
     scales_of,
 )
+from commute.arrays.cell_rows import Places, Row
 from commute.arrays.cells import Cells, Formula, Violations, plain, solve
 from commute.arrays.labels import relabel
-from commute.arrays.polynomials import horner
-from commute.arrays.types import ZERO, Array, Floats, Index, Keys, Result, Shape
+from commute.arrays.types import ONE, ZERO, Array, Floats, Index, Keys, Result, Shape
 
 Finish: TypeAlias = Callable[..., Floats]
 
 FEWEST_FOR_A_GRID = 2_048
-ELEMENTS_AT_ONCE = 2**15
 SORTED_AT_ONCE = 2**20
-GATHERS_AT_ONCE = 2**15
-MOST_POINTS = 3 * 2**20
 _ONE = Argument("count", 1)
 
 
@@ -52,6 +49,7 @@ def evaluate(
     along: tuple[Argument, ...] = (),
     memo: Memo | None = None,
     steps: float = 1,
+    apart: bool = False,
 ) -> Result:
     """The formula's value for every element of the broadcast arguments.
 
@@ -60,14 +58,15 @@ def evaluate(
     `finish(*parts, *along)` must double when the parts that are not `Unscaled` do.
 
     The formula is expected to be smooth in a real key, but for `steps` points to each 1 of it.
-    That is checked, so a wrong guess costs only time.
+    That is checked, so a wrong guess costs only time. So does `apart`, which says that each
+    amount's price is expected to depend on only some of the keys.
     """
     amounts = amounts or {}
     last = LastStep(finish, tuple(found.values for found in along)) if finish else _NO_LAST_STEP
     shape, labels = broadcast((*keys.values(), *amounts.values(), *along))
     result, violations = np.empty(shape), Violations(shape)
     if result.size:
-        _fill(formula, keys, amounts, last, result, violations, memo, steps)
+        _fill(formula, keys, amounts, last, result, violations, memo, steps, apart)
         violations.report(keys)
     return relabel(result, labels)
 
@@ -82,27 +81,43 @@ def _fill(
     violations: Violations,
     memo: Memo | None,
     steps: float,
+    apart: bool,
 ) -> None:
-    grid = _grid_if_it_pays(keys, result.size, memo, steps)
-    pricer = grid and Pricer(formula, amounts, grid)
-    if not (grid and pricer and (prices := pricer.prices(result.shape, memo))):
+    if (found := priced(formula, keys, amounts, result.shape, memo, steps, apart)) is None:
         Elements(formula, keys, amounts, last, result, violations).work()
         return
-    _by_cell(prices, pricer.scales, grid, last, result, violations)
+    pricer, prices = found
+    _by_cell(prices, pricer, last, result, violations)
     if NOT_SMOOTH in prices.bits and violations.flags is not None:
         rough = violations.withdraw(NOT_SMOOTH)
         Elements(formula, keys, amounts, last, result, violations).work_again(rough)
+
+
+def priced(
+    formula: Formula,
+    keys: Mapping[str, Argument],
+    amounts: Mapping[str, Argument],
+    shape: Shape,
+    memo: Memo | None,
+    steps: float,
+    apart: bool,
+) -> tuple[Pricer, Prices] | None:
+    """The formula's prices on a grid, unless the elements themselves are less work."""
+    size = prod(shape)
+    if apart and size >= FEWEST_FOR_A_GRID and (grid := CellGrid.spanned(keys, steps)):
+        pricer = Pricer(formula, amounts, grid.refined(size))
+        if prices := pricer.prices_apart(size, memo):
+            return pricer, prices
+    if (grid := _grid_if_it_pays(keys, size, memo, steps)) is None:
+        return None
+    pricer = Pricer(formula, amounts, grid)
+    return (prices := pricer.prices(shape, memo)) and (pricer, prices)
 
 
 def cells_hardly_repeat(keys: Mapping[str, Argument], size: int, steps: float) -> bool:
     """Whether `evaluate` is likely to work on the elements themselves."""
     grid = _grid_if_it_pays(keys, size, None, steps)
     return grid is None or grid.has_too_many_nodes(size)
-
-
-def spans_a_large_grid(keys: Mapping[str, Argument]) -> bool:
-    grid = CellGrid.of(keys)
-    return grid is not None and grid.is_large
 
 
 def visit(
@@ -201,80 +216,30 @@ def _grid_if_it_pays(
     if grid is None or grid.points > min(MOST_POINTS, GRID_ADVANTAGE**2 * size):
         return None
     is_a_grid_already = grid.size >= size > sum(key.values.size for key in keys.values())
-    return None if is_a_grid_already else grid
+    return None if is_a_grid_already else grid.refined(size)
 
 
 def _by_cell(
-    prices: Prices,
-    scales: list[Argument | None],
-    grid: CellGrid,
-    last: LastStep,
-    result: Floats,
-    violations: Violations,
+    prices: Prices, pricer: Pricer, last: LastStep, result: Floats, violations: Violations
 ) -> None:
-    parts, is_real = prices.parts, grid.real is not None
-    if last.finish and len(scales) == 1 and not last.along and not is_real:
+    parts, grid = prices.parts, pricer.grid
+    is_one_gather = len(pricer.scales) == 1 and set(map(len, parts)) == {1}
+    if last.finish and is_one_gather and not last.along and grid.real is None:
         # With one scale, the last step too can be taken once for each cell.
-        finished = np.asarray(last.finish(*(rows[0] for rows, _ in parts)), order="C")
-        parts, last = [PartPrices([finished], True)], LastStep()
-    if prices.flags is not None:
+        finished = last.finish(*(row.values for (row,) in parts))
+        parts, last = [[Row.of(np.asarray(finished))]], LastStep()
+    if prices.flags:
         violations.bits = dict(prices.bits)
-    at_once = GATHERS_AT_ONCE if is_real or len(scales) > 1 else BLOCK_SIZE
-    for block in blocks(whole(result.shape), at_once):
-        places, out = Places(grid, block), result[block]
-        if len(scales) > 1:
-            out[...] = last([places.scaled(prices, scales) for prices in parts], block)
+    for block in blocks(whole(result.shape)):
+        places, out, (common, amounts) = Places(grid, block), result[block], pricer.amounts(block)
+        if is_one_gather and last.finish is None:
+            places.price(parts[0][0], out)
         else:
-            if last.finish is None:
-                places.price(parts[0].rows[0], out)
-            else:
-                out[...] = last([places.price(rows[0]) for rows, _ in parts], block)
-            if scales[0] is not None:
-                out *= part(scales[0].values, block)
-        if prices.flags is not None and np.count_nonzero(flags := places.take(prices.flags)):
+            out[...] = last([places.total(rows, amounts) for rows in parts], block)
+        if common is not ONE:
+            out *= common
+        if prices.flags and (flags := places.flags(prices.flags)) is not None:
             violations.all_flags()[block] = flags
-
-
-class Places:
-    """Where the elements of a block lie on a grid, and so their prices."""
-
-    def __init__(self, grid: CellGrid, block: Block) -> None:
-        self._grid, self._block = grid, block
-        self._numbers: dict[Shape, Index] = {}
-        self._real = grid.real and grid.numbers_and_phases(block)
-
-    def take(self, row: Array, out: Array | None = None) -> Array:
-        # "wrap" skips a bounds check that the grid has made already.
-        if self._real:
-            return row.take(self._real[0], axis=0, mode="wrap")
-        if (cell := self._numbers.get(row.shape)) is None:
-            cell = self._numbers[row.shape] = self._grid.numbers(self._block, row.shape)
-        fits = out is not None and out.shape == cell.shape
-        return row.take(cell, out=out if fits else None, mode="wrap")
-
-    def price(self, row: Floats, out: Floats | None = None) -> Floats:
-        found = self.take(row, out)
-        if self._real:
-            found = horner([found[..., power] for power in range(row.shape[1])], self._real[1])
-        if out is not None and found is not out:
-            out[...] = found
-        return found
-
-    def scaled(self, prices: PartPrices, scales: list[Argument | None]) -> Floats:
-        total = None
-        for row, scale in zip(prices.rows, scales if prices.is_money else [None], strict=True):
-            term = self.price(row)
-            if scale is not None:
-                term = _in_place(np.multiply, term, part(scale.values, self._block))
-            total = term if total is None else _in_place(np.add, total, term)
-        return np.asarray(total)
-
-
-def _in_place(operation: np.ufunc, own: Floats, other: Array) -> Floats:
-    """The result overwrites the first array, if it fits, and so stays in the processor's cache."""
-    fits = own.ndim and own.shape == other.shape
-    found: Floats = operation(own, other, out=own if fits else None)
-    return found
 
 
 class Elements(NamedTuple):
@@ -310,41 +275,38 @@ class Elements(NamedTuple):
         return next((key.values for key in full if not key.is_whole), None)
 
     def _at(self, positions: Index | slice) -> None:
-        """Work the elements at these flat positions, in order of their leading key."""
+        """Work the elements at these flat positions, in order of their leading key's months."""
         shape, leading = self.result.shape, self._leading_key()
-
-        def unsorted(values: Array) -> Array:
-            full = np.broadcast_to(values, shape)
-            return np.asarray(full[positions] if len(shape) == 1 else full.flat[positions])
-
+        unsorted = partial(at_positions, shape=shape, positions=positions)
         count = len(unsorted(self.result))
-        rank = np.arange(count) if leading is None else _ranks(unsorted(leading) * 12)
+        order = np.arange(count) if leading is None else _by_month(unsorted(leading))
 
         def pick(values: Array) -> Array:
             if values.size == 1:
                 return values.reshape(())
-            # Reading in order and scattering is twice as quick as gathering.
-            picked = np.empty(count)
-            picked[rank] = unsorted(values)
-            return picked
+            return unsorted(values).take(order, mode="wrap")
 
-        arguments = {**self.keys, **self.amounts}
-        picked = {found: pick(found.values) for found in set(arguments.values())}
-        inputs = {name: picked[found] for name, found in arguments.items()}
+        picked = {found: pick(found.narrow) for found in set(self.keys.values())}
+        picked |= {found: pick(found.values) for found in set(self.amounts.values())}
+        inputs = {name: picked[found] for name, found in {**self.keys, **self.amounts}.items()}
         last = self.last._replace(along=tuple(map(pick, self.last.along)))
         values, failed = np.empty(count), Violations((count,))
         failed.bits = self.violations.bits
         _in_blocks(self.formula, inputs, last, values, failed)
-        self.result.reshape(-1)[positions] = values.take(rank, mode="wrap")
+
+        def put(own: Array, into: Array) -> None:
+            if isinstance(positions, slice):
+                into.reshape(-1)[positions][order] = own
+            else:
+                into.reshape(-1)[positions[order]] = own
+
+        put(values, self.result)
         if failed.flags is not None:
-            self.violations.all_flags().reshape(-1)[positions] = failed.flags.take(rank)
+            put(failed.flags, self.violations.all_flags())
 
 
-def _ranks(months: Floats) -> Index:
-    """The place of each element, once they are in order of their whole months."""
-    ranks = np.empty(len(months), np.intp)
-    ranks[np.argsort(months.astype(np.uint16), kind="stable")] = np.arange(len(months))
-    return ranks
+def _by_month(years: Floats) -> Index:
+    return np.argsort((years * 12).astype(np.uint16), kind="stable")
 
 
 def _in_blocks(
@@ -353,7 +315,7 @@ def _in_blocks(
     last: LastStep,
     result: Floats,
     violations: Violations,
-    at_once: int = ELEMENTS_AT_ONCE,
+    at_once: int = BLOCK_SIZE,
 ) -> None:
     for block, parts in solve(formula, inputs, whole(result.shape), at_once, violations):
         result[block] = last([plain(values) for values in parts], block)

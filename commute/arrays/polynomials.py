@@ -36,6 +36,17 @@ def powers(coefficients: Floats) -> Floats:
     return np.tensordot(_to_powers()[:count, :count], coefficients, 1)
 
 
+def powers_of_phase(coefficients: Floats, steps: float) -> Floats:
+    """The same as those of 1, p, p², ..., where p is the phase of a moment later."""
+    count = len(coefficients)
+    return np.tensordot(_to_powers(2, -1 - 2 * SNAP * steps)[:count, :count], coefficients, 1)
+
+
+def in_pieces(coefficients: Floats, cuts: int) -> Floats:
+    """The Chebyshev coefficients on each of so many equal pieces, which are on a new last axis."""
+    return np.moveaxis(np.tensordot(_to_pieces(cuts), coefficients, 1), 1, -1)
+
+
 def horner(terms: Sequence[Floats], u: Floats) -> Floats:
     """terms[0] + terms[1] u + terms[2] u² + ..."""
     if len(terms) == 1:
@@ -55,9 +66,17 @@ def _from_nodes(steps: float) -> Floats:
 
 
 @cache
-def _to_powers() -> Floats:
-    """A column for each Chebyshev polynomial: T(k) = 2 u T(k - 1) - T(k - 2)."""
+def _to_pieces(cuts: int) -> Floats:
+    each = (_to_powers(1 / cuts, (2 * piece + 1) / cuts - 1) for piece in range(cuts))
+    return np.stack([np.linalg.solve(_to_powers(), powers) for powers in each], axis=1)
+
+
+@cache
+def _to_powers(slope: float = 1, at_zero: float = 0) -> Floats:
+    """A column for each Chebyshev polynomial T(k) = 2 u T(k - 1) - T(k - 2), for a linear u."""
     matrix = np.eye(NODES)
+    matrix[:2, 1] = at_zero, slope
     for k in range(2, NODES):
-        matrix[:, k] = 2 * np.roll(matrix[:, k - 1], 1) - matrix[:, k - 2]
+        times_u = slope * np.roll(matrix[:, k - 1], 1) + at_zero * matrix[:, k - 1]
+        matrix[:, k] = 2 * times_u - matrix[:, k - 2]
     return matrix

@@ -101,6 +101,8 @@ class ContractTerms:
     @cached
     def end(self) -> Floats:
         """When the contract ends: with its cover, or with a rider that outlasts that."""
+        if "end" in self.cells:
+            return self.cells["end"]
         ends = (self.riders[prefix].end for prefix in self.policy.terms.outlasting_riders)
         return reduce(np.maximum, ends, self.own_end)
 
@@ -236,9 +238,12 @@ class ContractTerms:
     def _gap(self, gap: str) -> tuple[Floats, Floats]:
         number, _, name = gap.partition(":")
         flow, before = self._claims[name]
-        edges = []
+        edges, prefix = [], name[: name.find(".") + 1]
+        ends_within = prefix and prefix not in self.policy.terms.outlasting_riders
         for other in before:
             start, term = self[other.start] - self[flow.start], self[other.term]
+            if other.term == "term" and ends_within:
+                term = np.array(inf)  # So that the cost does not seem to depend on both terms.
             term = np.where(self[f"pays:{other.amount[0]}"] > 0, term, 0.0)
             edges += [start + np.minimum(at, term) for span in paying_spans(other) for at in span]
         # Nothing is covered between the Nth end of a span and the next start, in order of time.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from functools import reduce
 from math import inf
 from operator import attrgetter, is_, is_not
 from typing import Any, cast
@@ -16,7 +17,7 @@ from commute.arrays.cells import Cells, Check
 from commute.arrays.evaluate import evaluate
 from commute.arrays.frozen import cached
 from commute.arrays.labels import relabel
-from commute.arrays.types import SNAP, Floats, Numbers, Shape
+from commute.arrays.types import SNAP, Array, Floats, Numbers, Shape
 from commute.basis.factors import LONG_GUARANTEE
 from commute.basis.frequency import MID_YEAR, checked_frequency, claim_frequency, not_at_mid_year
 from commute.basis.interest import DECIMALS, decimal_rate
@@ -77,16 +78,22 @@ class Terms:
     def are_whole_years(self) -> bool:
         return all(years.is_whole for years in self.periods)
 
+    def end(self, prefix: str = "") -> Array:
+        """When the cover ends: the first policy's, or that of a rider."""
+        times = self.rider_times if prefix else self.times
+        deferral, term = times[prefix + "deferral"], times[prefix + "term"].narrow
+        return term if deferral.is_zero else np.add(deferral.values, term, dtype=float)
+
     @cached
     def outlasting_riders(self) -> tuple[str, ...]:
         """The prefix of each rider that ends after the first policy's cover, in some policy."""
-
-        def end(times: dict[str, Argument], prefix: str = "") -> Floats:
-            deferral, term = times[prefix + "deferral"], times[prefix + "term"].values
-            return term if deferral.is_zero else np.add(deferral.values, term, dtype=float)
-
         riders = [name.removesuffix("term") for name in self.rider_times if name.endswith("term")]
-        return tuple(one for one in riders if (end(self.rider_times, one) > end(self.times)).any())
+        return tuple(one for one in riders if (self.end(one) > self.end()).any())
+
+    @cached
+    def last_end(self) -> Argument:
+        """When the whole contract ends."""
+        return key("term", reduce(np.maximum, map(self.end, self.outlasting_riders), self.end()))
 
     @property
     def may_be_single_premium(self) -> bool:
@@ -207,6 +214,8 @@ def _require_within_contract(times: Mapping[str, Argument]) -> None:
     for name in ("premium_term", "refund_years"):
         years = times.get(name)
         if years is None or years is term or years.bounds[1] <= shortest:
+            continue
+        if name == "refund_years" and years.bounds[0] == inf:
             continue
         shown = (name, "term", "deferral")
         check = Check(f"{name} must be no longer than deferral + term", shown)
@@ -387,7 +396,7 @@ class Policy:
                 is_same = (
                     own.values.ndim
                     and not theirs.labels
-                    and np.array_equal(own.values, theirs.values)
+                    and np.array_equal(own.narrow, theirs.narrow)
                 )
                 times[prefix + name] = own if is_same else theirs
             amounts |= {prefix + name: found for name, found in rider.terms.amounts.items()}
@@ -655,13 +664,15 @@ def _checked_refund(policy: Policy) -> float:
             "refund_interest needs premiums that change once a year at most.",
             fields=["refund_interest", "premium_pattern"],
         )
+    if not times["refund_years"].is_zero:
+        return rate
     given = {
         "refund": policy.refund == "gross",
         "refund_interest": rate,
         "refund_share": "refund_share" in times
         and np.isin(times["refund_share"].values, (0, 1), invert=True).any(),
     }
-    if times["refund_years"].is_zero and (unused := [name for name in given if given[name]]):
+    if unused := [name for name in given if given[name]]:
         raise InputError(
             f"{unused[0]} has no use without refund_years, the years in which death returns the "
             "premiums.",
@@ -716,7 +727,7 @@ def _checked_riders(policy: Policy, given: object) -> list[Policy]:
         own = policy.terms.lives.get(name)
         if own is not None:
             broadcast((own, theirs))
-        differs = np.asarray(theirs.values != (np.nan if own is None else own.values))
+        differs = np.asarray(theirs.narrow != (np.nan if own is None else own.narrow))
         if differs.any() or (own is not None and differs.size > own.values.size):
             must = "be the same in a rider as in the first policy"
             raise theirs.refuse(differs | ~differs.any(), must, "A contract is on the same lives.")

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
+from math import prod
 
 from commute.arrays.arguments import Argument, amount, instance
+from commute.arrays.cell_prices import Memo
 from commute.arrays.cells import Cells, Formula, Parts
 from commute.arrays.evaluate import Finish, evaluate
-from commute.arrays.types import ZERO, Floats, Numbers, Result
+from commute.arrays.types import ZERO, Floats, Keys, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import dates_a_year
 from commute.contracts.cash_flows import attached_flows, cash_flows_of, require_no_spouses
@@ -28,6 +30,8 @@ from commute.mortality.lives import time_key
 from commute.mortality.models import DEAD, STATE
 from commute.mortality.table import Table
 from commute.valuation.policy_values import PolicyValues
+
+LARGE_BOOK = 2**14
 
 
 class Listed:
@@ -164,7 +168,9 @@ class ValuationInputs:
 
     def at_issue(self, cells: Cells) -> PolicyValues:
         """The values at issue. Their `at(time)` gives those of later times."""
-        basis, lives = self.basis, self.basis.lives(cells)
+        basis = self.basis
+        shared = {} if cells.shared is None else cells.shared
+        lives = shared[self] = shared.get(self) or basis.lives(cells)
 
         def payer_lifespan() -> Floats:
             payer = getattr(basis.table.statuses(basis.fractional), self.flows[0].status)
@@ -172,6 +178,22 @@ class ValuationInputs:
 
         terms = ContractTerms(self.policy, cells, payer_lifespan, self.expenses)
         return PolicyValues(self.flows_at_issue, terms, basis, lives, ZERO, later=self.flows)
+
+    @property
+    def has_shares(self) -> bool:
+        """Whether a share of the premiums, spent or refunded, may differ by policy."""
+        return "refund_share" in self.keys or bool(self.expenses.by_policy)
+
+    def memo(self, known_as: Hashable) -> Memo:
+        return self.basis.memo((known_as, self.listed), self.keys)
+
+    @property
+    def keys_with_end(self) -> dict[str, Argument]:
+        """Where riders outlast a large book's policies, expenses then go by one date, not all."""
+        terms = self.policy.terms
+        if not terms.outlasting_riders or prod(self.policy.shape) < LARGE_BOOK:
+            return self.keys
+        return {**self.keys, "end": terms.last_end} if terms.last_end.is_whole else self.keys
 
     def evaluate(
         self,
@@ -186,9 +208,10 @@ class ValuationInputs:
         The basis keeps the cells' prices if the formula is `known_as` something, which must tell
         it from every other formula on the same policy and expenses.
         """
-        memo = None if known_as is None else self.basis.memo((known_as, self.listed), self.keys)
+        memo = None if known_as is None else self.memo(known_as)
         keys = {**self.keys, **keys} if keys else self.keys
-        return evaluate(formula, keys, self.amounts, finish, along, memo, self.listed.dates_a_year)
+        steps, apart = self.listed.dates_a_year, bool(self.policy.riders)
+        return evaluate(formula, keys, self.amounts, finish, along, memo, steps, apart)
 
 
 def refuse_model(basis: object, what: str) -> None:
@@ -197,11 +220,22 @@ def refuse_model(basis: object, what: str) -> None:
         basis.table.refuse_states(what, "Premiums, reserves and cash flows are.")
 
 
+def with_values(cells: Cells, values: Keys, shared_as: str | None = None) -> Cells:
+    """The same cells with some other values.
+
+    Views that are `shared_as` the same share their factors, so they must have the same dates.
+    """
+    view = Cells({**cells, **values})
+    view.failed = cells.failed
+    if shared_as is not None:
+        cells.shared = cells.shared or {}
+        view.shared = cells.shared.setdefault(shared_as, {})
+    return view
+
+
 def without(cells: Cells, dropped: Callable[[str], bool]) -> Cells:
     """The same cells with some values at 0."""
-    view = Cells({name: ZERO if dropped(name) else value for name, value in cells.items()})
-    view.failed = cells.failed
-    return view
+    return with_values(cells, dict.fromkeys(filter(dropped, cells), ZERO))
 
 
 def quiet(formula: Formula) -> Formula:

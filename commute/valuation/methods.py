@@ -107,13 +107,21 @@ class Method:
     premiums: Callable[[PolicyValues], tuple[Premium, ...]]
     choose: Callable[..., Floats] | None = None
     never_negative: bool = False
+    count: int = 1
 
     @property
     def is_gross(self) -> bool:
         return self.premiums is gross
 
-    def parts(self, issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
-        """tV = the benefits (and expenses) - β ä, for each of the method's premiums."""
+    @property
+    def is_level(self) -> bool:
+        """Whether its premium is the one given, or else that of the equivalence principle."""
+        return self.premiums in (net, gross)
+
+    def parts(
+        self, issue: PolicyValues, now: PolicyValues, premiums: tuple[Premium, ...] | None = None
+    ) -> tuple[Floats, ...]:
+        """tV = the benefits (and expenses) - β ä, for each of these premiums or of its own."""
         if self.is_gross:
             outgo, income = gross_outgo(now, issue), gross_income(now)
         else:
@@ -125,14 +133,14 @@ class Method:
             due = outgo if gap is ZERO else outgo + gap * now.first_year_premiums
             return due if beta is ZERO else less(due, beta * income)
 
-        return tuple(reserve(*premium) for premium in self.premiums(issue))
+        return tuple(reserve(*premium) for premium in premiums or self.premiums(issue))
 
 
 METHODS = {
     "net": Method(net),
     "gross": Method(gross),
     "fpt": Method(fpt),
-    "crvm": Method(crvm, crvm_choice, never_negative=True),
+    "crvm": Method(crvm, crvm_choice, never_negative=True, count=3),
     "zillmer": Method(zillmer),
 }
 

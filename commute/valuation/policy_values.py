@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -32,6 +32,8 @@ NONE_STAY = Check(
     PastTableWarning,
 )
 
+Dates: TypeAlias = tuple[Floats, ...]
+
 
 class PolicyValues:
     """Values of what is still to come, just before any premium or annuity-due payment at `time`.
@@ -55,7 +57,9 @@ class PolicyValues:
         self.flows, self.terms, self.basis = flows, terms, basis
         self.policy, self.cells, self.time = terms.policy, terms.cells, time
         self.present = basis.present(lives, time, alive)
-        self._factors: dict[Hashable, Floats] = {}
+        self._factors: dict[Hashable, list[tuple[Dates, Floats]]] = lives.once(
+            dict, ("factors", alive), time
+        )
 
     def at(self, time: Floats, alive: str = "both") -> PolicyValues:
         """The same policies at another time since issue."""
@@ -83,14 +87,17 @@ class PolicyValues:
             # Once its list has run out, a commission is a plain share of the premiums.
             level = self._factor(flow._replace(payments=payments._replace(by_policy_year=LEVEL)))
             return None if level is None else by_year.values[-1] * level
-        asked = payments, flow.status, flow.start, flow.term, flow.skip, flow.stop
-        if asked not in self._factors:
-            start, term, skip, stop = self.terms.dates(flow)
-            if flow.is_for_some_years and not (stop > skip).any():
-                return None
-            status = self.present.status(flow.status)
-            self._factors[asked] = self.present.value(payments, status, start, term, skip, stop)
-        return self._factors[asked]
+        dates = start, term, skip, stop = self.terms.dates(flow)
+        if flow.is_for_some_years and not (stop > skip).any():
+            return None
+        status = self.present.status(flow.status)
+        # Premiums and yearly expenses, for one, often have the same dates under other names.
+        alike = self._factors.setdefault((payments, status), [])
+        for others, factor in alike:
+            if all(map(_are_equal, dates, others)):
+                return factor
+        alike.append((dates, self.present.value(payments, status, start, term, skip, stop)))
+        return alike[-1][1]
 
     def having(self, *roles: Role) -> list[CashFlow]:
         return [flow for flow in self.flows if flow.role in roles]
@@ -175,6 +182,16 @@ class PolicyValues:
         """The share that the table's lapses leave by a later time. None lapse at maturity."""
         return self.present.staying(np.minimum(np.floor(until + SNAP), self.terms.policy_years - 1))
 
+    def endowment_until(self, later: PolicyValues) -> Floats:
+        """tE: from issue, the value of 1 for each policy that is in force at a later time."""
+        value = self.present.pure_endowment(self.present.statuses.in_force, later.time)
+        if not (lapses := self.present.statuses.lapses):
+            return value
+        # On an anniversary, that day's lapses have gone too.
+        before = np.maximum(np.ceil(later.time - SNAP) - 1, 0)
+        until = np.minimum(np.floor(later.time + SNAP), self.terms.policy_years - 1)
+        return value * lapses.staying(before, until)
+
     def in_force(self, value: Floats) -> Floats:
         """A value per policy in force: 0, with a warning, where nobody can be alive."""
         gone = self.nobody_left
@@ -197,6 +214,10 @@ class PolicyValues:
             is_due = np.abs(self.time - self.terms[flow.start]) < SNAP
             total = total + share * is_due * self.terms.amount(flow)
         return total
+
+
+def _are_equal(one: Floats, other: Floats) -> bool:
+    return one is other or (one.shape == other.shape and bool((one == other).all()))
 
 
 def states(basis: Basis, alive: str = "both") -> tuple[str, ...]:

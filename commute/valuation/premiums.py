@@ -16,7 +16,7 @@ from commute.contracts.cash_flows import CashFlow
 from commute.contracts.expenses import NO_EXPENSES, ON_PREMIUMS, Expenses
 from commute.contracts.policy import Policy
 from commute.errors import InputError, Mention, collected_warnings
-from commute.valuation.inputs import ValuationInputs, without
+from commute.valuation.inputs import ValuationInputs, with_values, without
 from commute.valuation.policy_values import PolicyValues
 
 # With no more shares by policy than this, each has cells of its own.
@@ -96,9 +96,11 @@ def _premium(
         return level(inputs.at_issue(cells))
 
     if type(fund) is int and not fund:
-        if inputs.expenses.by_policy and level is gross_level:
-            return evaluate_gross(inputs, lambda cells: (formula(cells),), known_as=level)
-        return inputs.evaluate(formula, known_as=level)
+        if inputs.has_shares:
+            is_gross = level is gross_level
+            return evaluate_with_shares(inputs, is_gross, lambda c: (formula(c),), known_as=level)
+        keys = inputs.keys_with_end if inputs.policy.riders else None
+        return inputs.evaluate(formula, keys, known_as=level)
     brought = inputs.amounts["fund"] = amount("fund", fund)
     if inputs.policy.is_pension:
         brought.within(0, 0, "be 0 on a pension, which has no premium for it to lower")
@@ -117,43 +119,47 @@ def _premium(
     return premium
 
 
-def evaluate_gross(
+def evaluate_with_shares(
     inputs: ValuationInputs,
+    is_gross: bool,
     formula: Callable[[Cells], tuple[Floats, ...]],
     keys: Mapping[str, Argument] | None = None,
     finish: Finish | None = None,
     known_as: Hashable = None,
 ) -> Result:
-    """A gross premium or reserve, where a share of the premiums may differ for every policy.
+    """A level premium or its reserve, where a share of the premiums may differ for every policy.
 
-    Such a share would make each policy a cell. But the premium's net income is linear in it, and
-    so is that income times the result. So the cells are worked at the lowest and highest share
-    alone, and each policy's result is their weighted mean, exactly.
+    Such a share, spent or refunded, would make each policy a cell. But the premium's net income is
+    linear in it, and so is that income times the result. So the cells are worked at the lowest and
+    highest share alone, and each policy's result is their weighted mean, exactly.
     """
-    shares = [name for name in ON_PREMIUMS if name in inputs.keys]
+    shares = [name for name in (*ON_PREMIUMS * is_gross, "refund_share") if name in inputs.keys]
     name = max(shares, key=lambda name: _levels(inputs.keys[name]), default=None)
     if name is None or _levels(inputs.keys[name]) <= FEW_SHARES:
         return inputs.evaluate(formula, keys, finish, known_as=known_as)
+    refund = inputs.policy.refund
+    is_of_gross = is_gross if name != "refund_share" or refund == "paid" else refund == "gross"
+    is_given = "premium" in inputs.amounts and is_of_gross == is_gross
+    income_of = gross_income if is_of_gross else net_income
     others = copy(inputs)
     others.keys = dict(inputs.keys)
     share = others.keys.pop(name)
     low, high = share.bounds
 
     def at_both_ends(cells: Cells) -> Parts:
-        parts: list[Floats | Unscaled] = []
-        for end in (low, high):
-            own = Cells({**cells, name: np.array(end, float)})
-            own.failed = cells.failed
-            income = ONE if "premium" in cells else gross_income(inputs.at_issue(own))
-            parts += [Unscaled(income), *formula(own)]
-        return tuple(parts)
+        """The two incomes, the parts at the lowest share, and how they rise to the highest."""
+        ends = [with_values(cells, {name: np.array(end, float)}, name) for end in (low, high)]
+        incomes = (ONE if is_given else income_of(inputs.at_issue(own)) for own in ends)
+        at_low, at_high = map(formula, ends)
+        return *map(Unscaled, incomes), *at_low, *map(less, at_high, at_low)
 
-    def between(*values: Floats) -> Floats:
+    def between(lower: Floats, upper: Floats, *values: Floats) -> Floats:
         *parts, own = values
-        (lower, *at_low), (upper, *at_high) = parts[: len(parts) // 2], parts[len(parts) // 2 :]
         upper = upper * (own - low)
         weight = upper / (upper + lower * (high - own))
-        means = [a + weight * (b - a) for a, b in zip(at_low, at_high, strict=True)]
+        means = [
+            a + weight * rise for a, rise in zip(parts, parts[len(parts) // 2 :], strict=False)
+        ]
         return means[0] if finish is None else finish(*means)
 
     try:

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from commute.arrays.arguments import Argument, amount, broadcast, choice, flag, instance, key
+from commute.arrays.cell_grid import CellGrid
 from commute.arrays.cells import Cells, Check, Parts, Unscaled
-from commute.arrays.evaluate import cells_hardly_repeat, spans_a_large_grid
+from commute.arrays.evaluate import Finish, cells_hardly_repeat
 from commute.arrays.labels import relabel, unlabel
+from commute.arrays.stages import evaluate_in_stages
 from commute.arrays.types import SNAP, ZERO, Floats, Numbers, Result
 from commute.basis.basis import Basis
 from commute.basis.frequency import next_date
@@ -26,7 +28,7 @@ from commute.errors import InputError, Mention
 from commute.mortality.fractional import split_year
 from commute.mortality.lives import time_key
 from commute.mortality.models import DEAD
-from commute.valuation.inputs import ValuationInputs, quiet
+from commute.valuation.inputs import LARGE_BOOK, ValuationInputs, quiet
 from commute.valuation.methods import (
     METHODS,
     Method,
@@ -35,9 +37,9 @@ from commute.valuation.methods import (
     require_level_insurance,
 )
 from commute.valuation.policy_values import PolicyValues
-from commute.valuation.premiums import evaluate_gross, premium_if_sound
+from commute.valuation.premiums import evaluate_with_shares, premium_if_sound
+from commute.valuation.staged_reserves import StagedReserve
 
-FEWEST_FOR_TWO_STEPS = 2**14
 APPROXIMATIONS = ("interpolated", "mean", "mid_terminal")
 NO_SURVIVORS = Check("A retrospective reserve needs survivors to share the fund", ("duration",))
 
@@ -236,30 +238,47 @@ class Valuation:
         return cls(inputs, METHODS[method], floor, retrospective, alive, *floors, cash)
 
     def at(self, duration: Argument) -> Result:
-        own, keys = self._with_premium(duration), {"duration": duration}
         finish = self.finish if self.floor or self.method.choose else None
+        if (held := self._in_stages(duration, finish)) is None:
+            held = self._at_once(duration, finish)
+        return held if self.cash_value is None else _larger(held, self.cash_value)
+
+    def _in_stages(self, duration: Argument, finish: Finish | None) -> Result | None:
+        """None unless the book is large, and its dates make too many cells."""
+        inputs = self.inputs
+        if inputs.keys["term"].is_whole and not inputs.policy.riders:
+            return None
+        if self.retrospective or self.cash_value_floor or self.alive != "both":
+            return None
+        keys = {**inputs.keys, "duration": duration}
+        if prod(broadcast(keys.values())[0]) < LARGE_BOOK:
+            return None
+        if (grid := CellGrid.spanned(keys, inputs.listed.dates_a_year)) and not grid.is_large:
+            return None
+        stages = StagedReserve(inputs, self.method, duration).stages()
+        return stages and evaluate_in_stages(stages, self._formula, keys, inputs.amounts, finish)
+
+    def _at_once(self, duration: Argument, finish: Finish | None) -> Result:
+        own, keys = self._with_premium(duration), {"duration": duration}
         options = self.retrospective, self.alive, self.cash_value_floor, own.has_own_premium
         known_as = self.method, *options
-        if self.method.is_gross and self.inputs.expenses.by_policy:
-            held = evaluate_gross(own.inputs, own._formula, keys, finish, known_as)
-        else:
-            held = own.inputs.evaluate(own._formula, keys, finish, known_as=known_as)
-        return held if self.cash_value is None else _larger(held, self.cash_value)
+        if own.inputs.has_shares and self.method.is_level:
+            is_gross = self.method.is_gross
+            return evaluate_with_shares(own.inputs, is_gross, own._formula, keys, finish, known_as)
+        return own.inputs.evaluate(own._formula, keys, finish, known_as=known_as)
 
     def _with_premium(self, duration: Argument) -> Valuation:
         """The same case with its premiums worked first, where that is quicker.
 
-        Policies that share no cell at their durations may still share one at issue. And once the
-        premium is an amount, a rider's term counts only in the rider's own price.
+        Policies that share no cell at their durations may still share one at issue.
         """
         inputs, policy = self.inputs, self.inputs.policy
-        if duration.values.size < FEWEST_FOR_TWO_STEPS or not self._is_nil_at_issue:
+        if duration.values.size < LARGE_BOOK or not self._is_nil_at_issue:
             return self
-        if (size := prod(policy.shape)) < FEWEST_FOR_TWO_STEPS:
+        if (size := prod(policy.shape)) < LARGE_BOOK:
             return self
         keys = {**inputs.keys, "duration": duration}
-        has_rider_cells = bool(policy.riders) and spans_a_large_grid(keys)
-        if not (has_rider_cells or cells_hardly_repeat(keys, size, inputs.listed.dates_a_year)):
+        if not cells_hardly_repeat(keys, size, inputs.listed.dates_a_year):
             return self
         if (premium := premium_if_sound(inputs, self.method.is_gross)) is None:
             return self
@@ -271,7 +290,7 @@ class Valuation:
     def _is_nil_at_issue(self) -> bool:
         """Whether it is a prospective reserve on the equivalence premium, with nothing changed."""
         inputs = self.inputs
-        is_level = self.method in (METHODS["net"], METHODS["gross"]) and not self.retrospective
+        is_level = self.method.is_level and not self.retrospective
         is_given = "premium" in inputs.amounts or inputs.attached_bonus is not None
         return is_level and self.alive == "both" and not (is_given or inputs.policy.is_pension)
 
@@ -318,12 +337,7 @@ def _accumulated(loss: Floats, issue: PolicyValues, now: PolicyValues) -> Floats
     All flows together are worth that loss at issue. So the past ones, accumulated, are the
     prospective reserve less this; and with the equivalence premium the two reserves are one.
     """
-    survivors = issue.present.pure_endowment(issue.present.statuses.in_force, now.time)
-    if lapses := issue.present.statuses.lapses:
-        # On an anniversary, that day's lapses have gone too.
-        before = np.maximum(np.ceil(now.time - SNAP) - 1, 0)
-        until = np.minimum(np.floor(now.time + SNAP), now.terms.policy_years - 1)
-        survivors = survivors * lapses.staying(before, until)
+    survivors = issue.endowment_until(now)
     running = now.time < now.terms.end + SNAP
     now.cells.flag_invalid(running & (survivors == 0), NO_SURVIVORS)
     return np.where(running, loss / survivors, 0.0)

@@ -169,7 +169,7 @@ def test_the_rows_of_a_large_grid_span_only_their_own_keys():
         sizes.append(total.size)
         return total, Unscaled(cells["z"] + 1)
 
-    found = evaluate(formula, keys, amounts, np.multiply)
+    found = evaluate(formula, keys, amounts, np.multiply, apart=True)
     expected = (a * x * y + b * (z + (x > 90) * y) + 7) * (z + 1)
     np.testing.assert_allclose(found, expected, rtol=1e-12)
     assert sum(sizes) < 300_000

@@ -160,7 +160,7 @@ def test_a_whole_reserve_is_fitted_between_its_dates_and_worked_again_across_a_j
         )
         return cm.reserve(policy, basis, time[rows], **options)
 
-    fits = counted(monkeypatch, cell_prices, "_fitted")
+    fits = counted(monkeypatch, cell_prices, "fitted")
     few = np.concatenate([reserves(slice(first, first + 100)) for first in (0, 100, 200)])
     assert not fits
     np.testing.assert_allclose(reserves(slice(None))[:300], few, rtol=1e-10, atol=1e-9)

@@ -337,6 +337,28 @@ def test_a_share_that_differs_for_every_policy_gives_what_each_gives_alone(name,
         assert found[:, at] == close(values(shares[at], time[at]))
 
 
+@pytest.mark.parametrize("refund", ["paid", "net", "gross"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_refund_whose_share_differs_for_every_policy_agrees_with_direct_sums(seed, refund):
+    office = draw(seed)[1]
+    office = replace(office, refund_years=office.covers[0].end, refund_interest=0.05)
+    shares, time = np.linspace(1, 0, 3000), np.arange(3000) % 7 / 2
+    policy = policy_of(replace(office, refund_share=shares), 52, refund)
+    person, costs = life(Q, 30, 52), cm.Expenses(**office.costs)
+    in_net = costs if refund == "gross" else None
+    found = [cm.net_premium(policy, BASIS, costs), cm.gross_premium(policy, BASIS, costs)]
+    for premium in (None, 400):
+        found.append(cm.reserve(policy, BASIS, time, premium=premium, expenses=in_net))
+        found.append(cm.reserve(policy, BASIS, time, "gross", premium=premium, expenses=costs))
+    for at in (0, 1234, 1803, 2999):
+        own = replace(office, refund_share=shares[at])
+        P, G = premiums_of(mean(own.outcomes(person, 0.04)), refund)
+        later = mean(own.outcomes(person, 0.04, time[at]))
+        on_400 = losses(later, refund, 400, G)[0], losses(later, refund, P, 400)[1]
+        expected = [P, G, *losses(later, refund, P, G), *on_400]
+        assert [values[at] for values in found] == close(expected)
+
+
 def test_a_high_commission_is_refused_only_on_a_policy_that_cannot_bear_it():
     policy = cm.Policy.endowment(40, [2, 20] * 10, 1000)
     shares = np.tile([0.1, 2.5], 10) + np.arange(20) / 100
