@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from math import inf
 from typing import Any
 
 import numpy as np
 
 import commute as cm
 from benchmarks.measure import Figure, Sample, endowments, seconds
+from benchmarks.offices import premiums_and_reserves
 from benchmarks.real_books import SPOT
 
 COUNT = 1_000_000
 LAPSES = [0.1, 0.08, 0.06, 0.04, 0.02]
+INTERESTS = {
+    "one rate": 0.04,
+    "a curve from the valuation": cm.Interest.from_spot_rates(SPOT, start="valuation"),
+}
 
 
 def run() -> Iterator[Figure]:
@@ -44,17 +50,81 @@ def run() -> Iterator[Figure]:
         for name, own in zip(cases, others, strict=True):
             what = f"Reserves at {dates} ages and dates with {name}, over those without"
             yield Figure(what, own / plain, "×", at_most=3)
+    for name in ("terms in months", "terms in days"):
+        works = (partial(reserves, book.age, book.duration, **case) for case in ({}, cases[name]))
+        plain, own = seconds(*(partial(_on_a_new_basis, table, work) for work in works), rounds=7)
+        yield Figure(
+            f"The same at whole ones on a new basis, with {name}", own / plain, "×", at_most=3
+        )
+    yield from _yearly_premiums(
+        table, book._replace(duration=real[1]), cases["terms in days"]["term"]
+    )
     yield from _income_after_death(table, book._replace(duration=real[1]))
+    broken = {name: cases[name]["term"] for name in ("terms in months", "terms in days")}
+    yield from _not_looked_back_on(table, book, broken)
+
+
+def _on_a_new_basis(table: cm.Table, reserves: Callable[..., object]) -> object:
+    return reserves(basis=cm.Basis(table, 0.04))
+
+
+def _yearly_premiums(table: cm.Table, book: Sample, term_in_days: Any) -> Iterator[Figure]:
+    """At whole ages and real durations, the plain book fits one grid, and these do not."""
+    shares = np.random.default_rng(4).random(COUNT)
+    cases: dict[str, dict[str, Any]] = {
+        "terms in days": {"book": book._replace(term=term_in_days)},
+        "monthly expenses": {"costs": {"frequency": 12}},
+        "refunds by policy": {"terms": {"refund_years": inf, "refund_share": shares}},
+        "a rider": {"riders": [(np.ceil(shares * book.term), book.sum_assured / 2)]},
+    }
+    for on, interest in INTERESTS.items():
+        value = partial(premiums_and_reserves, table, book=book, interest=interest)
+        plain, *others = seconds(
+            value, *(partial(value, **own) for own in cases.values()), rounds=3
+        )
+        for name, own in zip(cases, others, strict=True):
+            what = f"Yearly premiums at real durations and {on} with {name}, over those without"
+            yield Figure(what, own / plain, "×", at_most=3)
+
+
+def _monthly_reserves(
+    table: cm.Table,
+    book: Sample,
+    kind: str = "endowment",
+    interest: Any = 0.04,
+    attached: Any = None,
+    **terms: Any,
+) -> object:
+    """With monthly premiums, on a new basis."""
+    policy = getattr(cm.Policy, kind)(*book[:3], premium_frequency=12, **terms)
+    return cm.reserve(policy, cm.Basis(table, interest), book.duration, attached_bonus=attached)
 
 
 def _income_after_death(table: cm.Table, book: Sample) -> Iterator[Figure]:
-    def reserves(table: cm.Table, interest: Any) -> object:
-        policy = cm.Policy.family_income(*book[:3], premium_frequency=12)
-        return cm.reserve(policy, cm.Basis(table, interest), book.duration)
-
-    curve = cm.Interest.from_spot_rates(SPOT, start="valuation")
-    for name, interest in (("one rate", 0.04), ("a curve from the valuation", curve)):
-        works = (partial(reserves, one, interest) for one in (table, table.with_lapses(LAPSES)))
+    reserves = partial(_monthly_reserves, book=book, kind="family_income")
+    for name, interest in INTERESTS.items():
+        works = (
+            partial(reserves, one, interest=interest) for one in (table, table.with_lapses(LAPSES))
+        )
         plain, lapsing = seconds(*works, rounds=2)
         what = f"Family income at real dates and {name} with lapses, over that without"
         yield Figure(what, lapsing / plain, "×", at_most=3)
+
+
+def _not_looked_back_on(table: Any, book: Sample, broken: dict[str, Any]) -> Iterator[Figure]:
+    """Reserves whose past depends on the term."""
+    reserves = partial(_monthly_reserves, table=table)
+    books = [book, *(book._replace(term=term) for term in broken.values())]
+    cases: dict[str, dict[str, Any]] = {
+        "Term-fix": {"kind": "term_fix"},
+        "Decreasing cover": {"kind": "term_life", "benefit_pattern": "decreasing"},
+        "Deferred cover": {"kind": "term_life", "deferral": 2},
+        "An attached bonus": {"bonus": cm.Bonus(0.02), "attached": book.sum_assured / 10},
+        "Last survivors": {"table": cm.last_survivor(table, table), "second_age": 50},
+        "A curve from the valuation": {"interest": INTERESTS["a curve from the valuation"]},
+    }
+    for name, own in cases.items():
+        works = (partial(reserves, book=one, **own) for one in books)
+        plain, *others = seconds(*works, rounds=3)
+        for terms, time in zip(broken, others, strict=True):
+            yield Figure(f"{name} with {terms}, over whole terms", time / plain, "×", at_most=3)

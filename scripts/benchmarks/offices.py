@@ -24,10 +24,11 @@ def premiums_and_reserves(
     terms: dict[str, Any] | None = None,
     costs: dict[str, Any] | None = None,
     riders: Sequence[tuple[Any, Any]] = (),
+    interest: Any = INTEREST,
     **now: Any,
 ) -> None:
     """From the raw arrays, on a basis that has kept nothing."""
-    basis, expenses = cm.Basis(table, INTEREST), cm.Expenses(**COSTS | (costs or {}))
+    basis, expenses = cm.Basis(table, interest), cm.Expenses(**COSTS | (costs or {}))
     policy = getattr(cm.Policy, kind)(*book[:3], **terms or {})
     for rider in riders:
         policy += cm.Policy.term_life(book.age, *rider)
@@ -54,6 +55,7 @@ def run() -> Iterator[Figure]:
         "Commission at ten levels": {"costs": {"per_premium": cm.ByPolicy(shares.round(2))}},
         "Commission that all differs": {"costs": {"per_premium": cm.ByPolicy(shares)}},
         "A refund with interest": {"terms": refund},
+        "A refund whose shares all differ": {"terms": {**refund, "refund_share": 10 * shares}},
         "Term-fix": {"kind": "term_fix"},
         "Family income": {"kind": "family_income"},
         "Terms in months": {"book": book._replace(term=book.term + months / 12)},
