@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -155,13 +155,7 @@ def distinct_rows(keys: Mapping[str, Array]) -> DistinctRows:
     return RowFinder()(keys)
 
 
-def once_for_each_row(work: Callable[[Keys], Floats], keys: Keys) -> Floats:
-    """What `work` gives for the keys, worked only on their distinct combinations."""
-    rows = distinct_rows(keys)
-    return np.broadcast_to(work(rows.columns), (rows.size, 1)).take(rows.row)
-
-
-def without_repeats(values: Floats, *axes: int) -> Floats:
+def without_repeats(values: Array, *axes: int) -> Array:
     """With length 1 on each of these axes of a grid along which they do not change."""
     for axis in axes if values.ndim > 1 else ():
         first = values.take([0], axis)

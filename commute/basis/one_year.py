@@ -19,6 +19,7 @@ from math import prod
 
 import numpy as np
 
+from commute.arrays.distinct import DistinctRows, without_repeats
 from commute.arrays.quadrature import integrate, integrate_against
 from commute.arrays.types import ONE, SNAP, Floats, Keys, Real
 from commute.basis.frequency import CONTINUOUS, MID_YEAR, next_date
@@ -28,6 +29,7 @@ from commute.mortality.fractional import split_year
 from commute.mortality.models import Model, YearAhead
 
 VALUES_AT_ONCE = 2**16
+MOST_INSTALMENTS = 12
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ class OneYear:
     def woolhouse_terms(self) -> int:
         """0 unless these are annuity payments that Woolhouse's formula approximates."""
         return 0 if self.payments.on_death or self.payments.frequency == 1 else self.woolhouse
+
+    @property
+    def has_instalments(self) -> bool:
+        """Whether it is an annuity with a few dates of payment in each year."""
+        return not self.payments.on_death and 1 < self.payments.frequency <= MOST_INSTALMENTS
 
     def value(self, at: Keys) -> Floats:
         """The value, for one alive at `time`, of the rest of the year's payments."""
@@ -59,6 +66,21 @@ class OneYear:
             return self._on_death_within(at, at["phase"], end)
         return self._claim(at, end, end) * self._dead(at, end)
 
+    def instalments_until(self, rows: DistinctRows, until: Floats) -> Floats:
+        """`value` for many that have the same year and stop at different times in it."""
+        at, (dates, margin) = rows.columns, self._dates_of_payment
+        totals = np.zeros((rows.size, len(dates) + 1))
+        paid = np.where(dates > at["phase"] + margin, self._payment(at, dates), 0.0)
+        np.cumsum(np.broadcast_to(paid / len(dates), totals[:, 1:].shape), 1, out=totals[:, 1:])
+        count = np.searchsorted(dates, until + margin)
+        return totals.take(rows.row * totals.shape[1] + without_repeats(count, -1))
+
+    @property
+    def _dates_of_payment(self) -> tuple[Floats, float]:
+        """With the margin that puts a date at either end of a span on the proper side of it."""
+        m, immediate = self.payments.frequency, self.payments.immediate
+        return (np.arange(m) + immediate) / m, SNAP if immediate else -SNAP
+
     def _annuity(self, at: Keys) -> Floats:
         """Σ v^s sp / m over the dates of payment, or ∫ v^s sp ds."""
         m, phase, until = self.payments.frequency, at["phase"], at.get("until", ONE)
@@ -66,8 +88,7 @@ class OneYear:
             return integrate(self._payment, at, phase, until, self._kinks(at))
         if m == 1 and not self.payments.immediate:
             return np.where(phase > 0, 0.0, self.payments.amount(at, phase, phase))
-        total, margin = np.zeros(()), SNAP if self.payments.immediate else -SNAP
-        ahead, dates = self._ahead(at), (np.arange(m) + self.payments.immediate) / m
+        total, ahead, (dates, margin) = np.zeros(()), self._ahead(at), self._dates_of_payment
         for s in _batches(dates, at):
             to_come = s > phase + margin
             if "until" in at:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from commute.arrays.cells import Cells, Check
-from commute.arrays.distinct import once_for_each_row, without_repeats
+from commute.arrays.distinct import without_repeats
 from commute.arrays.frozen import cached
-from commute.arrays.types import ONE, SNAP, ZERO, Floats, Mask, Real
+from commute.arrays.types import ONE, SNAP, ZERO, Floats, Keys, Mask, Real
 from commute.basis.columns import (
     ONLY_ROW,
     SHORT_TERM,
@@ -28,7 +28,7 @@ from commute.basis.interest import Interest
 from commute.basis.lapsed_cells import LapsedCells
 from commute.basis.monthly_cells import MonthlyCells
 from commute.basis.one_year import OneYear
-from commute.basis.patterns import LEVEL, Decreasing
+from commute.basis.patterns import LEVEL, Decreasing, Whenever
 from commute.basis.payments import Payments
 from commute.errors import InputError, Mention
 from commute.mortality.horizon import ALWAYS_FOLLOWED, whole_years
@@ -317,23 +317,32 @@ class PresentValues:
         payments, (year, since, until) = one_year.payments, part
         time = start + year + since
         reaching = self._endowment(one_year.model, time, payments.moment)
-        at = {"time": time, "year": year, "phase": since, "until": until}
-        at |= self._keys(one_year, term)
+        at = {"time": time, "year": year, "phase": since} | self._keys(one_year, term)
         if payments.on_death:
             at["paid_by"] = term - year
         if not (all_reach := reaching.all()):
             at["reached"] = np.sign(reaching)
-        # On a grid, many cells have the same instalments.
-        has_instalments = not payments.on_death and 1 < payments.frequency < inf
-        is_shared = has_instalments and until.ndim > 1 and until.size < reaching.size
-        own = once_for_each_row(one_year.value, at) if is_shared else one_year.value(at)
+        if one_year.has_instalments and self._share_their_years(at, until):
+            own = one_year.instalments_until(self.lives.distinct(at), until)
+        else:
+            own = one_year.value(at | {"until": until})
         value = reaching * (own * np.exp(payments.log_growth(at)))
         return value if all_reach else np.where(reaching > 0, value, 0.0)
+
+    def _share_their_years(self, at: Keys, until: Floats) -> bool:
+        """Whether many are likely to differ only in when their payments stop."""
+        if until.size < FEWEST_FOR_CELLS:
+            return False
+        return until.ndim > 1 or all(self.lives.is_whole(key) for key in at.values() if key.ndim)
 
     def _whole_years(
         self, one_year: OneYear, start: Floats, term: Floats, skip: Floats, stop: Floats
     ) -> Floats:
         dates, payments = (start, term, skip, stop), one_year.payments
+        if isinstance(payments.pattern, Whenever) and payments.pattern.needs_term:
+            # A decreasing amount is above 0 in every year of its term.
+            payments = payments._replace(pattern=LEVEL)
+            one_year = replace(one_year, payments=payments)
         is_linear = payments.moment == 1 and not payments.refunding
         is_decreasing = is_linear and isinstance(payments.pattern, Decreasing)
         if is_decreasing and term.size > 1 and not self.lives.is_whole(term):
