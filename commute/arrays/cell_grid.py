@@ -88,9 +88,9 @@ class CellGrid:
     @classmethod
     def spanned(cls, keys: Mapping[str, Argument], steps: float | None) -> CellGrid | None:
         """The same at any size, and with any unused levels."""
-        axes, real = {}, None
+        axes, real = {}, cast(RealKey | None, None)
         for argument in keys.values():
-            if argument.values.size == 1:
+            if argument.values.size == 1 or (real and real.argument is argument):
                 continue
             if (axis := argument.axis) is not None:
                 axes[argument] = axis
