@@ -32,6 +32,7 @@ class Stage(NamedTuple):
     formula: Formula
     keys: Mapping[str, Argument]
     memo: Memo
+    finish: Finish | None = None  # Makes one part of the formula's several.
 
 
 class Stages(NamedTuple):
@@ -52,6 +53,7 @@ class Stages(NamedTuple):
 class Priced(NamedTuple):
     pricer: Pricer
     prices: Prices
+    finish: Finish | None
 
     def with_parts(self, parts: list[list[Row]]) -> Priced:
         return self._replace(prices=self.prices._replace(parts=parts))
@@ -59,7 +61,8 @@ class Priced(NamedTuple):
     def at(self, block: Block, amounts: list[Array]) -> tuple[list[Floats], Array | None]:
         """The parts, and the checks that fail."""
         places, prices = Places(self.pricer.grid, block), self.prices
-        return [places.total(rows, amounts) for rows in prices.parts], places.flags(prices.flags)
+        parts = [places.total(rows, amounts) for rows in prices.parts]
+        return [self.finish(*parts)] if self.finish else parts, places.flags(prices.flags)
 
 
 @np.errstate(all="ignore")
@@ -79,16 +82,18 @@ def evaluate_in_stages(
         found = priced(
             stage.formula, stage.keys, own, shape, stage.memo, stages.steps, stages.apart
         )
-        return found and Priced(*found)
+        return found and Priced(*found, stage.finish)
 
     if (first := priced_for(stages.first, amounts)) is None:
         return None
-    # A part that is 0 in every cell needs no rows of its own in the second stage.
-    parts = dict(zip(stages.names, first.prices.parts, strict=True))
-    passed = {name: Argument(name, np.ones(1) if rows else 0) for name, rows in parts.items()}
+    passed = {name: Argument(name, np.ones(1)) for name in stages.names}
+    if first.finish is None:
+        # A part that is 0 in every cell needs no rows of its own in the second stage.
+        parts = zip(stages.names, first.prices.parts, strict=True)
+        passed |= {name: Argument(name, 0) for name, rows in parts if not rows}
+        first = first.with_parts([rows for rows in first.prices.parts if rows])
     if (second := priced_for(stages.second, {**amounts, **passed})) is None:
         return None
-    first = first.with_parts([rows for rows in parts.values() if rows])
     result, last = np.empty(shape), LastStep(finish)
     if (left_over := _fill(result, *_multiplied_out(first, second), last)) is None:
         return None
@@ -104,7 +109,7 @@ def evaluate_in_stages(
 
 def _multiplied_out(first: Priced, second: Priced) -> tuple[Priced, Priced]:
     """Move each row of the first stage into the second, if that makes none of its rows larger."""
-    if not second.pricer.grid.extends(first.pricer.grid):
+    if first.finish or not second.pricer.grid.extends(first.pricer.grid):
         return first, second
     more_axes = (1,) * (len(second.pricer.grid.shape) - len(first.pricer.grid.shape))
     earlier, later = list[list[Row]](), second.prices.parts

@@ -71,13 +71,6 @@ class CashFlow(NamedTuple):
         """Whether it is paid on dates on which the life is dead."""
         return self.status == DEAD
 
-    @property
-    def goes_by_the_whole_term(self) -> bool:
-        """Whether what it pays, or comes to owe, in an early year depends on when the term ends."""
-        payments = self.payments
-        outlives = self.is_after_death or payments.guaranteed
-        return outlives or payments.pattern.needs_term or self.name == "per_premium_sum"
-
 
 MATURITY = CashFlow(
     "maturity_benefit",

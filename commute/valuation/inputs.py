@@ -184,6 +184,13 @@ class ValuationInputs:
         """Whether a share of the premiums, spent or refunded, may differ by policy."""
         return "refund_share" in self.keys or bool(self.expenses.by_policy)
 
+    @property
+    def has_riders_beside_a_real_term(self) -> bool:
+        """Whether terms are too many to list, and riders have dates that vary apart from them."""
+        term, others = self.keys["term"], self.policy.terms.rider_times.values()
+        has_own = any(key.values.size > 1 and key is not term for key in others)
+        return has_own and term.values.size > 1 and term.axis is None
+
     def memo(self, known_as: Hashable) -> Memo:
         return self.basis.memo((known_as, self.listed), self.keys)
 

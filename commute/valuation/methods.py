@@ -145,15 +145,21 @@ METHODS = {
 }
 
 
-def adjusted_premium_values(issue: PolicyValues, now: PolicyValues) -> tuple[Floats, ...]:
-    """The US minimum cash value is the larger of these two, or 0.
-
-    One has the whole net premium in the allowance, and the other the most of it that counts.
-    """
+def adjusted_premiums(issue: PolicyValues) -> list[Floats]:
+    """One has the whole net premium in the allowance, and the other the most of it that counts."""
     S, annuity = issue.cells["death_benefit"], issue.annual_premiums
-    P, to_come = issue.benefits / annuity, now.annual_premiums + _unpaid_instalments(now)
+    P = issue.benefits / annuity
     allowances = (ON_SUM * S + ON_PREMIUM * counted for counted in (P, HIGHEST_PREMIUM * S))
-    return tuple(now.in_force(less(now.benefits, (P + E / annuity) * to_come)) for E in allowances)
+    return [P + E / annuity for E in allowances]
+
+
+def adjusted_premium_values(
+    issue: PolicyValues, now: PolicyValues, premiums: list[Floats] | None = None
+) -> tuple[Floats, ...]:
+    """The US minimum cash value is the larger of these two, or 0."""
+    premiums = premiums or adjusted_premiums(issue)
+    to_come = now.annual_premiums + _unpaid_instalments(now)
+    return tuple(now.in_force(less(now.benefits, P * to_come)) for P in premiums)
 
 
 def _unpaid_instalments(now: PolicyValues) -> Floats:

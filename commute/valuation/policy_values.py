@@ -61,14 +61,17 @@ class PolicyValues:
             dict, ("factors", alive), time
         )
 
-    def at(self, time: Floats, alive: str = "both") -> PolicyValues:
-        """The same policies at another time since issue."""
-        return PolicyValues(self.later, self.terms, self.basis, self.present.lives, time, alive)
+    def at(
+        self, time: Floats, alive: str = "both", flows: tuple[CashFlow, ...] | None = None
+    ) -> PolicyValues:
+        """The same policies at another time since issue, by default with the `later` flows."""
+        lives = self.present.lives
+        return PolicyValues(flows or self.later, self.terms, self.basis, lives, time, alive)
 
     @cached
     def a_year_on(self) -> PolicyValues:
         """The same flows a year later."""
-        return PolicyValues(self.flows, self.terms, self.basis, self.present.lives, self.time + 1)
+        return self.at(self.time + 1, flows=self.flows)
 
     def value(self, flows: Iterable[CashFlow]) -> Floats:
         """The expected present value of some cash flows: each amount times its factor."""

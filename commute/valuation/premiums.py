@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from copy import copy
+from functools import partial
 
 import numpy as np
 
@@ -96,10 +97,13 @@ def _premium(
         return level(inputs.at_issue(cells))
 
     if type(fund) is int and not fund:
+        is_gross = level is gross_level
         if inputs.has_shares:
-            is_gross = level is gross_level
             return evaluate_with_shares(inputs, is_gross, lambda c: (formula(c),), known_as=level)
         keys = inputs.keys_with_end if inputs.policy.riders else None
+        if keys and inputs.has_riders_beside_a_real_term:
+            ratio = partial(premium_as_ratio, inputs, is_gross)
+            return inputs.evaluate(ratio, keys, np.divide, known_as=(level, np.divide))
         return inputs.evaluate(formula, keys, known_as=level)
     brought = inputs.amounts["fund"] = amount("fund", fund)
     if inputs.policy.is_pension:
@@ -175,19 +179,16 @@ def _levels(share: Argument) -> int:
 
 def net_level(issue: PolicyValues) -> Floats:
     """The net premium, from the values at issue."""
-    if issue.refunds_gross_premiums:
-        return _balance(
-            issue, issue.benefits + _refunded_gross(issue) * issue.refunds, issue.premiums
-        )
-    return _balance(issue, issue.benefits, net_income(issue))
+    outgo, income = _sides(issue, False)
+    return outgo / income
 
 
 def refunded_in_net(issue: PolicyValues, net: Floats) -> Floats:
     """The yearly premium whose refund a net value provides for, given the net premium."""
-    return _refunded_gross(issue) if issue.refunds_gross_premiums else net
+    return refunded_gross(issue) if issue.refunds_gross_premiums else net
 
 
-def _refunded_gross(issue: PolicyValues) -> Floats:
+def refunded_gross(issue: PolicyValues) -> Floats:
     if "charged" in issue.cells:
         return issue.cells["charged"]
     if issue.terms.expenses is NO_EXPENSES:
@@ -201,7 +202,14 @@ def _refunded_gross(issue: PolicyValues) -> Floats:
 
 def gross_level(issue: PolicyValues) -> Floats:
     """The gross premium, from the values at issue."""
-    return _balance(issue, gross_outgo(issue, issue), gross_income(issue))
+    outgo, income = _sides(issue, True)
+    return outgo / income
+
+
+def premium_as_ratio(inputs: ValuationInputs, is_gross: bool, cells: Cells) -> Parts:
+    """The same before the division, which makes every amount's price depend on every date."""
+    outgo, income = _sides(inputs.at_issue(cells), is_gross)
+    return outgo, Unscaled(income)
 
 
 def premium_behind(flow: CashFlow, issue: PolicyValues, is_gross: bool) -> Floats:
@@ -209,7 +217,7 @@ def premium_behind(flow: CashFlow, issue: PolicyValues, is_gross: bool) -> Float
     if flow.per is None:
         return ONE
     if flow.per == "gross_premium" and not is_gross:
-        return _refunded_gross(issue)
+        return refunded_gross(issue)
     per = "net_premium" if is_gross and flow.per == "net_premium" else "premium"
     if per in issue.cells:
         return issue.cells[per]
@@ -231,7 +239,10 @@ def gross_income(values: PolicyValues) -> Floats:
 def gross_outgo(values: PolicyValues, issue: PolicyValues) -> Floats:
     """The benefits and expenses that do not depend on the gross premium."""
     outgo = values.benefits + values.costs
-    return outgo + net_level(issue) * values.refunds if values.refunds_net_premiums else outgo
+    if not values.refunds_net_premiums:
+        return outgo
+    net = issue.cells["net_premium"] if "net_premium" in issue.cells else net_level(issue)
+    return outgo + net * values.refunds
 
 
 def less(outgo: Floats, income: Floats) -> Floats:
@@ -241,11 +252,18 @@ def less(outgo: Floats, income: Floats) -> Floats:
     return difference
 
 
-def _balance(issue: PolicyValues, outgo: Floats, income: Floats) -> Floats:
+def _sides(issue: PolicyValues, is_gross: bool) -> tuple[Floats, Floats]:
+    """What the premiums must pay for, and what 1 a year of them brings in."""
+    if is_gross:
+        outgo, income = gross_outgo(issue, issue), gross_income(issue)
+    elif issue.refunds_gross_premiums:
+        outgo, income = issue.benefits + refunded_gross(issue) * issue.refunds, issue.premiums
+    else:
+        outgo, income = issue.benefits, net_income(issue)
     if issue.policy.is_pension:
-        return 0 * outgo
+        return 0 * outgo, ONE
     issue.cells.flag_invalid(income <= 1e-12 * issue.premiums, NOTHING_LEFT)
-    return (outgo - issue.cells["fund"] if "fund" in issue.cells else outgo) / income
+    return outgo - issue.cells["fund"] if "fund" in issue.cells else outgo, income
 
 
 def sum_assured_for(

@@ -29,6 +29,7 @@ from commute.mortality.fractional import split_year
 from commute.mortality.lives import time_key
 from commute.mortality.models import DEAD
 from commute.valuation.inputs import LARGE_BOOK, ValuationInputs, quiet
+from commute.valuation.looking_back import ReserveLookingBack
 from commute.valuation.methods import (
     METHODS,
     Method,
@@ -248,15 +249,24 @@ class Valuation:
         inputs = self.inputs
         if inputs.keys["term"].is_whole and not inputs.policy.riders:
             return None
-        if self.retrospective or self.cash_value_floor or self.alive != "both":
+        if self.alive != "both":
             return None
         keys = {**inputs.keys, "duration": duration}
         if prod(broadcast(keys.values())[0]) < LARGE_BOOK:
             return None
         if (grid := CellGrid.spanned(keys, inputs.listed.dates_a_year)) and not grid.is_large:
             return None
-        stages = StagedReserve(inputs, self.method, duration).stages()
-        return stages and evaluate_in_stages(stages, self._formula, keys, inputs.amounts, finish)
+        is_given = "premium" in inputs.amounts
+        case = inputs, self.method, self.cash_value_floor, self.retrospective and is_given
+        staged: StagedReserve
+        if (looking_back := ReserveLookingBack(*case)).applies:
+            staged = looking_back
+        elif inputs.policy.riders and not is_given:
+            staged = StagedReserve(*case)
+        else:
+            return None
+        stages = staged.stages(duration)
+        return evaluate_in_stages(stages, self._formula, keys, inputs.amounts, finish)
 
     def _at_once(self, duration: Argument, finish: Finish | None) -> Result:
         own, keys = self._with_premium(duration), {"duration": duration}
