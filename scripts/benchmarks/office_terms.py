@@ -61,7 +61,7 @@ def run() -> Iterator[Figure]:
     )
     yield from _income_after_death(table, book._replace(duration=real[1]))
     broken = {name: cases[name]["term"] for name in ("terms in months", "terms in days")}
-    yield from _not_looked_back_on(table, book, broken)
+    yield from _other_contracts(table, book, broken)
 
 
 def _on_a_new_basis(table: cm.Table, reserves: Callable[..., object]) -> object:
@@ -92,12 +92,15 @@ def _monthly_reserves(
     book: Sample,
     kind: str = "endowment",
     interest: Any = 0.04,
-    attached: Any = None,
+    options: dict[str, Any] | None = None,
+    rider: Any = None,
     **terms: Any,
 ) -> object:
-    """With monthly premiums, on a new basis."""
+    """With monthly premiums, on a new basis. `options` are those of the reserve."""
     policy = getattr(cm.Policy, kind)(*book[:3], premium_frequency=12, **terms)
-    return cm.reserve(policy, cm.Basis(table, interest), book.duration, attached_bonus=attached)
+    if rider is not None:
+        policy += cm.Policy.term_life(book.age, *rider)
+    return cm.reserve(policy, cm.Basis(table, interest), book.duration, **options or {})
 
 
 def _income_after_death(table: cm.Table, book: Sample) -> Iterator[Figure]:
@@ -111,20 +114,32 @@ def _income_after_death(table: cm.Table, book: Sample) -> Iterator[Figure]:
         yield Figure(what, lapsing / plain, "×", at_most=3)
 
 
-def _not_looked_back_on(table: Any, book: Sample, broken: dict[str, Any]) -> Iterator[Figure]:
-    """Reserves whose past depends on the term."""
+def _other_contracts(table: Any, book: Sample, broken: dict[str, Any]) -> Iterator[Figure]:
+    """Broken terms together with a second feature, against that feature with whole terms."""
     reserves = partial(_monthly_reserves, table=table)
     books = [book, *(book._replace(term=term) for term in broken.values())]
+    attached, given = {"attached_bonus": book.sum_assured / 10}, {"premium": book.sum_assured / 20}
+    costs = {"expenses": cm.Expenses(per_policy=[200, 40], per_premium=[0.5, 0.05], settlement=30)}
+    rider = np.ceil(np.random.default_rng(5).random(COUNT) * book.term), book.sum_assured / 2
     cases: dict[str, dict[str, Any]] = {
-        "Term-fix": {"kind": "term_fix"},
+        "Family income": {"kind": "family_income"},
         "Decreasing cover": {"kind": "term_life", "benefit_pattern": "decreasing"},
         "Deferred cover": {"kind": "term_life", "deferral": 2},
-        "An attached bonus": {"bonus": cm.Bonus(0.02), "attached": book.sum_assured / 10},
+        "A rider with its own term": {"rider": rider},
+        "A retrospective reserve": {"options": {"retrospective": True, **given}},
+        "Term-fix": {"kind": "term_fix"},
+        "A gross reserve": {"options": {"method": "gross", **costs}},
+        "An attached bonus": {"bonus": cm.Bonus(0.02), "options": attached},
+        "Full preliminary term": {"options": {"method": "fpt"}},
+        "A refund of gross premiums": {"refund_years": inf, "refund": "gross", "options": costs},
+        "CRVM": {"options": {"method": "crvm"}},
+        "The minimum cash value": {"options": {"cash_value_floor": True}},
+        "Claims at the moment of death": {"benefit_frequency": inf},
         "Last survivors": {"table": cm.last_survivor(table, table), "second_age": 50},
         "A curve from the valuation": {"interest": INTERESTS["a curve from the valuation"]},
     }
     for name, own in cases.items():
         works = (partial(reserves, book=one, **own) for one in books)
-        plain, *others = seconds(*works, rounds=3)
+        plain, *others = seconds(*works, rounds=5)
         for terms, time in zip(broken, others, strict=True):
             yield Figure(f"{name} with {terms}, over whole terms", time / plain, "×", at_most=3)
