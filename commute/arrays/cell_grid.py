@@ -72,10 +72,13 @@ class CellGrid:
         self, keys: Mapping[str, Argument], axes: dict[Argument, Axis], real: RealKey | None
     ) -> None:
         self._keys, self._axes, self.real = keys, axes, real
-        lengths = [len(axis.levels) for axis in axes.values()]
-        self.shape = tuple(lengths if real is None else (*lengths, real.length))
+        shape: Shape = ()
+        for axis in axes.values():
+            shape += (len(axis.levels),)
+        self.shape = shape if real is None else (*shape, real.length)
         self.size = prod(self.shape)
         self.points = self.size if real is None else self.size * (NODES + 1)
+        self.is_large = self.points > LARGE_GRID
 
     @classmethod
     def of(cls, keys: Mapping[str, Argument], steps: float | None = None) -> CellGrid | None:
@@ -88,7 +91,8 @@ class CellGrid:
     @classmethod
     def spanned(cls, keys: Mapping[str, Argument], steps: float | None) -> CellGrid | None:
         """The same at any size, and with any unused levels."""
-        axes, real = {}, cast(RealKey | None, None)
+        axes = {}
+        real: RealKey | None = None
         for argument in keys.values():
             if argument.values.size == 1 or (real and real.argument is argument):
                 continue
@@ -97,10 +101,6 @@ class CellGrid:
             elif real is not None or not steps or not (real := RealKey.of(argument, steps)):
                 return None
         return cls(keys, axes, real)
-
-    @property
-    def is_large(self) -> bool:
-        return self.points > LARGE_GRID
 
     def refined(self, elements: int) -> CellGrid:
         """With its steps cut into pieces, for shorter polynomials, if the elements repay it."""

@@ -81,7 +81,9 @@ class Pricer:
 
     def amounts(self, block: Block) -> tuple[Array, list[Array]]:
         """What multiplies a block's whole result, and what multiplies the rows of each scale."""
-        own = [ONE if scale is None else part(scale.values, block) for scale in self.scales]
+        own = []
+        for scale in self.scales:
+            own.append(ONE if scale is None else part(scale.values, block))
         return (own[0], [ONE]) if len(own) == 1 else (ONE, own)
 
     def prices(self, shape: Shape, memo: Memo | None) -> Prices | None:
@@ -89,10 +91,10 @@ class Pricer:
 
         None if even those are more work than the elements themselves.
         """
+        if known := self._known(memo):
+            return known
         grid, size = self.grid, prod(shape)
         dense = grid.real is None and grid.size <= max(SMALL_GRID, size // 4)
-        if not dense and (known := self._known(memo)):
-            return known
         enough = grid.size / GRID_ADVANTAGE
         used = None if dense else grid.occupied(shape, enough)
         if used is None or len(used) >= enough:

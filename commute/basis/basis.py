@@ -356,9 +356,7 @@ class Basis(Frozen):
 
     def memo(self, formula: Hashable, keys: dict[str, Argument]) -> Memo:
         """Where to keep a formula's prices. A cell is cheap if only the age sets lives apart."""
-        return Memo(
-            self.cache, formula, self._has_one_rate and keys.keys().isdisjoint(LIFE_KEYS[1:])
-        )
+        return Memo(self.cache, formula, self._has_one_rate and _BEYOND_AGE.isdisjoint(keys))
 
     def model_for(self, field: str) -> MultiState:
         """The multi-state model that an argument needs."""
@@ -381,6 +379,9 @@ class Basis(Frozen):
         statuses = self.table.statuses(self.fractional, alive)
         woolhouse = WOOLHOUSE.get(self.fractional or "", 0)
         return PresentValues(lives, statuses, self.interest, woolhouse, time)
+
+
+_BEYOND_AGE = frozenset(LIFE_KEYS[1:])
 
 
 def _moment(moment: int) -> int:
