@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from copy import copy
-from functools import partial
 
 import numpy as np
 
 from commute.arrays.arguments import Argument, amount, instance
-from commute.arrays.cells import Cells, Check, Parts, Unscaled
+from commute.arrays.cells import Cells, Check, Formula, Parts, Unscaled
 from commute.arrays.evaluate import Finish
 from commute.arrays.types import ONE, Floats, Numbers, Result
 from commute.basis.basis import Basis
@@ -100,11 +99,10 @@ def _premium(
         is_gross = level is gross_level
         if inputs.has_shares:
             return evaluate_with_shares(inputs, is_gross, lambda c: (formula(c),), known_as=level)
-        keys = inputs.keys_with_end if inputs.policy.riders else None
-        if keys and inputs.has_riders_beside_a_real_term:
-            ratio = partial(premium_as_ratio, inputs, is_gross)
-            return inputs.evaluate(ratio, keys, np.divide, known_as=(level, np.divide))
-        return inputs.evaluate(formula, keys, known_as=level)
+        if not inputs.policy.riders:
+            return inputs.evaluate(formula, known_as=level)
+        own, finish, known_as = level_premium_formula(inputs, is_gross)
+        return inputs.evaluate(own, inputs.keys_with_end, finish, known_as=known_as)
     brought = inputs.amounts["fund"] = amount("fund", fund)
     if inputs.policy.is_pension:
         brought.within(0, 0, "be 0 on a pension, which has no premium for it to lower")
@@ -206,10 +204,20 @@ def gross_level(issue: PolicyValues) -> Floats:
     return outgo / income
 
 
-def premium_as_ratio(inputs: ValuationInputs, is_gross: bool, cells: Cells) -> Parts:
-    """The same before the division, which makes every amount's price depend on every date."""
-    outgo, income = _sides(inputs.at_issue(cells), is_gross)
-    return outgo, Unscaled(income)
+def level_premium_formula(
+    inputs: ValuationInputs, is_gross: bool
+) -> tuple[Formula, Finish | None, Hashable]:
+    """With its last step, and the name under which premiums and reserves share its prices."""
+    level = gross_level if is_gross else net_level
+    if not inputs.has_riders_beside_a_real_term:
+        return lambda cells: level(inputs.at_issue(cells)), None, level
+
+    def sides(cells: Cells) -> Parts:
+        """Dividing now would make every amount's price depend on every date."""
+        outgo, income = _sides(inputs.at_issue(cells), is_gross)
+        return outgo, Unscaled(income)
+
+    return sides, np.divide, (level, np.divide)
 
 
 def premium_behind(flow: CashFlow, issue: PolicyValues, is_gross: bool) -> Floats:

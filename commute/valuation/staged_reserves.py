@@ -30,7 +30,7 @@ from commute.valuation.methods import (
     adjusted_premiums,
 )
 from commute.valuation.policy_values import PolicyValues
-from commute.valuation.premiums import gross_level, net_level, premium_as_ratio, refunded_gross
+from commute.valuation.premiums import level_premium_formula, net_level, refunded_gross
 
 ADJUSTED = ("adjusted premium", "capped adjusted premium")
 
@@ -54,13 +54,11 @@ class StagedReserve:
     def stages(self, duration: Argument) -> Stages:
         inputs, keys = self.inputs, self.inputs.keys_with_end
         names = tuple(name for own in self._fixed for name in own.names)
-        first = self._stage(self._at_issue, keys)
-        # The basis may have these prices from the premiums already.
-        if names == ("premium",) and inputs.has_riders_beside_a_real_term:
-            ratio = partial(premium_as_ratio, inputs, self.method.is_gross)
-            first = Stage(ratio, keys, inputs.memo((self._level, np.divide)), np.divide)
-        elif names == ("premium",):
-            first = first._replace(memo=inputs.memo(self._level))
+        if names == ("premium",):
+            formula, finish, known_as = level_premium_formula(inputs, self.method.is_gross)
+            first = Stage(formula, keys, inputs.memo(known_as), finish)
+        else:
+            first = self._stage(self._at_issue, keys)
         later = self._stage(self._at_duration, {**keys, "duration": duration})
         return Stages(first, names, later, inputs.listed.dates_a_year, bool(inputs.policy.riders))
 
@@ -86,7 +84,7 @@ class StagedReserve:
             names = [f"{name}:{n}" for n in range(method.count) for name in Premium._fields]
             yield FixedAtIssue(names, lambda issue: chain(*method.premiums(issue)))
         elif not is_given:
-            yield FixedAtIssue(["premium"], lambda issue: [self._level(issue)])
+            yield FixedAtIssue(["premium"], lambda issue: [method.premiums(issue)[0].beta])
         if self.cash_value_floor:
             yield FixedAtIssue(ADJUSTED, adjusted_premiums)
         if any(flow.role is Role.REFUND for flow in inputs.flows):
@@ -106,10 +104,6 @@ class StagedReserve:
                 yield FixedAtIssue(["charged"], lambda issue: [refunded_gross(issue)])
         elif not method.is_level:
             yield FixedAtIssue(["premium"], lambda issue: [net_level(issue)])
-
-    @property
-    def _level(self) -> Callable[[PolicyValues], Floats]:
-        return gross_level if self.method.is_gross else net_level
 
     @property
     def _exact_years(self) -> range:
