@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from math import inf
 from typing import Any
@@ -50,22 +50,12 @@ def run() -> Iterator[Figure]:
         for name, own in zip(cases, others, strict=True):
             what = f"Reserves at {dates} ages and dates with {name}, over those without"
             yield Figure(what, own / plain, "×", at_most=3)
-    for name in ("terms in months", "terms in days"):
-        works = (partial(reserves, book.age, book.duration, **case) for case in ({}, cases[name]))
-        plain, own = seconds(*(partial(_on_a_new_basis, table, work) for work in works), rounds=7)
-        yield Figure(
-            f"The same at whole ones on a new basis, with {name}", own / plain, "×", at_most=3
-        )
     yield from _yearly_premiums(
         table, book._replace(duration=real[1]), cases["terms in days"]["term"]
     )
     yield from _income_after_death(table, book._replace(duration=real[1]))
     broken = {name: cases[name]["term"] for name in ("terms in months", "terms in days")}
-    yield from _other_contracts(table, book, broken)
-
-
-def _on_a_new_basis(table: cm.Table, reserves: Callable[..., object]) -> object:
-    return reserves(basis=cm.Basis(table, 0.04))
+    yield from _broken_terms(table, book, broken)
 
 
 def _yearly_premiums(table: cm.Table, book: Sample, term_in_days: Any) -> Iterator[Figure]:
@@ -114,14 +104,15 @@ def _income_after_death(table: cm.Table, book: Sample) -> Iterator[Figure]:
         yield Figure(what, lapsing / plain, "×", at_most=3)
 
 
-def _other_contracts(table: Any, book: Sample, broken: dict[str, Any]) -> Iterator[Figure]:
-    """Broken terms together with a second feature, against that feature with whole terms."""
+def _broken_terms(table: Any, book: Sample, broken: dict[str, Any]) -> Iterator[Figure]:
+    """Each contract at whole ages and dates on a new basis, against itself with whole terms."""
     reserves = partial(_monthly_reserves, table=table)
     books = [book, *(book._replace(term=term) for term in broken.values())]
     attached, given = {"attached_bonus": book.sum_assured / 10}, {"premium": book.sum_assured / 20}
     costs = {"expenses": cm.Expenses(per_policy=[200, 40], per_premium=[0.5, 0.05], settlement=30)}
     rider = np.ceil(np.random.default_rng(5).random(COUNT) * book.term), book.sum_assured / 2
     cases: dict[str, dict[str, Any]] = {
+        "Endowments": {},
         "Family income": {"kind": "family_income"},
         "Decreasing cover": {"kind": "term_life", "benefit_pattern": "decreasing"},
         "Deferred cover": {"kind": "term_life", "deferral": 2},
