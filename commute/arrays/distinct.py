@@ -77,6 +77,7 @@ def _run_of_whole_numbers(values: Array) -> Axis | None:
 
 def _hashed(values: Array) -> Axis | None:
     """Guess the levels from a sample, look each value up by a hash of its bits, and check it."""
+    # On these bits, np.unique takes about 15 times as long.
     sample = np.sort(_bits(values.flat[:: values.size // SAMPLE_SIZE]))
     levels = sample[np.append(True, sample[1:] != sample[:-1])]
     if len(levels) > MOST_LEVELS:
